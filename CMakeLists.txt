@@ -35,7 +35,7 @@ if(BUILD_TESTING)
     ament_add_pytest_test(pytest test TIMEOUT 1800 ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
   endif()
   if(launch_testing_ament_cmake_FOUND)
-    add_launch_test(test/graph/under_launch.py TIMEOUT 600
+    add_launch_test(test/ros/beams/under_launch.py TIMEOUT 600
       PYTHON_EXECUTABLE "${Python3_EXECUTABLE}")
   endif()
 endif()

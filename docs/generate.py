@@ -9,8 +9,8 @@ from typing import Literal, get_args, get_origin
 import click
 
 from uav_robust_bf.cli.main import COMMANDS, main
-from uav_robust_bf.ros.catalogue import NODE_SETTINGS, is_live, limits
 from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
+from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS, is_live, limits
 from uav_robust_bf.ros.topics import TOPICS
 
 ROOT = Path(__file__).resolve().parents[1]

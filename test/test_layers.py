@@ -7,6 +7,8 @@ import sys
 LAYERS = [
     {"errors", "schema", "files", "toolchain"},
     {"beamforming"},
+    {"geo"},
+    {"search"},
     {"sensing"},
     {"flight", "planner"},
     {"logs"},

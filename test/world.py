@@ -4,11 +4,11 @@ import math
 from itertools import pairwise
 
 from uav_robust_bf.beamforming.model import Pose
+from uav_robust_bf.geo.frames import quaternion_of
+from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.planner.decision import Status
 from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.sensing.frames import quaternion_of
-from uav_robust_bf.sensing.globe import TangentPlane
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.sim.follower import Follower
 from uav_robust_bf.sim.score import Scorer, Transmission, Truth

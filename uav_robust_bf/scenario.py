@@ -11,7 +11,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from uav_robust_bf.beamforming.fence import Fence, FenceSettings
 from uav_robust_bf.beamforming.model import (
     LIGHT_M_S,
     MAX_ELEMENTS,
@@ -24,8 +23,9 @@ from uav_robust_bf.beamforming.model import (
 from uav_robust_bf.files.document import read_document
 from uav_robust_bf.files.spreadsheet import read_users
 from uav_robust_bf.files.text import file_error
+from uav_robust_bf.geo.fence import Fence, FenceSettings
+from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.schema import Real, Schema, Whole, validate
-from uav_robust_bf.sensing.globe import TangentPlane
 
 _MAX_SPACING_WAVELENGTHS = 100
 _TABLE_SUFFIXES = (".csv", ".tsv")

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from uav_robust_bf.beamforming import certificate
 from uav_robust_bf.beamforming.geometry import sight
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, Solver
-from uav_robust_bf.beamforming.paper import DEFAULT_MARGIN_DB, Margin
-from uav_robust_bf.beamforming.placement import out_of_range, steady_place
-from uav_robust_bf.beamforming.scheduling import Group, schedule
+from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB, Margin
 from uav_robust_bf.beamforming.schemes import SCHEMES, fixed_angle_solution
-from uav_robust_bf.beamforming.serving import among, exact_slot, serve_most, why_unserved
 from uav_robust_bf.beamforming.steps import finish
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.scenario import Scenario
+from uav_robust_bf.search.placement import out_of_range, steady_place
+from uav_robust_bf.search.scheduling import Group, schedule
+from uav_robust_bf.search.serving import among, exact_slot, serve_most, why_unserved
 
 _LARGEST_SOCP = 400  # users × elements: about a second
 

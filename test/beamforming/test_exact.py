@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from truth import assert_holds, random_cell
 
-from uav_robust_bf.beamforming import conic
 from uav_robust_bf.beamforming.certificate import certify, element_power_w
 from uav_robust_bf.beamforming.exact import least_power, solve_exact
 from uav_robust_bf.beamforming.geometry import sight
 from uav_robust_bf.beamforming.model import Array, Cell, Outcome, Pose, User, dbm
+from uav_robust_bf.beamforming.paper import conic
 from uav_robust_bf.beamforming.quick import estimate
 from uav_robust_bf.beamforming.reference import exact_relaxation
 

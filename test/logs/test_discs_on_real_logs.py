@@ -1,9 +1,9 @@
 import math
 
+from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.logs.gnss import read_track
 from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.sensing.globe import TangentPlane
 from uav_robust_bf.sensing.samples import Attitude, Position, Report
 
 # Where the phone lay, according to its log's publisher.

@@ -4,9 +4,9 @@ from scipy.spatial.transform import Rotation
 from synthetic_logs import BOOT_UTC_S, ORIGIN, flight_topics, ulog_bytes
 
 from uav_robust_bf.errors import InputError
+from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.logs import ulog_file
 from uav_robust_bf.logs.ulog import read_flight
-from uav_robust_bf.sensing.globe import Px4Sphere
 
 TIME_S = 10 + np.arange(40) / 20
 WHOLE = ulog_bytes(flight_topics(TIME_S))

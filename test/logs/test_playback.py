@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from synthetic_logs import walk, write_flight
 
+from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.logs.playback import move_flight, move_track, play_flight, play_track
 from uav_robust_bf.logs.recordings import Track
 from uav_robust_bf.logs.ulog import read_flight
-from uav_robust_bf.sensing.globe import TangentPlane
 from uav_robust_bf.sensing.samples import Fix
 
 TIME_S = np.arange(10.0, 15.0)

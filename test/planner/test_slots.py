@@ -8,11 +8,11 @@ import pytest
 from truth import assert_holds
 from world import GLOBE, THREE, Bench, fix_at, goals, longest_wait, served
 
-from uav_robust_bf.beamforming import serving
 from uav_robust_bf.beamforming.model import Outcome, Pose, Solution
+from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.planner.decision import Status
 from uav_robust_bf.planner.pacer import Pacer
-from uav_robust_bf.sensing.globe import Px4Sphere
+from uav_robust_bf.search import serving
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 
 

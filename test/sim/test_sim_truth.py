@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from uav_robust_bf.beamforming.model import Array, Pose
+from uav_robust_bf.geo.frames import quaternion_of
+from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.logs.recordings import Flight, Track
-from uav_robust_bf.sensing.frames import quaternion_of
-from uav_robust_bf.sensing.globe import TangentPlane
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 from uav_robust_bf.sim.recorded import RecordedUser, RecordedVehicle
 from uav_robust_bf.sim.score import Scorer, Transmission, Truth

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from uav_robust_bf.beamforming.certificate import element_power_w, envelope
-from uav_robust_bf.beamforming.conic import solve_conic
 from uav_robust_bf.beamforming.geometry import Sight, sight, steering
 from uav_robust_bf.beamforming.model import (
     NO_WEIGHTS,
@@ -27,6 +26,7 @@ from uav_robust_bf.beamforming.model import (
     Solution,
     Solver,
 )
+from uav_robust_bf.beamforming.paper.conic import solve_conic
 from uav_robust_bf.beamforming.steps import Steps, finish
 from uav_robust_bf.beamforming.symmetric import (
     complex_weights,

@@ -10,11 +10,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from uav_robust_bf.beamforming.conic import TIME_LIMIT_S
 from uav_robust_bf.beamforming.geometry import Sight, steering
 from uav_robust_bf.beamforming.model import NO_WEIGHTS, Floats, Outcome, Solution, Solver
-from uav_robust_bf.beamforming.paper_model import PaperModel, Relaxation
-from uav_robust_bf.beamforming.paper_sdp import too_large
+from uav_robust_bf.beamforming.paper.conic import TIME_LIMIT_S
+from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
+from uav_robust_bf.beamforming.paper.sdp import too_large
 
 SCS_TIME_LIMIT_S = 5.0
 

@@ -1,8 +1,8 @@
 """The schemes by name."""
 
-from uav_robust_bf.beamforming.baselines import solve_baseline
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Solution, Solver
-from uav_robust_bf.beamforming.paper import Margin, paper_model, solve_paper
+from uav_robust_bf.beamforming.paper.baselines import solve_baseline
+from uav_robust_bf.beamforming.paper.scheme import Margin, paper_model, solve_paper
 
 SCHEMES = ("exact", "paper", "zf", "mrt", "nonrobust")
 

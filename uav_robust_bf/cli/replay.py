@@ -12,13 +12,13 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import check_outputs, printable
 from uav_robust_bf.logs.gnss import read_track
 from uav_robust_bf.logs.ulog import read_flight
-from uav_robust_bf.ros.bf_settings import BfSettings
-from uav_robust_bf.ros.overrides import read_overrides, settle
+from uav_robust_bf.ros.beams.settings import BfSettings
+from uav_robust_bf.ros.parameters.overrides import read_overrides, settle
 from uav_robust_bf.scenario import read_scenario
-from uav_robust_bf.studies import replay_words as words
-from uav_robust_bf.studies.replay import replay, slot_times_s
-from uav_robust_bf.studies.replay_staging import stage_as_logged, stage_scenario
-from uav_robust_bf.studies.replay_summary import Summary, summarise, write_csv
+from uav_robust_bf.studies.replay import words
+from uav_robust_bf.studies.replay.run import replay, slot_times_s
+from uav_robust_bf.studies.replay.staging import stage_as_logged, stage_scenario
+from uav_robust_bf.studies.replay.summary import Summary, summarise, write_csv
 
 _FILE = click.Path(path_type=Path)
 
@@ -67,7 +67,7 @@ def command(
     if csv_path:
         write_csv(csv_path, stage, runs)
     if report:
-        from uav_robust_bf.studies.replay_report import write_report  # matplotlib loads slowly
+        from uav_robust_bf.studies.replay.report import write_report  # matplotlib loads slowly
 
         write_report(report, stage, runs, summary)
     if as_json:

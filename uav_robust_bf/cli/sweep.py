@@ -48,10 +48,10 @@ def command(
     `jitter` and `sinr` plot power against the jitter and the target SINR. `geometry` counts the
     cells in which each scheme's SINR really holds. Repeat an interrupted command to resume it.
     """
-    from uav_robust_bf.studies.sweep import run_study
-    from uav_robust_bf.studies.sweep_figures import draw_study
-    from uav_robust_bf.studies.sweep_summary import summarise, write_csv
-    from uav_robust_bf.studies.sweep_trials import STUDIES
+    from uav_robust_bf.studies.sweep.figures import draw_study
+    from uav_robust_bf.studies.sweep.run import run_study
+    from uav_robust_bf.studies.sweep.summary import summarise, write_csv
+    from uav_robust_bf.studies.sweep.trials import STUDIES
 
     cells = cells or (_QUICK_CELLS if quick else _CELLS)
     outputs = {name: (folder / f"{name}.csv", folder / f"{name}.png") for name in names or _NAMES}

@@ -10,7 +10,7 @@ from dataclasses import replace
 from uav_robust_bf.flight.horizon import Horizon
 from uav_robust_bf.flight.settings import FlightSettings
 from uav_robust_bf.flight.signals import TICK_S, Goal, Motion, Shift
-from uav_robust_bf.sensing.frames import wrap_rad
+from uav_robust_bf.geo.frames import wrap_rad
 
 FENCE_MARGIN_M = 2.0  # room for the vehicle's tracking error
 # The setpoint slows once it leads the vehicle by the first, brakes from the second, and is pulled

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from uav_robust_bf.flight.signals import Motion, Shift
-from uav_robust_bf.sensing.frames import wrap_rad
+from uav_robust_bf.geo.frames import wrap_rad
 
 _LONGEST_GAP_S = 1.0  # the velocity says little about a longer one
 # Over MAVROS a step is a reset if it is this far from what the velocity predicts.

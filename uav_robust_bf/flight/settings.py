@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from uav_robust_bf.beamforming.fence import FenceSettings
+from uav_robust_bf.geo.fence import FenceSettings
 from uav_robust_bf.schema import Real
 
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from uav_robust_bf.geo.globe import Projection, TangentPlane
 from uav_robust_bf.logs.recordings import Flight, Track
-from uav_robust_bf.sensing.globe import Projection, TangentPlane
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 
 LONGEST_GAP_S = 30.0

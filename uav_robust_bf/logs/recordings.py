@@ -4,7 +4,7 @@ import bisect
 from collections import Counter
 from dataclasses import dataclass
 
-from uav_robust_bf.sensing.globe import Projection
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 
 

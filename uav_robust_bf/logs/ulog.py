@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from uav_robust_bf.files.text import file_error
+from uav_robust_bf.geo.frames import enu_from_ned, ros_quaternion_from_px4
+from uav_robust_bf.geo.globe import Projection, Px4Sphere
 from uav_robust_bf.logs.recordings import Flight, skipped_notes
 from uav_robust_bf.logs.ulog_file import Topic, read_topics
-from uav_robust_bf.sensing.frames import enu_from_ned, ros_quaternion_from_px4
-from uav_robust_bf.sensing.globe import Projection, Px4Sphere
 from uav_robust_bf.sensing.heading import GYRO_DRIFT_RAD_S, HeadingDrift, heading_from_px4
 from uav_robust_bf.sensing.jitter import estimator_error_rad
 from uav_robust_bf.sensing.samples import Attitude, Position

@@ -12,7 +12,12 @@ import numpy as np
 
 from uav_robust_bf.beamforming.geometry import sight
 from uav_robust_bf.beamforming.model import Cell, Pose
-from uav_robust_bf.beamforming.placement import (
+from uav_robust_bf.beamforming.schemes import fixed_angle_solution
+from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.geo.frames import wrap_rad
+from uav_robust_bf.geo.globe import Projection
+from uav_robust_bf.planner.settings import PlannerSettings
+from uav_robust_bf.search.placement import (
     FENCE_MARGIN_M,
     judge,
     nearest_yaw,
@@ -20,11 +25,6 @@ from uav_robust_bf.beamforming.placement import (
     with_drift,
     yaw_period,
 )
-from uav_robust_bf.beamforming.schemes import fixed_angle_solution
-from uav_robust_bf.beamforming.steps import Steps
-from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.sensing.frames import wrap_rad
-from uav_robust_bf.sensing.globe import Projection
 
 _WINS_NEEDED = 3
 _MOST_UNSETTLED_REVIEWS = 5

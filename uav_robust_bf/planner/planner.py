@@ -8,14 +8,14 @@ from statistics import median
 from typing import Literal
 
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot
-from uav_robust_bf.beamforming.placement import out_of_range
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.background import Job
 from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.planner.goal import GoalKeeper
 from uav_robust_bf.planner.settings import PlannerSettings
 from uav_robust_bf.planner.sizing import Scene
 from uav_robust_bf.planner.turns import Turns
-from uav_robust_bf.sensing.globe import Projection
+from uav_robust_bf.search.placement import out_of_range
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.sensing.tracks import Track, Tracks
 from uav_robust_bf.sensing.vehicle import Vehicle

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from uav_robust_bf.beamforming.model import Cell, Pose, User
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.sensing.globe import Projection
 from uav_robust_bf.sensing.tracks import Track
 
 _USUAL_AGE_S = 1.0

@@ -6,14 +6,14 @@ from functools import partial
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.geometry import Sight, sight
 from uav_robust_bf.beamforming.model import NO_WEIGHTS, Cell, Outcome, Pose, Slot, Solution
-from uav_robust_bf.beamforming.paper import Margin
-from uav_robust_bf.beamforming.placement import with_drift
-from uav_robust_bf.beamforming.scheduling import schedule
+from uav_robust_bf.beamforming.paper.scheme import Margin
 from uav_robust_bf.beamforming.schemes import fixed_angle_solution
-from uav_robust_bf.beamforming.serving import among, exact_slot, serve_most, why_unserved
 from uav_robust_bf.beamforming.steps import Steps
 from uav_robust_bf.planner.rota import Rota
 from uav_robust_bf.planner.settings import RadioSettings
+from uav_robust_bf.search.placement import with_drift
+from uav_robust_bf.search.scheduling import schedule
+from uav_robust_bf.search.serving import among, exact_slot, serve_most, why_unserved
 
 _LARGEST_SOCP = 50  # users × elements: a few milliseconds
 _MOST_HEADS = 8  # users found unreachable in one slot before it is given up

@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.flight.signals import Orders
-from uav_robust_bf.sensing.frames import pose_from
+from uav_robust_bf.geo.frames import pose_from
 
 if TYPE_CHECKING:  # bf_node uses this module too, and has no need of OSQP
     from uav_robust_bf.flight.rules import Rules

@@ -5,6 +5,8 @@ import os
 import signal
 import sys
 
+_FOLDERS = {"bf_node": "beams", "offboard_node": "offboard", "mock_node": "mock"}
+
 
 def start(node: str) -> int:
     """Import the node's module and run it."""
@@ -14,7 +16,7 @@ def start(node: str) -> int:
     # The matrices are tiny, so BLAS threads would only add latency.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        module = importlib.import_module(f"uav_robust_bf.ros.{node}")
+        module = importlib.import_module(f"uav_robust_bf.ros.{_FOLDERS[node]}.node")
     except ModuleNotFoundError as error:
         print(f"{node}: {error}; docs/install.md lists what to install", file=sys.stderr)
         return 1

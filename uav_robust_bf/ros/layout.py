@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from uav_robust_bf.ros.catalogue import NODE_SETTINGS
-from uav_robust_bf.ros.overrides import Override, read_overrides, settle, sim_time
+from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS
+from uav_robust_bf.ros.parameters.overrides import Override, read_overrides, settle, sim_time
 from uav_robust_bf.schema import Schema
 
 _SWITCH = ["true", "false", "True", "False"]

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import printable
-from uav_robust_bf.ros.overrides import split_arguments
+from uav_robust_bf.ros.parameters.overrides import split_arguments
 from uav_robust_bf.ros.transport import receive_over_udp
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)

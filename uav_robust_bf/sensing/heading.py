@@ -9,7 +9,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
-from uav_robust_bf.sensing.frames import wrap_rad
+from uav_robust_bf.geo.frames import wrap_rad
 
 GYRO_DRIFT_RAD_S = 1e-4
 

@@ -6,7 +6,7 @@ Values are as the driver gave them, NaN and all: the planner does the checking.
 import math
 from dataclasses import dataclass
 
-Quaternion = tuple[float, float, float, float]
+from uav_robust_bf.geo.frames import Quaternion
 
 
 @dataclass(frozen=True)

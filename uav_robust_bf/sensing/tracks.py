@@ -9,8 +9,8 @@ from collections import OrderedDict
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.sensing.fixes import distance_m, fix_fault, radius_99_m
-from uav_robust_bf.sensing.globe import Projection
 from uav_robust_bf.sensing.samples import Fix, Report
 from uav_robust_bf.sensing.settings import SensingSettings
 from uav_robust_bf.sensing.stream import FUTURE_S, Warn

@@ -8,9 +8,9 @@ import numpy as np
 from transforms3d.quaternions import quat2mat
 
 from uav_robust_bf.beamforming.model import Pose
+from uav_robust_bf.geo.frames import pose_from
+from uav_robust_bf.geo.globe import Projection, TangentPlane
 from uav_robust_bf.sensing.fixes import ABSURD_RADIUS_M, SIGMAS_99, fix_fault, radius_99_m
-from uav_robust_bf.sensing.frames import pose_from
-from uav_robust_bf.sensing.globe import Projection, TangentPlane
 from uav_robust_bf.sensing.jitter import JitterEstimator
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 from uav_robust_bf.sensing.settings import SensingSettings

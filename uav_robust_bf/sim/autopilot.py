@@ -8,8 +8,8 @@ from dataclasses import replace
 from enum import IntEnum
 
 from uav_robust_bf.beamforming.model import Pose
-from uav_robust_bf.sensing.frames import wrap_rad
-from uav_robust_bf.sensing.globe import Px4Sphere
+from uav_robust_bf.geo.frames import wrap_rad
+from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.sim.vehicle import FREE, Multicopter, Target
 
 HEARTBEAT_TIMEOUT_S = 1.0  # COM_OF_LOSS_T

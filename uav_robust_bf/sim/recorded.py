@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from uav_robust_bf.beamforming.model import Pose
+from uav_robust_bf.geo.frames import pose_from
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.logs.playback import move_flight, move_track, play_flight, play_track
 from uav_robust_bf.logs.recordings import Flight, Track
-from uav_robust_bf.sensing.frames import pose_from
-from uav_robust_bf.sensing.globe import Projection
 from uav_robust_bf.sensing.samples import Report
 
 

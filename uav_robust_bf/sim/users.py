@@ -5,7 +5,7 @@ import math
 import random
 from typing import Protocol
 
-from uav_robust_bf.sensing.globe import Projection
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.sensing.samples import Fix, Report
 from uav_robust_bf.sim.noise import Wander, white
 

@@ -11,12 +11,12 @@ from rich.text import Text
 
 from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User, dbm
 from uav_robust_bf.files.output import printable
+from uav_robust_bf.geo.globe import Px4Sphere, TangentPlane
 from uav_robust_bf.planner.decision import Status
-from uav_robust_bf.ros.bf_settings import BfSettings
+from uav_robust_bf.ros.beams.settings import BfSettings
 from uav_robust_bf.ros.demo.watcher import Watcher
-from uav_robust_bf.ros.mock_settings import MockSettings
-from uav_robust_bf.sensing.globe import Px4Sphere, TangentPlane
-from uav_robust_bf.studies.pictures import draw_cell
+from uav_robust_bf.ros.mock.settings import MockSettings
+from uav_robust_bf.studies.pictures.cell import draw_cell
 
 
 def status_line(seen: Watcher) -> str:

@@ -10,9 +10,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
 from uav_robust_bf.beamforming.model import MAX_USERS, Pose
+from uav_robust_bf.geo.frames import pose_from
 from uav_robust_bf.msg import BeamWeights, UserReport
 from uav_robust_bf.planner.decision import Status
-from uav_robust_bf.sensing.frames import pose_from
 
 _STARTING = (Status.STALE_INPUT, Status.NO_USERS)
 _QOS = QoSProfile(depth=2 * MAX_USERS, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -11,7 +11,7 @@ from uav_robust_bf.flight.resets import Resets
 from uav_robust_bf.flight.rules import Rules
 from uav_robust_bf.flight.signals import Goal, Input, Mode, Motion, Orders, Request
 from uav_robust_bf.ros.autopilot import NEWEST, Now, interfaces, rivals, stamp_s, yaw_of
-from uav_robust_bf.ros.offboard_settings import OffboardSettings
+from uav_robust_bf.ros.offboard.settings import OffboardSettings
 
 STATE = "mavros/state"
 EXTENDED_STATE = "mavros/extended_state"

@@ -5,13 +5,13 @@ from typing import Any
 
 from uav_robust_bf.flight.resets import ResetCounts
 from uav_robust_bf.flight.signals import Mode, Motion, Request, Shift
-from uav_robust_bf.sensing.frames import (
+from uav_robust_bf.geo.frames import (
     enu_from_ned,
     enu_yaw_from_ned,
     ned_from_enu,
     ned_yaw_from_enu,
 )
-from uav_robust_bf.sensing.globe import Px4Sphere
+from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.sensing.heading import Heading, heading_from_px4
 from uav_robust_bf.sensing.jitter import estimator_error_rad
 

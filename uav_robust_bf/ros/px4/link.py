@@ -8,7 +8,7 @@ from uav_robust_bf.flight.resets import Resets
 from uav_robust_bf.flight.rules import Rules
 from uav_robust_bf.flight.signals import Goal, Input, Orders
 from uav_robust_bf.ros.autopilot import RECENT, Now, rivals
-from uav_robust_bf.ros.offboard_settings import OffboardSettings
+from uav_robust_bf.ros.offboard.settings import OffboardSettings
 from uav_robust_bf.ros.px4 import convert
 from uav_robust_bf.ros.px4.topics import MISMATCH, Px4Topics
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from rclpy.node import Node
 
 from uav_robust_bf.flight.resets import Resets
+from uav_robust_bf.geo.frames import ros_quaternion_from_px4
 from uav_robust_bf.ros.px4 import convert
 from uav_robust_bf.ros.px4.settings import Px4Settings
 from uav_robust_bf.ros.px4.topics import MISMATCH, Px4Topics
-from uav_robust_bf.sensing.frames import ros_quaternion_from_px4
 from uav_robust_bf.sensing.heading import HeadingDrift
 from uav_robust_bf.sensing.samples import Attitude, Position
 

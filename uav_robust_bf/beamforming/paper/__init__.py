@@ -1,0 +1,1 @@
+"""The paper's scheme and its baselines, for an ideal row."""

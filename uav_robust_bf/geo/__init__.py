@@ -1,0 +1,1 @@
+"""Frames, the globe and fences."""

@@ -1,0 +1,55 @@
+"""Frame conversions. ROS has an ENU world and an FLU body; PX4 has NED and FRD."""
+
+import math
+from collections.abc import Sequence
+
+from transforms3d.euler import euler2quat, quat2euler
+
+from uav_robust_bf.beamforming.model import Pose
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+
+
+def wrap_rad(angle_rad: float) -> float:
+    """The same direction, within ±π. NaN if the angle is not finite."""
+    return math.remainder(angle_rad, math.tau) if math.isfinite(angle_rad) else math.nan
+
+
+def enu_from_ned(vector: Sequence[float]) -> Vector:
+    return float(vector[1]), float(vector[0]), -float(vector[2])
+
+
+def enu_yaw_from_ned(yaw_rad: float) -> float:
+    return wrap_rad(math.pi / 2 - yaw_rad)
+
+
+# Both are their own inverses.
+ned_from_enu = enu_from_ned
+ned_yaw_from_enu = enu_yaw_from_ned
+
+
+def ros_quaternion_from_px4(wxyz: Sequence[float]) -> Quaternion:
+    """PX4's FRD-to-NED rotation (w, x, y, z) as the FLU-to-ENU rotation (x, y, z, w)."""
+    w, x, y, z = (float(part) * math.sqrt(0.5) for part in wxyz)
+    return x + y, x - y, w - z, w + z
+
+
+def px4_quaternion_from_ros(xyzw: Sequence[float]) -> Quaternion:
+    """The FLU-to-ENU rotation (x, y, z, w) as PX4's FRD-to-NED rotation (w, x, y, z)."""
+    x, y, z, w = (float(part) * math.sqrt(0.5) for part in xyzw)
+    return w + z, x + y, x - y, w - z
+
+
+def pose_from(position_xyz: Sequence[float], quaternion_xyzw: Sequence[float]) -> Pose:
+    """A pose from ROS's position and orientation. The quaternion need not be of unit length."""
+    x, y, z, w = quaternion_xyzw
+    yaw, pitch, roll = quat2euler((w, x, y, z), "rzyx")
+    east, north, up = (float(part) for part in position_xyz)
+    return Pose(east, north, up, float(yaw), float(pitch), float(roll))
+
+
+def quaternion_of(pose: Pose) -> Quaternion:
+    """The pose's orientation as (x, y, z, w)."""
+    w, x, y, z = euler2quat(pose.yaw_rad, pose.pitch_rad, pose.roll_rad, "rzyx")
+    return float(x), float(y), float(z), float(w)

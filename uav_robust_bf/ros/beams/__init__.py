@@ -1,0 +1,1 @@
+"""bf_node: weights and a goal, every slot."""

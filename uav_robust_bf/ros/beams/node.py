@@ -1,0 +1,145 @@
+"""bf_node: weights and a setpoint, every slot. The decisions are in `planner`."""
+
+import gc
+import time
+from collections import deque
+from dataclasses import replace
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import Executor
+from rclpy.node import Node
+from std_msgs.msg import Empty
+from visualization_msgs.msg import MarkerArray
+
+from uav_robust_bf.msg import BeamWeights
+from uav_robust_bf.planner.decision import Decision, Status
+from uav_robust_bf.planner.pacer import Pacer
+from uav_robust_bf.planner.planner import Planner
+from uav_robust_bf.ros.beams.health import Health
+from uav_robust_bf.ros.beams.inputs import UserInputs, VehicleInputs
+from uav_robust_bf.ros.beams.markers import markers
+from uav_robust_bf.ros.beams.outputs import setpoint_message, weights_message
+from uav_robust_bf.ros.beams.settings import BfSettings
+from uav_robust_bf.ros.parameters.declare import Parameters
+from uav_robust_bf.ros.px4.source import Px4Source
+from uav_robust_bf.ros.runtime import run
+
+_LONGEST_WAIT_S = 0.1
+_MARKERS_S = 0.2
+_CATCH_UP_SLOTS = 0.25  # the most time spent on waiting messages once a slot is due
+_LEAST_ROOM_S = 0.004
+# The end of a slot is left free, since a step can be longer than those before it.
+_QUIET_SLOTS = 0.4
+_STARVED_S = 0.05
+
+
+class BfNode(Node):
+    """One thread does everything: slots first, then messages, then a step of the search."""
+
+    def __init__(self) -> None:
+        super().__init__("bf_node")
+        self._settings = Parameters(self, BfSettings)
+        settings = self._settings.current
+        self._frame_id = settings.frame_id
+        self._planner, self._pacer = Planner(settings), Pacer(settings.slot_s)
+        self._vehicle: Px4Source | VehicleInputs
+        if settings.vehicle == "px4":
+            self._vehicle = Px4Source(self, self._planner, settings)
+        else:
+            self._vehicle = VehicleInputs(self, self._planner, settings.frame_id)
+        self._planner.name_inputs(self._vehicle.topics)
+        UserInputs(self, self._planner, settings.user_fix_topics)
+        self.create_subscription(Empty, "retake_hold", lambda _: self._planner.retake_hold(), 1)
+        self._weights = self.create_publisher(BeamWeights, "beam_weights", 10)
+        self._setpoints = self.create_publisher(PoseStamped, "position_setpoint", 10)
+        self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        self._health = Health(self, self._planner, self._pacer)
+        self.create_timer(1.0, self._health.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._steps_s = deque([0.0], maxlen=20)
+        self._thinking = False
+        self._thought_s = self._drawn_s = 0.0
+        gc.freeze()  # a full collection of everything imported would take most of a slot
+
+    def spin_step(self, executor: Executor) -> None:
+        simulated = self.get_clock().ros_time_is_active
+        if simulated and not self._now_s():
+            executor.spin_once(timeout_sec=_LONGEST_WAIT_S)
+            return
+        wait_s = self._pacer.wait_s(self._pace_s())
+        if wait_s <= 0:
+            self._catch_up(executor, _CATCH_UP_SLOTS * self._pacer.slot_s)
+            self._slot()
+            if time.monotonic() - self._thought_s > _STARVED_S:
+                self._think()  # slots too short for a step still let the search crawl
+        elif self._thinking and wait_s > self._room_for_a_step_s():
+            self._think()
+            self._catch_up(executor, _LEAST_ROOM_S / 2)
+        else:
+            executor.spin_once(timeout_sec=min(wait_s, _LONGEST_WAIT_S))
+
+    def _now_s(self) -> float:
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def _pace_s(self) -> float:
+        """The wall clock may be stepped in flight, so it does not pace the slots."""
+        return self._now_s() if self.get_clock().ros_time_is_active else time.monotonic()
+
+    def _catch_up(self, executor: Executor, most_s: float) -> None:
+        """Take the messages that are waiting, until two polls in a row bring no sample."""
+        deadline_s, idle = time.monotonic() + most_s, 0
+        while idle < 2 and time.monotonic() < deadline_s:
+            before = self._planner.samples
+            executor.spin_once(timeout_sec=0)
+            idle = idle + 1 if self._planner.samples == before else 0
+
+    def _think(self) -> None:
+        started_s = time.monotonic()
+        self._thinking = self._planner.think()
+        self._thought_s = time.monotonic()
+        if self._thinking:
+            self._steps_s.append(self._thought_s - started_s)
+
+    def _room_for_a_step_s(self) -> float:
+        return max(_LEAST_ROOM_S + 1.5 * max(self._steps_s), _QUIET_SLOTS * self._pacer.slot_s)
+
+    def _slot(self) -> None:
+        self._pacer.begin(self._pace_s())
+        if (settings := self._settings.current) is not self._planner.settings:
+            self._planner.configure(settings)
+        started_s = time.perf_counter()
+        decision = self._planner.decide(self._now_s())
+        solve_ms = 1e3 * (time.perf_counter() - started_s)
+        if decision.beams is not None and self._now_s() >= decision.valid_until_s:
+            why = f"the weights had expired when the solve ended, after {solve_ms:.0f} ms"
+            decision = replace(decision, status=Status.FAILED, reason=why, beams=None)
+
+        message = weights_message(decision, settings.scheme, settings.elements, solve_ms)
+        message.header.frame_id = self._frame_id
+        if isinstance(self._vehicle, VehicleInputs):
+            message.header.stamp = (
+                self._vehicle.exact_stamp(decision.stamp_s) or message.header.stamp
+            )
+        self._weights.publish(message)
+        self._publish_goal(decision)
+        self._health.record(decision, solve_ms)
+        self._thinking = True
+
+    def _publish_goal(self, decision: Decision) -> None:
+        stamp = self.get_clock().now().to_msg()
+        if decision.setpoint is not None:
+            message = setpoint_message(decision.setpoint)
+            message.header.stamp, message.header.frame_id = stamp, self._frame_id
+            self._setpoints.publish(message)
+        if (
+            time.monotonic() - self._drawn_s >= _MARKERS_S
+            and self._markers.get_subscription_count()
+        ):
+            self._drawn_s = time.monotonic()
+            self._markers.publish(
+                markers(decision, self._planner.goal.fence, self._frame_id, stamp)
+            )
+
+
+def main() -> int:
+    return run(BfNode)

@@ -1,0 +1,1 @@
+"""mock_node: a pretend vehicle, autopilot and users. Nothing here flies."""

@@ -1,0 +1,142 @@
+"""The pretend autopilot's /fmu topics."""
+
+import math
+import re
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from uav_robust_bf.flight.signals import Request
+from uav_robust_bf.geo.frames import (
+    enu_from_ned,
+    enu_yaw_from_ned,
+    ned_from_enu,
+    ned_yaw_from_enu,
+    px4_quaternion_from_ros,
+    quaternion_of,
+)
+from uav_robust_bf.ros.autopilot import RECENT
+from uav_robust_bf.ros.px4.convert import ARMED, CUSTOM_MODES, SET_MODE
+from uav_robust_bf.ros.px4.settings import TOPICS, Px4Names
+from uav_robust_bf.ros.px4.topics import Px4Topics
+from uav_robust_bf.sim.autopilot import Autopilot, Nav
+from uav_robust_bf.sim.vehicle import Target
+
+PX4_QOS = QoSProfile(
+    depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+_MODES = {
+    CUSTOM_MODES[Request.OFFBOARD]: Nav.OFFBOARD,
+    CUSTOM_MODES[Request.HOLD]: Nav.HOLD,
+    (3.0, 0.0): Nav.POSITION,
+}
+_VARIANCES = {"heading_var": 9e-4, "tilt_var": 5e-5}  # as PX4 reports in SITL
+_GYRO_OFFSET_RAD = 2.0  # the gyros count from however the vehicle stood at boot
+_ACCEPTED, _REJECTED, _UNSUPPORTED = 0, 1, 3
+
+
+class Px4Face:
+    status_period_s = 0.5
+
+    def __init__(self, node: Node, autopilot: Autopilot, settings: Px4Names) -> None:
+        self.linked = True
+        self._node, self._autopilot = node, autopilot
+        px4 = Px4Topics(node, settings)
+        self.status_topic = px4.path("vehicle_status")
+        # As in SITL, the vehicle in /px4_1 is system 2.
+        instance = re.search(r"/px4_(\d\d?)/fmu/", self.status_topic)
+        self._system_id = int(instance[1]) + 1 if instance else 1
+        self._from_1_15 = hasattr(px4.kind("vehicle_local_position"), "unaided_heading")
+        outward = (name for name, (way, _) in TOPICS.items() if way == "out" and px4.kind(name))
+        self._publishers = {name: px4.publisher(name, PX4_QOS) for name in outward}
+        px4.subscribe("offboard_control_mode", self._on_heartbeat)
+        px4.subscribe("trajectory_setpoint", self._on_setpoint)
+        px4.subscribe("vehicle_command", self._on_command, RECENT)
+
+    def publish_attitude(self) -> None:
+        q = px4_quaternion_from_ros(quaternion_of(self._autopilot.estimate))
+        self._publish("vehicle_attitude", timestamp_sample=self._now_us(), q=list(q))
+
+    def publish_position(self) -> None:
+        pilot, pose = self._autopilot, self._autopilot.estimate
+        x, y, z = ned_from_enu((pose.east_m, pose.north_m, pose.altitude_m))
+        vx, vy, vz = ned_from_enu(pilot.vehicle.velocity_m_s)
+        unaided_rad = ned_yaw_from_enu(pilot.vehicle.pose.yaw_rad + _GYRO_OFFSET_RAD)
+        newer = _VARIANCES | {"unaided_heading": unaided_rad}
+        self._publish(
+            "vehicle_local_position",
+            x=x,
+            y=y,
+            z=z,
+            vx=vx,
+            vy=vy,
+            vz=vz,
+            timestamp_sample=self._now_us(),
+            xy_valid=pilot.position_valid,
+            v_xy_valid=pilot.position_valid,
+            z_valid=True,
+            v_z_valid=True,
+            delta_xy=[pilot.latest_reset_m.imag, pilot.latest_reset_m.real],
+            xy_reset_counter=pilot.reset_count,
+            heading=ned_yaw_from_enu(pose.yaw_rad),
+            heading_good_for_control=True,
+            xy_global=True,
+            z_global=True,
+            ref_lat=pilot.origin.latitude_deg,
+            ref_lon=pilot.origin.longitude_deg,
+            eph=0.3,
+            epv=0.4,
+            **(newer if self._from_1_15 else {}),
+        )
+
+    def publish_status(self) -> None:
+        pilot = self._autopilot
+        self._publish(
+            "vehicle_status",
+            arming_state=ARMED if pilot.armed else 1,
+            takeoff_time=int(pilot.took_off),
+            nav_state=int(pilot.nav),
+            nav_state_user_intention=int(pilot.intention),
+            failsafe=pilot.failsafe,
+            vehicle_type=1,
+            system_id=self._system_id,
+            component_id=1,
+        )
+        self._publish("vehicle_land_detected", landed=pilot.vehicle.on_ground)
+
+    def _now_us(self) -> int:
+        return int(self._node.get_clock().now().nanoseconds // 1000)
+
+    def _publish(self, name: str, **fields: Any) -> None:
+        if name in self._publishers:
+            self._publishers[name](timestamp=self._now_us(), **fields)
+
+    def _on_heartbeat(self, message: Any) -> None:
+        if self.linked and (message.position or message.velocity or message.acceleration):
+            age_us = self._now_us() - message.timestamp if message.timestamp else 0
+            self._autopilot.on_heartbeat(age_us / 1e6)
+
+    def _on_setpoint(self, message: Any) -> None:
+        if self.linked:
+            terms = (message.position, message.velocity, message.acceleration)
+            position, velocity, acceleration = map(enu_from_ned, terms)
+            yaw_rad = enu_yaw_from_ned(message.yaw)
+            target = Target(position, velocity, acceleration, yaw_rad, -message.yawspeed)
+            self._autopilot.on_setpoint(target)
+
+    def _on_command(self, command: Any) -> None:
+        ours = command.target_system in (0, self._system_id) and command.target_component in (0, 1)
+        if not self.linked or not ours:
+            return
+        nav = _MODES.get((command.param2, 0.0 if math.isnan(command.param3) else command.param3))
+        result = _UNSUPPORTED
+        if command.command == SET_MODE and command.param1 == 1 and nav:
+            result = _ACCEPTED if self._autopilot.request(nav) else _REJECTED
+        self._publish(
+            "vehicle_command_ack",
+            command=command.command,
+            result=result,
+            target_system=command.source_system,
+            target_component=command.source_component,
+        )

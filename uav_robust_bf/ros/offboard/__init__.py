@@ -1,0 +1,1 @@
+"""offboard_node: flies the vehicle to the goal."""

@@ -1,0 +1,1 @@
+"""Settings classes as ROS parameters."""

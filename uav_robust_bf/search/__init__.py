@@ -1,0 +1,1 @@
+"""Where to hover, and who shares a slot."""

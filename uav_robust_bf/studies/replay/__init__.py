@@ -1,0 +1,1 @@
+"""A recorded flight, run through the planner and scored in hindsight."""

@@ -1,0 +1,138 @@
+"""A replay's figures, as data for JSON and as a row a slot."""
+
+import csv
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uav_robust_bf.beamforming.model import Floats, dbm
+from uav_robust_bf.files.output import atomic_output, printable
+from uav_robust_bf.planner.decision import Status
+from uav_robust_bf.studies.replay.hindsight import ATTITUDE_GAP_S
+from uav_robust_bf.studies.replay.run import Run
+from uav_robust_bf.studies.replay.staging import Stage
+
+CAVEAT = (
+    "Slots are scored against the logs' own estimates. A log cannot reveal its own estimator's "
+    "error: a wrong heading or a biased GNSS fix does not show here."
+)
+SLACK_DB = 1e-6
+
+Summary = dict[str, Any]
+
+
+def summarise(stage: Stage, runs: Sequence[Run]) -> Summary:
+    """Everything that `--json` prints. A figure with no slots behind it is None."""
+    flight, notes = stage.flight, list(stage.notes)
+    steps_s = np.diff([sample.time_s for sample in flight.attitudes])
+    if len(gaps_s := steps_s[steps_s > ATTITUDE_GAP_S]):
+        gaps = f"{len(gaps_s)}, {gaps_s.sum():.1f} s in all"
+        notes.append(f"{flight.name}: gaps in the attitude, which get no slots: {gaps}.")
+    if resets := sum(sample.reset for sample in flight.attitudes):
+        notes.append(f"{flight.name}: attitude resets, which are not jitter: {resets}.")
+    if (
+        error_rad := max(a.error_rad for a in flight.attitudes)
+    ) > stage.settings.attitude_error_rad:
+        stated = f"PX4's variances and heading drift put its error at up to {error_rad:.2f} rad"
+        notes.append(f"{flight.name}: {stated}, and α includes that.")
+    notes += [f"The planner warned: {text}." for text in runs[0].warnings.values()]
+    return {
+        "flight": flight.name,
+        "duration_s": round(flight.end_s - flight.start_s, 3),
+        "attitude_rate_hz": round(1 / float(np.median(steps_s)), 1),
+        "slots": len(runs[0].time_s),
+        "moved_to_scenario": stage.moved,
+        "jitter": _jitter(runs[0]),
+        "schemes": {run.scheme: _scheme(stage, run) for run in runs},
+        "notes": notes,
+        "caveat": CAVEAT,
+    }
+
+
+def _jitter(run: Run) -> Summary:
+    scored = np.isfinite(run.jitter_rad + run.moved_rad)
+    whole = np.isfinite(run.alpha_rad + run.moved_rad)
+    return {
+        "scored_slots": int(scored.sum()),
+        "covered_share": _figure(np.mean, (run.moved_rad <= run.jitter_rad)[scored]),
+        "mean_rad": _figure(np.mean, run.jitter_rad),
+        "moved_p99_rad": _figure(lambda moved: np.percentile(moved, 99), run.moved_rad),
+        "moved_max_rad": _figure(np.max, run.moved_rad),
+        "alpha_covered_share": _figure(np.mean, (run.moved_rad <= run.alpha_rad)[whole]),
+        "alpha_mean_rad": _figure(np.mean, run.alpha_rad),
+    }
+
+
+def _scheme(stage: Stage, run: Run) -> Summary:
+    scored = np.isfinite(run.sinr_db)
+    met = run.sinr_db >= np.array([user.sinr_db for user in stage.users]) - SLACK_DB
+    missed = np.any(scored & ~met, axis=1)
+    users = [
+        {
+            "id": user.id,
+            "log": user.log,
+            "target_sinr_db": user.sinr_db,
+            "served_share": _figure(np.mean, np.isfinite(run.bound_db[:, column])),
+            "scored_slots": int(scored[:, column].sum()),
+            "met_share": _figure(np.mean, met[scored[:, column], column]),
+            "min_sinr_db": _figure(np.min, run.sinr_db[:, column]),
+            "median_sinr_db": _figure(np.median, run.sinr_db[:, column]),
+            "median_radius_m": _figure(np.median, run.radius_m[:, column]),
+            "unserved_reason": run.unserved.get(user.id),
+        }
+        for column, user in enumerate(stage.users)
+    ]
+    statuses = sorted(run.reasons)
+    return {
+        "status_slots": {s.name.lower(): int(np.sum(run.status == s)) for s in statuses},
+        "status_reasons": {s.name.lower(): run.reasons[s] for s in statuses if run.reasons[s]},
+        "served_share": _figure(np.mean, np.isfinite(run.bound_db)),
+        "met_share": _figure(np.mean, met[scored]),
+        "ok_slots_missed": int(np.sum(missed & (run.status == Status.OK))),
+        "median_power_dbm": _figure(np.median, power_dbm(run)),
+        "users": users,
+    }
+
+
+def _figure(statistic: Callable[[Any], Any], values: Any) -> float | None:
+    known = values[np.isfinite(values)]
+    return round(float(statistic(known)), 6) if len(known) else None
+
+
+def power_dbm(run: Run) -> Floats:
+    return np.array([dbm(power_w) if power_w > 0 else math.nan for power_w in run.power_w])
+
+
+def write_csv(path: str | Path, stage: Stage, runs: Sequence[Run]) -> None:
+    """A row a slot. An id appears only inside a heading, so no cell can be taken for a formula."""
+    first = runs[0]
+    columns: list[tuple[str, Any, int]] = [
+        ("time_s", first.time_s, 6),
+        ("jitter_rad", first.jitter_rad, 6),
+        ("alpha_rad", first.alpha_rad, 6),
+        ("moved_rad", first.moved_rad, 6),
+        *zip(("east_m", "north_m", "altitude_m"), first.position_m.T, (3, 3, 3), strict=True),
+    ]
+    ids = [printable(user.id) for user in stage.users]
+    columns += [(f"radius_m[{name}]", first.radius_m[:, k], 3) for k, name in enumerate(ids)]
+    for run in runs:
+        prefix = "" if run is first else f"{run.scheme}_"
+        columns.append((f"{prefix}status", [Status(s).name.lower() for s in run.status], 0))
+        columns.append((f"{prefix}power_dbm", power_dbm(run), 3))
+        for k, name in enumerate(ids):
+            columns.append((f"{prefix}bound_db[{name}]", run.bound_db[:, k], 3))
+            columns.append((f"{prefix}sinr_db[{name}]", run.sinr_db[:, k], 3))
+    with atomic_output(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(heading for heading, _, _ in columns)
+        for row in range(len(first.time_s)):
+            writer.writerow(_cell(values[row], digits) for _, values, digits in columns)
+
+
+def _cell(value: float | str, digits: int) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:.{digits}f}" if math.isfinite(value) else ""
