@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from uav_robust_bf.beamforming.model import Floats
 from uav_robust_bf.logs.ulog import read_flight
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.sensing.jitter import JitterEstimator, JitterSettings
 
 HORIZON_S = 0.11

@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 LAYERS = [
-    {"errors", "schema", "files", "toolchain"},
+    {"errors", "schema", "files", "toolchain", "numeric"},
+    {"antenna"},
     {"beamforming"},
     {"geo"},
     {"search"},

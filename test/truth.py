@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from uav_robust_bf.beamforming.model import Array, Cell, Pose, User
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Cell, Pose, User
 
 
 def random_cell(rng, users=3, elements=6, radius_m=20.0, jitter_rad=0.05, half_side_m=350.0):
@@ -15,10 +16,13 @@ def random_cell(rng, users=3, elements=6, radius_m=20.0, jitter_rad=0.05, half_s
 
 
 def as_mapping(cell, pose, **extra):
+    row = ("elements", "spacing_m", "carrier_hz", "max_element_power_dbm", "axis")
     return {
-        "array": vars(cell.array),
+        "array": {key: getattr(cell.array, key) for key in row},
         "uav": vars(pose) | {"jitter_rad": cell.jitter_rad},
-        "users": [vars(user) for user in cell.users],
+        "users": [
+            {k: v for k, v in vars(user).items() if k != "height_error_m"} for user in cell.users
+        ],
         "height_error_m": cell.height_error_m,
         "ground_z_m": cell.ground_z_m,
     } | extra

@@ -11,15 +11,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from uav_robust_bf.beamforming.model import (
-    LIGHT_M_S,
-    MAX_ELEMENTS,
-    MAX_USERS,
-    Array,
-    Cell,
-    Pose,
-    User,
-)
+from uav_robust_bf.antenna.entry import ArrayEntry
+from uav_robust_bf.beamforming.model import MAX_USERS, Cell, Pose, User
 from uav_robust_bf.files.document import read_document
 from uav_robust_bf.files.spreadsheet import read_users
 from uav_robust_bf.files.text import file_error
@@ -27,7 +20,6 @@ from uav_robust_bf.geo.fence import Fence, FenceSettings
 from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.schema import Real, Schema, Whole, validate
 
-_MAX_SPACING_WAVELENGTHS = 100
 _TABLE_SUFFIXES = (".csv", ".tsv")
 _WRONG_KINDS = {".ulg": "is a flight log, not a scenario; uav-bf replay plays it"} | dict.fromkeys(
     (".xlsx", ".xls", ".ods"), "is a workbook; save its sheet of users as CSV"
@@ -36,30 +28,6 @@ _WRONG_KINDS = {".ulg": "is a flight log, not a scenario; uav-bf replay plays it
 _Metres = Annotated[Real, Field(ge=-2e7, le=2e7)]
 _Latitude = Annotated[Real, Field(ge=-90, le=90)]
 _Longitude = Annotated[Real, Field(ge=-180, le=180)]
-
-
-class ArrayEntry(Schema):
-    """A scenario's `array`."""
-
-    elements: Whole = Field(Array.elements, ge=1, le=MAX_ELEMENTS)
-    spacing_m: Real = Field(Array.spacing_m, ge=1e-5, le=100)
-    carrier_hz: Real = Field(Array.carrier_hz, ge=1e6, le=1e12)
-    max_element_power_dbm: Real = Field(Array.max_element_power_dbm, ge=-150, le=150)
-    axis: tuple[Real, Real, Real] = Array.axis
-
-    @field_validator("axis")
-    @classmethod
-    def _unit_length(cls, axis: tuple[float, float, float]) -> tuple[float, ...]:
-        length = math.hypot(*axis)
-        if not 1e-9 < length < math.inf:
-            raise ValueError("must be a direction in the body frame, such as [0, 1, 0]")
-        return tuple(part / length for part in axis)
-
-    @model_validator(mode="after")
-    def _is_one_array(self) -> "ArrayEntry":
-        if self.spacing_m * self.carrier_hz / LIGHT_M_S > _MAX_SPACING_WAVELENGTHS:
-            raise ValueError(f"spacing_m is over {_MAX_SPACING_WAVELENGTHS} wavelengths")
-        return self
 
 
 class VehicleEntry(Schema):
@@ -72,6 +40,7 @@ class VehicleEntry(Schema):
     pitch_rad: Real = Field(0.0, ge=-1.571, le=1.571)
     roll_rad: Real = Field(0.0, ge=-3.142, le=3.142)
     jitter_rad: Real = Field(0.05, ge=0, le=1.571)
+    heading_error_rad: Real = Field(0.0, ge=0, le=3.142)
 
 
 class UserEntry(Schema):
@@ -82,6 +51,7 @@ class UserEntry(Schema):
     north_m: _Metres | None = None
     latitude_deg: _Latitude | None = None
     longitude_deg: _Longitude | None = None
+    up_m: Real | None = Field(None, ge=-1e4, le=1e5)
     radius_m: Real = Field(User.radius_m, ge=0, le=1e4)
     sinr_db: Real = Field(User.sinr_db, ge=-100, le=100)
     noise_dbm: Real = Field(User.noise_dbm, ge=-250, le=50)
@@ -115,6 +85,7 @@ class Scenario(FenceSettings):
     origin: OriginEntry | None = None
     ground_z_m: Real = Field(0.0, ge=-1e4, le=1e4)
     height_error_m: Real = Field(0.0, ge=0, le=1e3)
+    fade_margin_db: Real = Field(0.0, ge=0, le=100)
     max_range_m: Real = Field(2000.0, gt=0, le=1e6)
     search_yaw: bool = True
 
@@ -192,11 +163,18 @@ class Scenario(FenceSettings):
                 place = plane.to_map(user.latitude_deg, user.longitude_deg)
                 values["east_m"], values["north_m"] = place
             users.append(User(**values))
-        array = Array(**self.array.model_dump())
-        return Cell(array, tuple(users), self.uav.jitter_rad, self.height_error_m, self.ground_z_m)
+        return Cell(
+            self.array.array(),
+            tuple(users),
+            self.uav.jitter_rad,
+            self.height_error_m,
+            self.ground_z_m,
+            self.uav.heading_error_rad,
+            self.fade_margin_db,
+        )
 
     def pose(self) -> Pose:
-        return Pose(**self.uav.model_dump(exclude={"jitter_rad"}))
+        return Pose(**self.uav.model_dump(exclude={"jitter_rad", "heading_error_rad"}))
 
     def geofence(self) -> Fence:
         return self.fence()

@@ -4,9 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from truth import random_cell, sampled_sight, worst_sinr_db
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.geometry import sight, sinr_db, steering
-from uav_robust_bf.beamforming.model import Array, Cell, Pose, User
+from uav_robust_bf.beamforming.model import Cell, Pose, User
 
 quick = settings(max_examples=80, deadline=None, derandomize=True, database=None)
 

@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 from truth import assert_holds, random_cell
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify, element_power_w
 from uav_robust_bf.beamforming.exact import least_power, solve_exact
 from uav_robust_bf.beamforming.geometry import sight
-from uav_robust_bf.beamforming.model import Array, Cell, Outcome, Pose, User, dbm
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, User
 from uav_robust_bf.beamforming.paper import conic
 from uav_robust_bf.beamforming.quick import estimate
 from uav_robust_bf.beamforming.reference import exact_relaxation
+from uav_robust_bf.numeric import dbm
 
 SPREAD = (User("a", -90, 20, 10), User("b", 5, -40, 10, 6, -105), User("c", 110, 60, 15, 13))
 CELL = Cell(Array(), SPREAD, jitter_rad=0.03)

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from uav_robust_bf import load_scenario, solve
-from uav_robust_bf.beamforming.model import dbm
+from uav_robust_bf.numeric import dbm
 
 
 @pytest.fixture(scope="module")

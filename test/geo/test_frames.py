@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import solve_exact
-from uav_robust_bf.beamforming.model import Array, Cell, User
+from uav_robust_bf.beamforming.model import Cell, User
 from uav_robust_bf.geo import frames
 
 PX4_WXYZ = (0.95155, 0.14488, 0.12768, 0.23930)  # yaw 30°, pitch 10°, roll 20°

@@ -7,7 +7,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uav_robust_bf.beamforming.model import Array, Pose, User
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Pose, User
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.document import read_document
 from uav_robust_bf.scenario import load_scenario

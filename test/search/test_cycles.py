@@ -9,9 +9,11 @@ import pytest
 from truth import as_mapping, assert_holds, random_cell
 
 from uav_robust_bf import InputError, certify, load_scenario, solve
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import solve_exact
-from uav_robust_bf.beamforming.model import Array, Cell, Pose, User, dbm
+from uav_robust_bf.beamforming.model import Cell, Pose, User
 from uav_robust_bf.geo.fence import Fence
+from uav_robust_bf.numeric import dbm
 
 
 def plan(cell, pose, hold=False, scheme="exact", **keys):

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uav_robust_bf.beamforming.model import Array, Pose
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.geo.frames import quaternion_of
 from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.logs.recordings import Flight, Track

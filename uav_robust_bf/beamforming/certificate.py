@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import Sight, sight, to_db
-from uav_robust_bf.beamforming.model import Cell, Complexes, Floats, Pose, Slot
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot
+from uav_robust_bf.numeric import Complexes, Floats
 
 _STEPS_PER_RAD = 30  # of ψ, for each element; it sets how tight the bound is, not whether it holds
 _MOST_STEPS = 2048

@@ -16,16 +16,7 @@ from scipy import sparse
 
 from uav_robust_bf.beamforming.certificate import element_power_w, envelope
 from uav_robust_bf.beamforming.geometry import Sight, sight, steering
-from uav_robust_bf.beamforming.model import (
-    NO_WEIGHTS,
-    Cell,
-    Complexes,
-    Floats,
-    Outcome,
-    Pose,
-    Solution,
-    Solver,
-)
+from uav_robust_bf.beamforming.model import NO_WEIGHTS, Cell, Outcome, Pose, Solution, Solver
 from uav_robust_bf.beamforming.paper.conic import solve_conic
 from uav_robust_bf.beamforming.steps import Steps, finish
 from uav_robust_bf.beamforming.symmetric import (
@@ -34,6 +25,7 @@ from uav_robust_bf.beamforming.symmetric import (
     sample_count,
     sample_points,
 )
+from uav_robust_bf.numeric import Complexes, Floats
 
 _MOST_ROUNDS = 12
 _CLOSE_ENOUGH = 10 ** (0.03 / 10)  # power given up to save a round

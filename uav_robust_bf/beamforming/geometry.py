@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.euler import euler2mat
 
-from uav_robust_bf.beamforming.model import Array, Cell, Complexes, Floats, Pose
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Cell, Pose
+from uav_robust_bf.numeric import Complexes, Floats
 
 FLOOR_DB = -300.0
 
@@ -67,7 +69,7 @@ class Sight:
 
 def array_axis(array: Array, pose: Pose) -> Floats:
     """The array's direction in the map."""
-    return np.asarray(euler2mat(pose.roll_rad, pose.pitch_rad, pose.yaw_rad) @ array.axis)
+    return np.asarray(map_from_body(pose) @ array.axis)
 
 
 def steering(array: Array, u: ArrayLike) -> Complexes:
@@ -125,17 +127,28 @@ def _pierces(ray: Floats, offset: Complexes, radius: Floats, level: float, slack
     return np.asarray(np.abs(np.clip(closest, max(first, 0), last) * heading - offset) <= radius)
 
 
+def map_from_body(pose: Pose) -> Floats:
+    """The rotation (3, 3) whose columns are forward, left and up in the map."""
+    return np.asarray(euler2mat(pose.roll_rad, pose.pitch_rad, pose.yaw_rad))
+
+
+def channels(array: Array, pose: Pose, points_m: ArrayLike) -> Complexes:
+    """h = (λ/4πd) g(v): a point in the map receives h·x. (..., 3) to (..., N)."""
+    ray = np.asarray(points_m, dtype=float) - (pose.east_m, pose.north_m, pose.altitude_m)
+    range_m = np.maximum(np.linalg.norm(ray, axis=-1, keepdims=True), 1e-9)
+    loss = np.sqrt(array.gain_at_1m) / range_m
+    return np.asarray(array.responses(ray @ map_from_body(pose) / range_m) * loss)
+
+
 def sinr_db(
     array: Array, pose: Pose, points_m: ArrayLike, noise_dbm: ArrayLike, weights: Complexes
 ) -> Floats:
-    """SINR_k = |h_kᴴ w_k|² / (Σ_{r≠k} |h_kᴴ w_r|² + σ_k²) at known points.
+    """SINR_k = |h_k w_k|² / (Σ_{r≠k} |h_k w_r|² + σ_k²) at known points.
 
     `points_m` is (K, 3) in the map, `noise_dbm` (K,) and `weights` (N, K).
     """
-    ray = np.asarray(points_m, dtype=float) - (pose.east_m, pose.north_m, pose.altitude_m)
-    range_m = np.maximum(np.linalg.norm(ray, axis=-1), 1e-9)
-    gain = np.abs(steering(array, ray @ array_axis(array, pose) / range_m).conj() @ weights) ** 2
-    noise = 10 ** (np.asarray(noise_dbm) / 10 - 3) * range_m**2 / array.gain_at_1m
+    gain = np.abs(channels(array, pose, points_m) @ weights) ** 2
+    noise = 10 ** (np.asarray(noise_dbm) / 10 - 3)
     own = np.eye(len(gain), dtype=bool)
     return to_db(gain[own] / (np.sum(gain, axis=1, where=~own) + noise))
 

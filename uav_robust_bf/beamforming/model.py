@@ -1,64 +1,21 @@
 """The things the maths speaks of. World frame ENU, body frame FLU; defaults are Table I.
 
-    h_n = (λ / 4πd) · exp(−j 2π n (b/λ) u),   received = hᴴ w,   transmitted x = W s
-
-Element n sits at n·b along the array axis, and u is the cosine between that axis and the line of
-sight. Weights are elements × users, in √W.
+Weights W are elements × users, in √W, and the array sends x = W s.
 """
 
-import math
 from dataclasses import dataclass
 from enum import Enum
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.numeric import Complexes
+
 # Clarabel called directly, or the SDP stated in CVXPY and solved with Clarabel or SCS.
 Solver = Literal["direct", "clarabel", "scs"]
 
-LIGHT_M_S = 299_792_458.0
 MAX_USERS = 64
-MAX_ELEMENTS = 32
-
-
-def watts(power_dbm: float) -> float:
-    return float(10 ** (power_dbm / 10) / 1e3)
-
-
-def dbm(power_w: float) -> float:
-    return 10 * math.log10(power_w * 1e3) if power_w > 0 else -math.inf
-
-
-@dataclass(frozen=True)
-class Array:
-    """A uniform linear array. `axis` is its unit direction in the body frame."""
-
-    elements: int = 6
-    spacing_m: float = 0.0625
-    carrier_hz: float = 2.4e9
-    max_element_power_dbm: float = 20.0
-    axis: tuple[float, float, float] = (1.0, 0.0, 0.0)
-
-    @property
-    def wavelength_m(self) -> float:
-        return LIGHT_M_S / self.carrier_hz
-
-    @property
-    def phase_per_u(self) -> float:
-        """2π b/λ: the phase between neighbouring elements, per unit of u."""
-        return 2 * math.pi * self.spacing_m / self.wavelength_m
-
-    @property
-    def gain_at_1m(self) -> float:
-        """ϱ = (λ/4π)²."""
-        return (self.wavelength_m / (4 * math.pi)) ** 2
-
-    @property
-    def element_limit_w(self) -> float:
-        return watts(self.max_element_power_dbm)
 
 
 @dataclass(frozen=True)
@@ -75,7 +32,7 @@ class Pose:
 
 @dataclass(frozen=True)
 class User:
-    """A user who is somewhere within `radius_m` of the point given."""
+    """A user within `radius_m` of the point given, and within its height error of `up_m`."""
 
     id: str
     east_m: float
@@ -83,6 +40,8 @@ class User:
     radius_m: float = 20.0
     sinr_db: float = 10.0
     noise_dbm: float = -110.0
+    up_m: float | None = None  # in the map; without it, the cell's `ground_z_m`
+    height_error_m: float = 0.0  # on top of the cell's
 
 
 @dataclass(frozen=True)
@@ -94,6 +53,11 @@ class Cell:
     jitter_rad: float = 0.0
     height_error_m: float = 0.0
     ground_z_m: float = 0.0
+    heading_error_rad: float = 0.0  # a turn about the vertical, before the jitter
+    fade_margin_db: float = 0.0  # multiplies the noise
+
+    def up_m(self, user: User) -> float:
+        return self.ground_z_m if user.up_m is None else user.up_m
 
 
 class Outcome(Enum):

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import Sight
-from uav_robust_bf.beamforming.model import Floats
 from uav_robust_bf.beamforming.symmetric import real_steering, sample_count, sample_points
+from uav_robust_bf.numeric import Floats
 
 _WARM_UP = 3
 _MOST_MULTIPLIER = 1e7

@@ -11,10 +11,11 @@ import cvxpy as cp
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import Sight, steering
-from uav_robust_bf.beamforming.model import NO_WEIGHTS, Floats, Outcome, Solution, Solver
+from uav_robust_bf.beamforming.model import NO_WEIGHTS, Outcome, Solution, Solver
 from uav_robust_bf.beamforming.paper.conic import TIME_LIMIT_S
 from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
 from uav_robust_bf.beamforming.paper.sdp import too_large
+from uav_robust_bf.numeric import Floats
 
 SCS_TIME_LIMIT_S = 5.0
 

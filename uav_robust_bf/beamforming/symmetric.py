@@ -7,7 +7,7 @@ cosine parts of the element pairs, then the sine parts, then the centre element 
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import Sight
-from uav_robust_bf.beamforming.model import Complexes, Floats
+from uav_robust_bf.numeric import Complexes, Floats
 
 
 def real_steering(phase: Floats, elements: int) -> Floats:

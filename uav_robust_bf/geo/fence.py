@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
-from uav_robust_bf.beamforming.model import Floats
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.schema import Real, Schema
 
 

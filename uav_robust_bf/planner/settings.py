@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from uav_robust_bf.beamforming.model import MAX_ELEMENTS, Array, Solver, User
+from uav_robust_bf.antenna.array import MAX_ELEMENTS, Array
+from uav_robust_bf.beamforming.model import Solver, User
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
 from uav_robust_bf.geo.fence import FenceSettings
 from uav_robust_bf.schema import LIVE, Real, Schema, Whole

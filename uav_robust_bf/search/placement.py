@@ -11,9 +11,10 @@ from itertools import product
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import sight, user_table
-from uav_robust_bf.beamforming.model import Cell, Floats, Pose, User
+from uav_robust_bf.beamforming.model import Cell, Pose, User
 from uav_robust_bf.beamforming.steps import Steps
 from uav_robust_bf.geo.fence import Fence
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.search import survey
 from uav_robust_bf.search.scheduling import Cycle, schedule
 from uav_robust_bf.search.serving import among

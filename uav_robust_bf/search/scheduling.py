@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from uav_robust_bf.beamforming.certificate import element_power_w
 from uav_robust_bf.beamforming.exact import conflicts, least_power_in_steps
 from uav_robust_bf.beamforming.geometry import Sight
-from uav_robust_bf.beamforming.model import Floats
 from uav_robust_bf.beamforming.quick import estimate, problems_per_step
 from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.numeric import Floats
 
 Group = tuple[int, ...]
 

@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import Sight, user_table
-from uav_robust_bf.beamforming.model import Cell, Floats
+from uav_robust_bf.beamforming.model import Cell
 from uav_robust_bf.beamforming.quick import estimate, problems_per_step
 from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.numeric import Floats
 
 Cost = Callable[[Floats], Steps[Floats]]
 

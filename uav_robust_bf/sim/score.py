@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import sinr_db
-from uav_robust_bf.beamforming.model import Array, Complexes, Pose
+from uav_robust_bf.beamforming.model import Pose
+from uav_robust_bf.numeric import Complexes
 
 
 @dataclass(frozen=True, eq=False)

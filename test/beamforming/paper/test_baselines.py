@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from uav_robust_bf.beamforming.model import Array, Cell, Outcome, Pose, User
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, User
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
 from uav_robust_bf.beamforming.paper.scheme import paper_model
 

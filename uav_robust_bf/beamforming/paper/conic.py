@@ -6,7 +6,8 @@ import clarabel
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from uav_robust_bf.beamforming.model import Floats, Outcome
+from uav_robust_bf.beamforming.model import Outcome
+from uav_robust_bf.numeric import Floats
 
 TIME_LIMIT_S = 20.0
 

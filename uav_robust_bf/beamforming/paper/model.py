@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import envelope
 from uav_robust_bf.beamforming.geometry import Sight, array_axis, steering, to_db, user_table
-from uav_robust_bf.beamforming.model import Array, Cell, Complexes, Floats, Outcome, Pose
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose
+from uav_robust_bf.numeric import Complexes, Floats
 
 
 @dataclass(frozen=True, eq=False)

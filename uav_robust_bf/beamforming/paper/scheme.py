@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import to_db
-from uav_robust_bf.beamforming.model import NO_WEIGHTS, Complexes, Outcome, Solution, Solver
+from uav_robust_bf.beamforming.model import NO_WEIGHTS, Outcome, Solution, Solver
 from uav_robust_bf.beamforming.paper.model import (
     PaperModel,
     Relaxation,
@@ -14,6 +14,7 @@ from uav_robust_bf.beamforming.paper.model import (
     paper_model,
 )
 from uav_robust_bf.beamforming.paper.sdp import relax, solve_in_subspaces
+from uav_robust_bf.numeric import Complexes
 
 __all__ = ["Margin", "PaperModel", "fixed_angle_sinr_db", "paper_model", "solve_paper"]
 

@@ -17,9 +17,10 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from uav_robust_bf.beamforming.model import Complexes, Floats, Outcome
+from uav_robust_bf.beamforming.model import Outcome
 from uav_robust_bf.beamforming.paper.conic import solve_conic
 from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
+from uav_robust_bf.numeric import Complexes, Floats
 
 
 def too_large(users: int, rank: int) -> bool:

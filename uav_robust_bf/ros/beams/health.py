@@ -6,7 +6,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from uav_robust_bf.beamforming.model import dbm
+from uav_robust_bf.numeric import dbm
 from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.planner.pacer import Pacer
 from uav_robust_bf.planner.planner import Planner

@@ -10,9 +10,10 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_robust_bf.beamforming.geometry import array_axis
-from uav_robust_bf.beamforming.model import Cell, Floats, Pose, Slot, dbm
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.geo.fence import Fence
+from uav_robust_bf.numeric import Floats, dbm
 from uav_robust_bf.planner.decision import Decision
 from uav_robust_bf.studies.pictures.coverage import (
     Colour,

@@ -9,9 +9,10 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User, dbm
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.geo.globe import Px4Sphere, TangentPlane
+from uav_robust_bf.numeric import dbm
 from uav_robust_bf.planner.decision import Status
 from uav_robust_bf.ros.beams.settings import BfSettings
 from uav_robust_bf.ros.demo.watcher import Watcher

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from uav_robust_bf.beamforming.model import MAX_USERS, Array
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import MAX_USERS
 from uav_robust_bf.planner.settings import RadioSettings
 from uav_robust_bf.ros.px4.settings import Px4Names
 from uav_robust_bf.schema import Real, Schema, Whole, validate

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from uav_robust_bf.beamforming.model import Cell, Pose, Slot, dbm
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot
 from uav_robust_bf.geo.fence import Fence
+from uav_robust_bf.numeric import dbm
 from uav_robust_bf.studies.pictures.beams import draw_beams
 from uav_robust_bf.studies.pictures.figure import figure_file
 from uav_robust_bf.studies.pictures.map import draw_map

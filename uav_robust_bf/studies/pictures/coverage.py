@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import array_axis, to_db
-from uav_robust_bf.beamforming.model import Array, Cell, Complexes, Floats, Pose, Slot, watts
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot
+from uav_robust_bf.numeric import Complexes, Floats, watts
 
 Colour = tuple[float, float, float]
 

@@ -9,8 +9,9 @@ from matplotlib.patches import Circle, Patch, Polygon
 from matplotlib.transforms import ScaledTranslation
 
 from uav_robust_bf.beamforming.geometry import array_axis
-from uav_robust_bf.beamforming.model import Cell, Floats, Pose, Slot
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot
 from uav_robust_bf.geo.fence import Fence
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.coverage import ground_margin_db, user_colours
 from uav_robust_bf.studies.pictures.figure import HALO, label
 

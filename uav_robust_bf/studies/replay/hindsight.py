@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import sinr_db
-from uav_robust_bf.beamforming.model import Array, Floats, Pose, Slot
+from uav_robust_bf.beamforming.model import Pose, Slot
 from uav_robust_bf.logs.playback import LONGEST_GAP_S
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.replay.staging import Stage
 
 ATTITUDE_GAP_S = 0.35

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from uav_robust_bf.beamforming.model import Floats
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.figure import figure_file, label
 from uav_robust_bf.studies.replay.run import Run
 from uav_robust_bf.studies.replay.staging import Stage

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from uav_robust_bf.beamforming.model import Floats, dbm
 from uav_robust_bf.files.output import atomic_output, printable
+from uav_robust_bf.numeric import Floats, dbm
 from uav_robust_bf.planner.decision import Status
 from uav_robust_bf.studies.replay.hindsight import ATTITUDE_GAP_S
 from uav_robust_bf.studies.replay.run import Run

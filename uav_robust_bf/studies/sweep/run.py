@@ -10,8 +10,8 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from uav_robust_bf.beamforming.model import Floats
 from uav_robust_bf.files.text import file_error
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.sweep.trials import Study, Trial
 
 

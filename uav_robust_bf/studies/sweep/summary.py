@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from uav_robust_bf.beamforming.model import Floats, dbm
 from uav_robust_bf.files.output import atomic_output
+from uav_robust_bf.numeric import Floats, dbm
 from uav_robust_bf.studies.sweep.run import Results
 from uav_robust_bf.studies.sweep.trials import Point
 

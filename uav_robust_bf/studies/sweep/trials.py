@@ -7,19 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import solve_exact
 from uav_robust_bf.beamforming.geometry import steering
-from uav_robust_bf.beamforming.model import (
-    Array,
-    Cell,
-    Complexes,
-    Floats,
-    Outcome,
-    Pose,
-    Solution,
-    User,
-)
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Solution, User
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
 from uav_robust_bf.beamforming.paper.scheme import (
     PaperModel,
@@ -27,6 +19,7 @@ from uav_robust_bf.beamforming.paper.scheme import (
     paper_model,
     solve_paper,
 )
+from uav_robust_bf.numeric import Complexes, Floats
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.solving import solve
 

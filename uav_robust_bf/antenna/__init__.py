@@ -1,0 +1,1 @@
+"""An antenna: rays in, responses out."""

@@ -1,0 +1,80 @@
+"""Element patterns from a table over θ and φ, read between its points with cubics."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import BSpline, make_interp_spline
+
+from uav_robust_bf.numeric import Complexes, Flags, Floats
+
+# Columns: a pattern's x, y and z in the body frame, unless the mounting says otherwise.
+FORWARD_RIGHT_DOWN = np.diag([1.0, -1.0, -1.0])
+# No table is read farther than this from the body's straight down.
+WIDEST_RAD = np.radians(135)
+
+
+class Patterns:
+    """f_n(v), with each element's position phase already taken out. |f|² is realised gain.
+
+    `fields` is (N, T, P). `theta_rad` (T,) rises within 0 to π. `phi_rad` (P,) rises, and either
+    goes round, ending on its first value plus 2π, or spans at most π. Each has four values or
+    more. `body_from_pattern` is a rotation.
+    """
+
+    def __init__(
+        self,
+        theta_rad: ArrayLike,
+        phi_rad: ArrayLike,
+        fields: ArrayLike,
+        body_from_pattern: ArrayLike = FORWARD_RIGHT_DOWN,
+    ) -> None:
+        self.theta_rad, self.phi_rad = np.array(theta_rad, float), np.array(phi_rad, float)
+        self.body_from_pattern = np.array(body_from_pattern, float)
+        values = np.array(fields, complex).transpose(2, 1, 0)
+        self._goes_round = bool(np.ptp(self.phi_rad) > 2 * np.pi - 1e-6)
+        if self._goes_round:
+            values[-1] = values[0]
+        ends = "periodic" if self._goes_round else None
+        parts = np.stack([values.real, values.imag], axis=-1)
+        around = make_interp_spline(self.phi_rad, parts, bc_type=ends)
+        down = make_interp_spline(self.theta_rad, around.c.swapaxes(0, 1))
+        self._knots, self._coefficients = (down.t, around.t), down.c @ [1, 1j]
+        self.caps = self._caps()
+
+    def covers(self, rays: Floats) -> Flags:
+        return np.asarray(np.all(rays @ self.caps[:, :3].T >= self.caps[:, 3] - 1e-12, axis=-1))
+
+    def at(self, rays: Floats) -> Complexes:
+        """(..., 3) to (..., N). Zero where not covered."""
+        values = self._from_table(rays.reshape(-1, 3)).reshape(*rays.shape[:-1], -1)
+        return np.where(self.covers(rays)[..., None], values, 0)
+
+    def _caps(self) -> Floats:
+        """Rows (a, c): a ray is covered if a·v ≥ c for each."""
+        x, y, z = self.body_from_pattern.T
+        caps = [[0, 0, -1, np.cos(WIDEST_RAD)]]
+        if self.theta_rad[-1] < np.pi - 1e-9:
+            caps.append([*z, np.cos(self.theta_rad[-1])])
+        if self.theta_rad[0] > 1e-9:
+            caps.append([*-z, -np.cos(self.theta_rad[0])])
+        if not self._goes_round:
+            for sign, phi in ((1, self.phi_rad[0]), (-1, self.phi_rad[-1])):
+                caps.append([*sign * (np.cos(phi) * y - np.sin(phi) * x), 0])
+        return np.array(caps, dtype=float)
+
+    def _from_table(self, rays: Floats) -> Complexes:
+        x, y, z = (rays @ self.body_from_pattern).T
+        middle = (self.phi_rad[0] + self.phi_rad[-1]) / 2
+        phi = middle + (np.arctan2(y, x) - middle + np.pi) % (2 * np.pi) - np.pi
+        rows, by_row = _basis(self._knots[0], np.arctan2(np.hypot(x, y), z))
+        columns, by_column = _basis(self._knots[1], phi)
+        near = self._coefficients[rows[:, :, None], columns[:, None, :]]
+        return np.asarray(np.einsum("mi,mj,mijn->mn", by_row, by_column, near, optimize=True))
+
+
+def _basis(knots: Floats, points: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """The four B-splines that are not zero at each point: their indices and values, (M, 4)."""
+    count = len(knots) - 4
+    last = np.clip(np.searchsorted(knots, points, side="right") - 1, 3, count - 1)
+    index = last[:, None] + np.arange(-3, 1)
+    values = BSpline(knots, np.eye(4)[np.arange(count) % 4], 3)(points)
+    return index, np.take_along_axis(values, index % 4, axis=1)
