@@ -1,0 +1,1 @@
+"""Readers of pattern files, one for each format."""
