@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
@@ -79,6 +80,8 @@ def test_a_build_is_shared_cached_and_redone_when_a_message_changes(package, cap
     with ThreadPoolExecutor(3) as pool:
         (prefix,) = set(pool.map(lambda _: build(ping, env), range(3)))
     assert build(ping, env) == prefix
+    with_node = build(replace(ping, scripts={"lib/node": "text"}), env)
+    assert (with_node / "lib/node").read_text() == "text" and any(with_node.rglob("_ping.py"))
     assert capsys.readouterr().err.count("Building") == 1
     assert "first" in next(prefix.rglob("_ping.py")).read_text()
 

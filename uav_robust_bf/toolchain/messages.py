@@ -9,11 +9,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 _HERE = Path(__file__).parent
+_COMPLETE = "complete"
 _RECIPE = {"CMakeLists.txt": "messages.cmake", "repair_wheels.cmake": "repair_wheels.cmake"}
 _MANIFEST = """<package format="3">
   <name>{name}</name>
@@ -54,13 +55,23 @@ def cache_folder() -> Path:
 
 
 def build(package: Package, env: Mapping[str, str]) -> Path:
-    """The install prefix of `package`. Processes that ask at the same time share one build."""
+    """The install prefix of `package`. Only a change of its interfaces compiles them again."""
     sources = package.interfaces()
     sources |= {name: (_HERE / source).read_bytes() for name, source in _RECIPE.items()}
     sources["package.xml"] = _MANIFEST.format(name=package.name).encode()
-    key = repr((sources, package.scripts, package.links, _toolchain())).encode()
-    prefix = cache_folder() / f"{package.name}-{hashlib.sha256(key).hexdigest()[:12]}"
-    complete = prefix / "complete"
+    compiled = _cached(
+        package.name, (sources, _toolchain()), lambda to: _compile(package, sources, to, env)
+    )
+    if not (package.scripts or package.links):
+        return compiled
+    extras = (compiled, package.scripts, package.links)
+    return _cached(package.name, extras, lambda to: _copy_with_extras(compiled, package, to))
+
+
+def _cached(name: str, inputs: object, make: Callable[[Path], None]) -> Path:
+    """The folder that `make` fills once for these inputs, even if many processes ask at once."""
+    prefix = cache_folder() / f"{name}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
+    complete = prefix / _COMPLETE
     if complete.exists():
         return prefix
     try:
@@ -68,10 +79,8 @@ def build(package: Package, env: Mapping[str, str]) -> Path:
         with prefix.with_suffix(".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not complete.exists():
-                print(f"Building the messages of {package.name} (once)...", file=sys.stderr)
                 shutil.rmtree(prefix, ignore_errors=True)
-                _compile(package, sources, prefix, env)
-                _add_extras(package, prefix)
+                make(prefix)
                 complete.touch()
     except OSError as error:
         raise ToolchainError(
@@ -98,6 +107,7 @@ def _compile(
     for what, tool in tools.items():
         if not shutil.which(tool, path=env.get("PATH")):
             raise ToolchainError(f"building the ROS messages needs {what}; `{tool}` was not found")
+    print(f"Building the messages of {package.name} (once)...", file=sys.stderr)
     interfaces = package.interfaces()
     fields = b"\n".join(interfaces.values()).decode()
     dependencies = set(re.findall(r"^\s*(\w+)/\w+", fields, re.MULTILINE)) - {package.name}
@@ -132,7 +142,8 @@ def _compile(
                 raise ToolchainError(f"the messages of {package.name} did not build; see {log}")
 
 
-def _add_extras(package: Package, prefix: Path) -> None:
+def _copy_with_extras(compiled: Path, package: Package, prefix: Path) -> None:
+    shutil.copytree(compiled, prefix, symlinks=True, ignore=shutil.ignore_patterns(_COMPLETE))
     for name, text in package.scripts.items():
         (prefix / name).parent.mkdir(parents=True, exist_ok=True)
         (prefix / name).write_text(text)
