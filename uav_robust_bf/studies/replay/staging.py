@@ -108,7 +108,7 @@ def _check_length(flight: Flight) -> None:
 
 
 def _with_scenario(settings: PlannerSettings, scenario: Scenario) -> PlannerSettings:
-    array = scenario.array.model_dump()
+    array = scenario.array.model_dump(include={*PlannerSettings.model_fields, "axis"})
     array["array_axis"] = array.pop("axis")
     place = {"ground_z_m", "height_error_m", "max_range_m", "fence_radius_m", "fence_polygon_m"}
     values = {
