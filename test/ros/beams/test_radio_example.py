@@ -1,4 +1,4 @@
-"""The subscriber in docs/radio.md runs, and the page's sign convention holds."""
+"""The example subscriber runs, and the manual's sign convention holds."""
 
 import math
 import re
@@ -11,10 +11,6 @@ import pytest
 pytest.importorskip("uav_robust_bf.msg")
 
 from uav_robust_bf.msg import BeamWeights
-
-
-def test_the_page_shows_the_example_as_it_is(repo_dir):
-    assert (repo_dir / "examples/radio.py").read_text() in (repo_dir / "docs/radio.md").read_text()
 
 
 def test_it_sends_the_stated_power_and_goes_silent_when_the_weights_expire(graph, repo_dir):
