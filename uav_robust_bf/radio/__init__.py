@@ -1,0 +1,1 @@
+"""From weights to the air: calibration, the checks before sending, and the GNU Radio block."""

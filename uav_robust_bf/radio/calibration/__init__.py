@@ -1,0 +1,1 @@
+"""Each chain's gain and phase: the pilots, their measurement, the fit and its file."""

@@ -1,0 +1,1 @@
+"""radio_node: beam_weights, calibrated, over ZeroMQ."""
