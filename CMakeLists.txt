@@ -17,6 +17,7 @@ include(uav_robust_bf/toolchain/repair_wheels.cmake)
 # ament_python_install_package would clash with it. The sources go into the same folder.
 install(DIRECTORY uav_robust_bf/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
   PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY msg DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 foreach(node bf_node mock_node offboard_node)

@@ -12,7 +12,7 @@ VENV_FLAGS := --system-site-packages
 PINS := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
 endif
 
-.PHONY: demo test setup bench lint docs clean
+.PHONY: demo test setup bench soak lint docs clean
 
 demo: .venv/installed
 	$(BIN)/uav-bf demo $(ARGS)
@@ -25,6 +25,9 @@ setup: .venv/installed
 
 bench: setup
 	$(BIN)/uav-bf exec python benchmarks/run.py $(ARGS)
+
+soak: .venv/installed
+	$(BIN)/python benchmarks/soak.py $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check

@@ -1,4 +1,4 @@
-"""Writes docs/reference.md and config/bf.yaml from the code. With --check, only compares."""
+"""Writes the files that derive from the code. With --check, only compares."""
 
 import json
 import sys
@@ -8,9 +8,10 @@ from typing import Literal, get_args, get_origin
 
 import click
 
-from uav_robust_bf.cli.main import COMMANDS, main
+from uav_robust_bf.cli.main import main
 from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
-from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS, is_live, limits
+from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
+from uav_robust_bf.ros.parameters.fields import is_live, limits
 from uav_robust_bf.ros.topics import TOPICS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -110,7 +111,7 @@ def node_section(node):
             limits(field) or type_name(field),
             field.description,
         )
-        for name, field in NODE_SETTINGS[node].model_fields.items()
+        for name, field in settings_of(node).model_fields.items()
     ]
     return "\n".join(
         [
@@ -121,8 +122,13 @@ def node_section(node):
     )
 
 
-def command_section(name):
-    command = main.get_command(click.Context(main), name)
+def command_section(name, command):
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        inner = {
+            each: command.get_command(context, each) for each in command.list_commands(context)
+        }
+        return "\n".join(command_section(f"{name} {each}", inner[each]) for each in inner)
     arguments = [each for each in command.params if isinstance(each, click.Argument)]
     usage = "".join(f" {each.name.upper()}" + "..." * (each.nargs < 0) for each in arguments)
     options = [
@@ -131,7 +137,7 @@ def command_section(name):
         if isinstance(each, click.Option)
     ]
     summary = command.help.strip().splitlines()[0]
-    text = f"### uav-bf {name}{usage}\n\n{summary}\n"
+    text = f"### {name}{usage}\n\n{summary}\n"
     return text + ("\n" + table(["Option", "Meaning"], options) if options else "")
 
 
@@ -152,17 +158,17 @@ def reference():
             INTRODUCTION,
             table(["Argument", "Default", "Meaning"], arguments),
             PARAMETER_FILES,
-            *map(node_section, NODE_SETTINGS),
+            *map(node_section, NODES),
             "## Messages\n",
             *messages,
             "## Commands\n\nThe exit status is 0 when done, 2 for bad input and 1 otherwise.\n",
-            *map(command_section, COMMANDS),
+            command_section("uav-bf", main),
         ]
     )
 
 
 def config():
-    fields = {node: dict(schema.model_fields) for node, schema in NODE_SETTINGS.items()}
+    fields = {node: dict(settings_of(node).model_fields) for node in NODES}
     bf, offboard = fields["bf_node"], fields["offboard_node"]
     sections = {"/**": {name: bf[name] for name in offboard if name in bf and name != "vehicle"}}
     stated = set(sections["/**"])
@@ -184,8 +190,21 @@ def config_entry(name, field):
     return f"{comment}\n    {'# ' * (field.default is None)}{name}: {as_yaml(field.default)}\n"
 
 
+def mock_keys():
+    keys = "".join(f'    "{name}",\n' for name in sorted(settings_of("mock_node").model_fields))
+    heading = "The names of mock_node's parameters. Written by `make docs`."
+    return f'"""{heading}"""\n\nMOCK_KEYS = (\n{keys})\n'
+
+
+WRITERS = {
+    "docs/reference.md": reference,
+    "config/bf.yaml": config,
+    "uav_robust_bf/ros/parameters/mock_keys.py": mock_keys,
+}
+
 if __name__ == "__main__":
-    for name, text in {"docs/reference.md": reference(), "config/bf.yaml": config()}.items():
+    for name, write in WRITERS.items():
+        text = write()
         if "--check" not in sys.argv:
             (ROOT / name).write_text(text, "utf-8")
         elif (ROOT / name).read_text("utf-8") != text:

@@ -16,7 +16,7 @@ def test_rosdep_and_pip_between_them_supply_every_dependency(repo_dir):
     from_pip = re.findall(r"^\w.*", (repo_dir / "requirements-ros.txt").read_text(), re.M)
     manifest = ElementTree.parse(repo_dir / "package.xml")
     keys = {each.text for each in manifest.findall("exec_depend")}
-    rest = {each.partition(">")[0].replace("pyyaml", "yaml") for each in {*needed} - {*from_pip}}
+    rest = {re.sub(r"^py(?=yaml|zmq)|>.*", "", each) for each in {*needed} - {*from_pip}}
     assert set(from_pip) <= set(needed)
     assert {f"python3-{name}" for name in rest} == {k for k in keys if k.startswith("python3-")}
     assert f'version = "{manifest.findtext("version")}"' in project

@@ -4,6 +4,7 @@ import importlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -11,7 +12,8 @@ import click
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import printable
 
-COMMANDS = ("demo", "solve", "replay", "sweep", "exec")
+_NAMES = ("demo", "solve", "replay", "antenna", "calibrate", "radio", "sweep", "exec")
+COMMANDS = tuple(name for name in _NAMES if find_spec(f"uav_robust_bf.cli.{name}"))
 
 
 @contextmanager
@@ -34,7 +36,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        if cmd_name in ("solve", "replay"):  # on their tiny matrices, BLAS threads only spin
+        if cmd_name in ("solve", "replay", "antenna"):  # on tiny matrices, BLAS threads only spin
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = importlib.import_module(f"uav_robust_bf.cli.{cmd_name}").command
         return command

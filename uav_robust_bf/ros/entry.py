@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-_FOLDERS = {"bf_node": "beams", "offboard_node": "offboard", "mock_node": "mock"}
+from uav_robust_bf.ros.parameters.catalogue import NODES
 
 
 def start(node: str) -> int:
@@ -16,7 +16,7 @@ def start(node: str) -> int:
     # The matrices are tiny, so BLAS threads would only add latency.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        module = importlib.import_module(f"uav_robust_bf.ros.{_FOLDERS[node]}.node")
+        module = importlib.import_module(f"{NODES[node].package}.node")
     except ModuleNotFoundError as error:
         print(f"{node}: {error}; docs/install.md lists what to install", file=sys.stderr)
         return 1

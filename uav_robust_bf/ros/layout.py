@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS
+from uav_robust_bf.ros.parameters.catalogue import settings_of
 from uav_robust_bf.ros.parameters.overrides import Override, read_overrides, settle, sim_time
 from uav_robust_bf.schema import Schema
 
@@ -35,7 +35,7 @@ class NodeSpec:
 
     def settings(self, params_file: Path | None, namespace: str = "") -> Schema:
         """What the node will run with. Raises InputError, before anything has been started."""
-        schema = NODE_SETTINGS[self.name]
+        schema = settings_of(self.name)
         full_name = "/" + f"{namespace.strip('/')}/{self.name}".lstrip("/")
         options = [("--params-file", str(params_file))] if params_file else []
         overrides, _ = read_overrides(options, full_name, schema)

@@ -8,6 +8,10 @@ import os
 import sys
 from pathlib import Path
 
+CODE = Path(__file__).resolve().parents[1]
+# Holds msg/, launch/ and config/: inside an installed package, and beside it in a checkout.
+SHARE = CODE / "share" if (CODE / "share").is_dir() else CODE.parent
+
 _PYTHON = "python{}.{}".format(*sys.version_info)
 SITE_FOLDERS = (f"lib/{_PYTHON}/site-packages", f"local/lib/{_PYTHON}/dist-packages")
 

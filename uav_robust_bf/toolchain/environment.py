@@ -8,16 +8,13 @@ import sysconfig
 from collections.abc import Iterable
 from pathlib import Path
 
-from uav_robust_bf.toolchain.built import SITE_FOLDERS, generated_folders
+from uav_robust_bf.toolchain.built import CODE, SHARE, SITE_FOLDERS, generated_folders
 from uav_robust_bf.toolchain.messages import Package, ToolchainError, build, cache_folder
 
 NAME = "uav_robust_bf"
 NODES = ("bf_node", "offboard_node", "mock_node")
 STAND_INS = ("px4_msgs", "mavros_msgs")
 
-_CODE = Path(__file__).resolve().parents[1]
-# A wheel carries msg/, launch/ and config/ inside the package; a checkout has them beside it.
-SHARE = _CODE / "share" if (_CODE / "share").is_dir() else _CODE.parent
 _SEARCH_PATHS = ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH", "PATH", "PYTHONPATH")
 
 
@@ -42,7 +39,7 @@ def ros_environment(stand_ins: Iterable[str] = STAND_INS) -> dict[str, str]:
     _add(env, "LD_LIBRARY_PATH", prefix / "lib")
     _add(env, "PATH", prefix / "lib" / NAME)
     for name in stand_ins:
-        package = Package(name, _CODE / "stand_ins" / name)
+        package = Package(name, CODE / "stand_ins" / name)
         if package.interfaces() and not _is_installed(name):
             prefix = build(package, build_env)
             _add(env, "AMENT_PREFIX_PATH", prefix)
@@ -70,7 +67,7 @@ def _base_environment() -> dict[str, str]:
 def _own_package() -> Package:
     # Both sh and Python can read this start. A plain #! line fails on long paths and on spaces.
     start = f"#!/bin/sh\n'''exec' {shlex.quote(sys.executable)} \"$0\" \"$@\"\n' '''\n"
-    script = start + (_CODE / "toolchain" / "node.in").read_text().partition("\n")[2]
+    script = start + (CODE / "toolchain" / "node.in").read_text().partition("\n")[2]
     shared = sorted([*SHARE.glob("launch/*.py"), *SHARE.glob("config/*.*")])
     return Package(
         NAME,

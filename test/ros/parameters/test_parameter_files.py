@@ -4,7 +4,7 @@ import pytest
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.ros.layout import nodes_for
-from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS
+from uav_robust_bf.ros.parameters.catalogue import settings_of
 from uav_robust_bf.ros.parameters.overrides import read_overrides, settle, split_arguments
 
 TEXT = """# Wiese bei Zürich, ±20°
@@ -23,7 +23,7 @@ def load(tmp_path):
     def settings(content, node="/bf_node", *rules):
         path = tmp_path / "site.yaml"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        schema = NODE_SETTINGS[node.rpartition("/")[2]]
+        schema = settings_of(node.rpartition("/")[2])
         options = [("--params-file", str(path)), *(("-p", rule) for rule in rules)]
         return settle(schema, read_overrides(options, node, schema)[0])
 
@@ -122,9 +122,22 @@ def test_lists_as_launch_ros_writes_them(load):
 def test_a_file_for_other_nodes_gets_a_warning(tmp_path):
     path = tmp_path / "site.yaml"
     path.write_text(section("/uav2/bf_node", "sinr_db: 3"))
-    options, schema = [("--params-file", str(path))], NODE_SETTINGS["bf_node"]
+    options, schema = [("--params-file", str(path))], settings_of("bf_node")
     _, warnings = read_overrides(options, "/uav1/bf_node", schema)
     assert warnings == [f"{path}: nothing in it is addressed to /uav1/bf_node"]
+
+
+def test_a_named_file_is_looked_for_beside_the_parameter_file_first(tmp_path):
+    path = tmp_path / "site.yaml"
+    path.write_text(section("bf_node", "fence_file: field.kml, array_file: a.yaml, frame_id: map"))
+    for name in ("field.kml", "map"):
+        (tmp_path / name).touch()
+    found, _ = read_overrides([("--params-file", str(path))], "/bf_node", settings_of("bf_node"))
+    assert {key: each.value for key, each in found.items()} == {
+        "fence_file": str(tmp_path / "field.kml"),
+        "array_file": "a.yaml",
+        "frame_id": "map",
+    }
 
 
 def test_ros_keeps_every_argument_but_the_parameters():

@@ -1,42 +1,32 @@
-"""The package's nodes and their settings, and how a setting reads to a user. Imports no ROS."""
+"""The package's nodes. No node's code is loaded until it is asked for."""
 
-from typing import Any, Literal, get_args, get_origin
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
 
-from pydantic.fields import FieldInfo
+if TYPE_CHECKING:
+    from uav_robust_bf.schema import Schema
 
-from uav_robust_bf.ros.beams.settings import BfSettings
-from uav_robust_bf.ros.mock.settings import MockSettings
-from uav_robust_bf.ros.offboard.settings import OffboardSettings
-from uav_robust_bf.schema import LIVE, Schema
 
-# By each node's default name.
-NODE_SETTINGS: dict[str, type[Schema]] = {
-    "bf_node": BfSettings,
-    "offboard_node": OffboardSettings,
-    "mock_node": MockSettings,
+class Home(NamedTuple):
+    package: str  # holds node.py and settings.py
+    settings: str  # the class in settings.py
+
+
+NODES = {
+    "bf_node": Home("uav_robust_bf.ros.beams", "BfSettings"),
+    "offboard_node": Home("uav_robust_bf.ros.offboard", "OffboardSettings"),
+    "mock_node": Home("uav_robust_bf.ros.mock", "MockSettings"),
 }
-_BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
-def is_live(field: FieldInfo) -> bool:
-    return field.json_schema_extra == LIVE
+def settings_of(node: str) -> "type[Schema]":
+    """The settings class of the node with this default name."""
+    home = NODES[node]
+    schema: type[Schema] = getattr(import_module(f"{home.package}.settings"), home.settings)
+    return schema
 
 
-def bounds(field: FieldInfo) -> dict[str, Any]:
-    """The field's numeric limits, under the keys ge, gt, le and lt."""
-    return {key: getattr(m, key) for key in _BOUNDS for m in field.metadata if hasattr(m, key)}
-
-
-def limits(field: FieldInfo) -> str:
-    """The values that a field takes, in words; empty if its type says it all."""
-    if get_origin(field.annotation) is Literal:
-        return ", ".join(map(str, get_args(field.annotation)))
-    bound = bounds(field)
-    if set(bound) == {"ge", "le"}:
-        return f"{bound['ge']:.10g} to {bound['le']:.10g}"
-    words = [f"{_BOUNDS[key]} {value:.10g}" for key, value in bound.items()]
-    if get_origin(field.annotation) is tuple:
-        words += [
-            f"up to {m.max_length} values" for m in field.metadata if hasattr(m, "max_length")
-        ]
-    return ", ".join(words)
+def __getattr__(name: str) -> object:
+    if name != "NODE_SETTINGS":
+        raise AttributeError(name)
+    return {node: settings_of(node) for node in NODES}

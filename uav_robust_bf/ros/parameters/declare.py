@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.ros.parameters.catalogue import bounds, is_live, limits
+from uav_robust_bf.ros.parameters.fields import bounds, is_live, limits
 from uav_robust_bf.ros.parameters.overrides import (
     Override,
     read_overrides,

@@ -4,6 +4,7 @@ ROS's own parser refuses UTF-16, empty lists and lists such as `[0, 1.5]`, and p
 misspelt key or a section that lacks the node's namespace. So the nodes read the same syntax here.
 """
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ from uav_robust_bf.files.document import read_document
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.geo.fence import FenceSettings
-from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS
+from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
+from uav_robust_bf.ros.parameters.mock_keys import MOCK_KEYS
 from uav_robust_bf.schema import Schema, validate
 
 S = TypeVar("S", bound=Schema)
@@ -69,8 +71,17 @@ def read_overrides(
         values = _select(sections, node, schema, source)
         if values is None:
             warnings.append(printable(f"{text}: nothing in it is addressed to {node}"))
-        overrides |= {key: Override(value, source) for key, value in (values or {}).items()}
+        for key, value in (values or {}).items():
+            is_path = key.endswith("_file") and value and isinstance(value, str)
+            overrides[key] = Override(_locate(value, source) if is_path else value, source)
     return overrides, warnings
+
+
+def _locate(name: str, source: str) -> str:
+    """A file beside the parameter file that names it, or else in the working folder."""
+    name = os.path.expanduser(name)  # noqa: PTH111 - unlike Path's, it never raises
+    beside = Path(source).parent / name
+    return str(beside) if source and os.path.lexists(beside) else name
 
 
 def settle(schema: type[S], overrides: Mapping[str, Override]) -> S:
@@ -138,9 +149,8 @@ def _select(
 ) -> dict[str, Any] | None:
     """The values for `node`, the most specific section winning; None if no section is for it."""
     namespace, _, name = node.rpartition("/")
-    others = {key: kind for key, kind in NODE_SETTINGS.items() if kind is not schema}
+    others = [other for other, home in NODES.items() if home.settings != schema.__name__]
     own_keys = set(schema.model_fields)
-    foreign = {key for kind in others.values() for key in kind.model_fields} - own_keys
     general: dict[str, Any] = {}
     shared: dict[str, Any] = {}
     own: dict[str, Any] = {}
@@ -150,9 +160,10 @@ def _select(
         if last == name and _matches(pattern, node):
             own |= values
         elif _matches(pattern, node):
+            foreign = {k for k in values.keys() - own_keys if any(k in _keys(o) for o in others)}
             general |= {key: value for key, value in values.items() if key not in foreign}
         elif last in others and _matches(pattern, f"{namespace}/{last}"):
-            common = (own_keys & set(others[last].model_fields)) - _NOT_SHARED
+            common = (own_keys & _keys(last)) - _NOT_SHARED
             shared |= {key: value for key, value in values.items() if key in common}
         else:
             continue
@@ -162,6 +173,11 @@ def _select(
     if own.keys() & _FENCE:  # another node's polygon must not replace this one's circle
         shared = {key: value for key, value in shared.items() if key not in _FENCE}
     return general | shared | own if addressed else None
+
+
+def _keys(node: str) -> set[str]:
+    """A node's parameters. The mock's come from a list, so that no other node loads the mock."""
+    return set(MOCK_KEYS if node == "mock_node" else settings_of(node).model_fields)
 
 
 def _matches(pattern: str, node: str) -> bool:

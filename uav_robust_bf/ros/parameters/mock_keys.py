@@ -1,0 +1,26 @@
+"""The names of mock_node's parameters. Written by `make docs`."""
+
+MOCK_KEYS = (
+    "array_axis",
+    "attitude_rate_hz",
+    "carrier_hz",
+    "flight_log",
+    "frame_id",
+    "gnss_logs",
+    "gnss_sigma_m",
+    "ground_z_m",
+    "gust_m_s",
+    "noise_dbm",
+    "origin_deg",
+    "publish_clock",
+    "px4_namespace",
+    "px4_topics",
+    "report_period_s",
+    "seed",
+    "spacing_m",
+    "start_altitude_m",
+    "users_m",
+    "vehicle",
+    "walk_speed_m_s",
+    "wind_m_s",
+)
