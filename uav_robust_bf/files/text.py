@@ -45,20 +45,29 @@ def open_input(path: str | Path, max_bytes: int) -> Iterator[io.BufferedReader]:
         raise file_error(path, f"cannot be read: {error.strerror or error}") from None
 
 
-def read_text(path: str | Path, max_bytes: int) -> str:
-    """The whole file, with plain newlines. Text that is not Unicode is taken as Windows-1252."""
+def read_bytes(path: str | Path, max_bytes: int) -> bytes:
     with open_input(path, max_bytes) as stream:
         raw = stream.read(max_bytes + 1)
     if len(raw) > max_bytes:  # a pipe does not state its size
         raise _too_large(path, max_bytes)
+    return raw
+
+
+def read_text(path: str | Path, max_bytes: int) -> str:
+    """The whole file, with plain newlines. Text that is not Unicode is taken as Windows-1252."""
+    return decode(read_bytes(path, max_bytes), path)
+
+
+def decode(raw: bytes, path: str | Path, legacy: str | None = None) -> str:
+    """The text of a file's bytes. `legacy` is its code page, should it not be Unicode."""
     encoding = _marked_encoding(raw[:_SNIFF_BYTES])
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise file_error(path, f"is damaged {error.encoding} at byte {error.start}") from None
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text and _NOT_WESTERN.search(raw):
+        text = raw.decode(legacy or "cp1252", errors="replace")
+        if not legacy and "\0" not in text and _NOT_WESTERN.search(raw):
             _log.warning("%s: read as Windows-1252; if names look wrong, save it as UTF-8", path)
     if "\0" in text:
         raise file_error(path, "is not a text file")
