@@ -33,27 +33,33 @@ def read_document(path: Path) -> Any:
     try:
         if is_json or text.lstrip().startswith(("{", "[")):
             try:
-                return _from_json(text)
-            except json.JSONDecodeError as error:
+                return parse_json(text)
+            except _NotJson:
                 if is_json:
-                    raise InputError(f"line {error.lineno}: not JSON: {error.msg}") from None
+                    raise
         return _from_yaml(text)
     except InputError as error:
         raise file_error(path, str(error)) from None
 
 
-def _from_json(text: str) -> Any:
+class _NotJson(InputError):
+    pass
+
+
+def parse_json(text: str, max_values: int = MAX_VALUES) -> Any:
     try:
         document = json.loads(
             text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
         )
+    except json.JSONDecodeError as error:
+        raise _NotJson(f"line {error.lineno}: not JSON: {error.msg}") from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     level, values = [document], 0
     for _ in range(MAX_DEPTH + 1):
         values += len(level)
-        if values > MAX_VALUES:
-            raise InputError(_TOO_MANY)
+        if values > max_values:
+            raise InputError(f"too large: more than {max_values} values")
         level = [child for parent in level for child in _children(parent)]
     if level:
         raise InputError(_TOO_DEEP)

@@ -1,23 +1,35 @@
-"""The geofence: a circle about the map's origin, or a convex polygon."""
+"""The geofence: a circle, or a convex polygon."""
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from uav_robust_bf.numeric import Floats
 from uav_robust_bf.schema import Real, Schema
 
 
 class Fence:
-    """A convex region of the map. Points are (..., 2) arrays of east and north, in metres."""
+    """A convex region of the map. Points are (..., 2) arrays of east and north, in metres.
 
-    def __init__(self, radius_m: float = 600.0, corners_m: ArrayLike = ()) -> None:
-        self.radius_m = radius_m
+    One that comes from a file has that file's closed `outlines_m`, holes included, and `is_part`
+    if it is less than all of that.
+    """
+
+    def __init__(
+        self,
+        radius_m: float = 600.0,
+        corners_m: ArrayLike = (),
+        centre_m: Floats | None = None,
+        outlines_m: tuple[Floats, ...] = (),
+        is_part: bool = False,
+    ) -> None:
+        self.radius_m, self.outlines_m, self.is_part = radius_m, outlines_m, is_part
         self.corners_m = _anticlockwise(np.asarray(corners_m, dtype=float).reshape(-1, 2))
         self.is_circle = len(self.corners_m) == 0
-        self.centre_m = np.zeros(2) if self.is_circle else self.corners_m.mean(axis=0)
+        middle = np.zeros(2) if self.is_circle else self.corners_m.mean(axis=0)
+        self.centre_m: Floats = middle if centre_m is None else centre_m
         edges = np.roll(self.corners_m, -1, axis=0) - self.corners_m
         # A polygon is the set of points p with normals @ p <= offsets_m.
         self.normals = edges[:, ::-1] * [1, -1] / np.linalg.norm(edges, axis=1, keepdims=True)
@@ -27,8 +39,21 @@ class Fence:
         """Distance to the edge from inside; negative outside."""
         at = np.asarray(points, dtype=float)
         if self.is_circle:
-            return np.asarray(self.radius_m - np.hypot(at[..., 0], at[..., 1]))
+            ray = at - self.centre_m
+            return np.asarray(self.radius_m - np.hypot(ray[..., 0], ray[..., 1]))
         return np.asarray(np.min(self.offsets_m - at @ self.normals.T, axis=-1))
+
+    def moved(self, east_m: float, north_m: float) -> "Fence":
+        by = np.array([east_m, north_m])
+        outlines = tuple(outline + by for outline in self.outlines_m)
+        return Fence(self.radius_m, self.corners_m + by, self.centre_m + by, outlines, self.is_part)
+
+    def outline_m(self) -> Floats:
+        """The edge as a closed ring, anticlockwise."""
+        angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+        circle = self.centre_m + self.radius_m * np.column_stack([np.cos(angles), np.sin(angles)])
+        corners = circle if self.is_circle else self.corners_m
+        return np.vstack([corners, corners[:1]])
 
     def pull_inside(self, points: ArrayLike, margin_m: float = 0.0) -> Floats:
         """Move points towards the centre until they are `margin_m` inside, or at the centre."""
@@ -57,6 +82,10 @@ def _anticlockwise(corners: Floats) -> Floats:
     return corners if turns.sum() > 0 else corners[::-1]
 
 
+def _looks_like_degrees(corners: Floats) -> bool:
+    return bool(np.abs(corners).max() <= 360 and 0 < np.ptp(corners, axis=0).max() < 1)
+
+
 _shared_fence = lru_cache(maxsize=8)(Fence)
 
 
@@ -72,6 +101,12 @@ class FenceSettings(Schema):
         description="Corners of a convex geofence in order, as east, north, east, north and so "
         "on. It replaces the circle.",
     )
+    fence_file: str = Field(
+        "",
+        max_length=4096,
+        description="A geofence in degrees: a QGroundControl .plan, GeoJSON, KML or KMZ. It "
+        "replaces the circle.",
+    )
 
     @field_validator("fence_polygon_m")
     @classmethod
@@ -80,8 +115,19 @@ class FenceSettings(Schema):
             raise ValueError("corners come in pairs of east and north")
         if any(abs(value) > 1e5 for value in flat):
             raise ValueError("corners must lie within 100 km of the origin")
+        if flat and _looks_like_degrees(np.reshape(flat, (-1, 2))):
+            raise ValueError(
+                "spans under 1 m, so it looks like degrees; give metres, or use fence_file"
+            )
         Fence(corners_m=flat)
         return flat
 
+    @model_validator(mode="after")
+    def _is_one_fence(self) -> "FenceSettings":
+        if self.fence_file and self.fence_polygon_m:
+            raise ValueError("give fence_file or fence_polygon_m, not both")
+        return self
+
     def fence(self) -> Fence:
+        """The circle or the polygon. `Geofence` takes `fence_file` into account too."""
         return _shared_fence(self.fence_radius_m, self.fence_polygon_m)

@@ -1,0 +1,1 @@
+"""Reads users and fences from the files of map tools and spreadsheets."""

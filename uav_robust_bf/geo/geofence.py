@@ -1,0 +1,119 @@
+"""The convex fence that a vehicle flies in, as it moves and as the map's origin does.
+
+A fence file may be concave and have holes, while the search and the path need a convex region. So
+one convex part is flown, and is kept until the vehicle leaves it or a goal lies beyond it. Two
+nodes need not hold the same part: a goal chosen in one node's part is in straight sight of the
+vehicle, so the other finds a part that holds both.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.geo.fence import Fence, FenceSettings
+from uav_robust_bf.geo.globe import Projection
+from uav_robust_bf.numeric import Floats
+
+if TYPE_CHECKING:
+    from uav_robust_bf.geo.area import Area, Part
+
+Place = tuple[float, float]
+
+_GOAL_ROOM_M = 3.0  # between the path's margin and the search's
+_STEP_M = 100.0
+
+
+class Geofence:
+    """Never raises. Without a `fence_file`, `fence` is the circle or polygon and never changes.
+
+    With one, `fence` is None until it is placed on the map. `problem` says why the vehicle is not
+    known to be inside, and `note` how much of the fence is flown; either may be empty.
+    """
+
+    def __init__(self, settings: FenceSettings, system: str = "") -> None:
+        self._outer = settings.fence()
+        self.fence: Fence | None = None if settings.fence_file else self._outer
+        self.problem = self.note = ""
+        self.area: Area | None = None
+        self._part: Part | None = None
+        self._projection: Projection | None = None
+        # On the map, a point p of the area's plane is p @ _linear + _offset_m.
+        self._linear, self._offset_m = np.eye(2), np.zeros(2)
+        if settings.fence_file:
+            self._read(settings.fence_file, system)
+
+    def _read(self, name: str, system: str) -> None:
+        try:
+            from uav_robust_bf.geo.area import Area
+
+            self.area = Area(Path(name), system)
+            self.problem = "fence_file: the map has no place on the globe yet"
+        except (InputError, ImportError) as error:
+            self.problem = f"fence_file: {error}"
+
+    def update(
+        self,
+        projection: Projection | None,
+        vehicle_m: Place,
+        goal_m: Place | None = None,
+        stop_m: Place | None = None,
+    ) -> Fence | None:
+        """The fence to fly in now: the same object, while nothing changes.
+
+        A part that is taken up for the sake of `goal_m` also holds `stop_m`, where braking would
+        end. Without a `projection`, the last one stands.
+        """
+        projection = projection or self._projection
+        if self.area is None or projection is None or not _is_near(vehicle_m):
+            return self.fence
+        if projection != self._projection:
+            self._tie(self.area, projection, vehicle_m)
+        held = [vehicle_m] + ([stop_m] if stop_m and _is_near(stop_m) else [])
+        is_held = self.fence is not None and self.fence.clearance_m(vehicle_m) >= 0
+        trespass = "" if is_held else self.area.trespass(self._on_plane([vehicle_m])[0])
+        self.problem = trespass and f"the vehicle is {trespass}"
+
+        part = None
+        if goal_m and _is_near(goal_m) and not trespass and not (is_held and self._has(goal_m)):
+            part = self.area.part_holding(self._on_plane([*held, goal_m]), _GOAL_ROOM_M + 0.5)
+        if part is None and not is_held and not trespass:
+            points = self._on_plane(held)
+            part = self.area.part_holding(points) or self.area.part_holding(points[:1])
+        if part is None and self._part is None:
+            part = self.area.part_nearest(self._on_plane(held)[0])
+        if part is not None:
+            self._part = part
+            self._tie(self.area, projection, vehicle_m)
+        return self.fence
+
+    def _has(self, goal_m: Place) -> bool:
+        return self.fence is not None and bool(self.fence.clearance_m(goal_m) >= _GOAL_ROOM_M)
+
+    def _on_plane(self, places_m: list[Place] | Floats) -> Floats:
+        return np.asarray((np.asarray(places_m) - self._offset_m) @ np.linalg.inv(self._linear))
+
+    def _tie(self, area: "Area", projection: Projection, vehicle_m: Place) -> None:
+        """Place the area on the map. A linear fit about the vehicle keeps the part convex."""
+        on_map = vehicle_m + _STEP_M * np.array([[0, 0], [1, 0], [0, 1]])
+        on_plane = np.array([area.plane.to_map(*projection.to_globe(*at)) for at in on_map])
+        self._linear = _STEP_M * np.linalg.inv(on_plane[1:] - on_plane[0])
+        self._offset_m = on_map[0] - on_plane[0] @ self._linear
+        if self._projection is None and not area.is_bounded:
+            area.bound(self._on_plane(self._outer.outline_m()))
+        self._projection = projection
+        if self._part is not None:
+            own, share = self._part.fence, self._part.share
+            corners, centre, *outlines = (
+                points @ self._linear + self._offset_m
+                for points in (own.corners_m, own.centre_m, *area.outlines)
+            )
+            is_part = share < 0.995
+            self.fence = Fence(self._outer.radius_m, corners, centre, tuple(outlines), is_part)
+            self.note = f"flying a convex part of the fence: {share:.0%} of its area" * is_part
+
+
+def _is_near(place_m: Place) -> bool:
+    """False for NaN too."""
+    return abs(place_m[0]) + abs(place_m[1]) < 1e8
