@@ -8,7 +8,7 @@ uint8 UNCERTIFIED=4  # weights are sent, but worst_sinr_db misses a target
 uint8 FAILED=5       # the solver gave up, or finished after valid_until
 uint8 INFEASIBLE=6   # there are users, and none can be served
 
-std_msgs/Header header               # the stamp is that of the attitude used
+std_msgs/Header header               # valid from: the stamp of the attitude used, plus lead_s
 builtin_interfaces/Time valid_until  # stop transmitting these weights at this time
 uint64 slot                          # counts up from 0
 uint8 status

@@ -175,3 +175,13 @@ def test_a_missed_slot_is_counted_and_not_made_up_for():
     assert pacer.missed == 3 and pacer.wait_s(5.56) == pytest.approx(0.09)
     assert pacer.rate_hz() == pytest.approx(2 / 0.55)
     assert pacer.wait_s(1.0) <= 0
+
+
+def test_a_lead_moves_the_expiry_and_widens_the_bounds():
+    prompt, early = Bench(), Bench(lead_s=0.2)
+    for step in range(30):
+        prompt.pose = early.pose = Pose(east_m=step, yaw_rad=0.03 * step)
+        now, ahead = prompt.slot(), early.slot()
+    assert ahead.valid_until_s == pytest.approx(now.valid_until_s + 0.2)
+    assert ahead.measured_jitter_rad >= 0.3 * 0.31 > now.measured_jitter_rad
+    assert user_of(ahead, "a").radius_m >= user_of(now, "a").radius_m + (10 + 2) * 0.2

@@ -41,6 +41,13 @@ def px4_quaternion_from_ros(xyzw: Sequence[float]) -> Quaternion:
     return w + z, x + y, x - y, w - z
 
 
+def rotated(unit_xyzw: Quaternion, vector: Vector) -> Vector:
+    """A body vector in the map. On one vector this is many times faster than NumPy."""
+    (x, y, z, w), (a, b, c) = unit_xyzw, vector
+    p, q, r = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
+
+
 def pose_from(position_xyz: Sequence[float], quaternion_xyzw: Sequence[float]) -> Pose:
     """A pose from ROS's position and orientation. The quaternion need not be of unit length."""
     x, y, z, w = quaternion_xyzw

@@ -7,6 +7,7 @@ from dataclasses import replace
 from statistics import median
 from typing import Literal
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.background import Job
@@ -20,7 +21,7 @@ from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.sensing.tracks import Track, Tracks
 from uav_robust_bf.sensing.vehicle import Vehicle
 
-# Weights last this many slots from their decision, so that the next ones arrive in time.
+# Weights last this many slots beyond the lead, so that the next ones arrive in time.
 LIFETIME_SLOTS = 1.1
 
 _NAMES = {"attitude": "attitude", "position": "position", "origin": "origin"}
@@ -33,13 +34,14 @@ _CALM_REVIEWS = 30  # the goal is planned for the median α at this many reviews
 
 
 class Planner:
-    def __init__(self, settings: PlannerSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: PlannerSettings, array: Array | None = None) -> None:
+        """`array` replaces the one that the settings describe."""
+        self.settings, self.array = settings, array or settings.array()
         self.goal = GoalKeeper(settings)
         self._warnings: dict[str, str] = {}
         self._tracks, self._turns = Tracks(settings, self.warn), Turns()
-        horizon_s = LIFETIME_SLOTS * settings.slot_s
-        self.vehicle = Vehicle(settings, settings.array().axis, horizon_s, _NAMES, self.warn)
+        self._horizon_s = settings.lead_s + LIFETIME_SLOTS * settings.slot_s
+        self.vehicle = Vehicle(settings, self.array.blind_axis, self._horizon_s, _NAMES, self.warn)
         self._regrouping, self._reviewing = Job(), Job()
         self._jitters_rad: deque[float] = deque(maxlen=_CALM_REVIEWS)
         self._slot, self._now_s = 0, -math.inf
@@ -57,6 +59,9 @@ class Planner:
         if settings.scheme != self.settings.scheme:
             self._turns = Turns()
             self._regrouping.cancel()
+        if settings.max_element_power_dbm != self.settings.max_element_power_dbm:
+            limit_dbm = settings.array().max_element_power_dbm
+            self.array = replace(self.array, max_element_power_dbm=limit_dbm)
         self.goal.search_again()
         self._reviewing.cancel()
         self.settings = self.goal.settings = settings
@@ -107,8 +112,10 @@ class Planner:
 
     def decide(self, now_s: float) -> Decision:
         """One slot. Whatever goes wrong inside is a status, not an exception."""
-        until_s = self._tick(now_s) + LIFETIME_SLOTS * self.settings.slot_s
-        blank = Decision(self._slot, Status.STALE_INPUT, "", now_s, until_s)
+        until_s = self._tick(now_s) + self._horizon_s
+        blank = Decision(
+            self._slot, Status.STALE_INPUT, "", now_s, until_s, ground_z_m=self.settings.ground_z_m
+        )
         self._slot += 1
         try:
             decision = self._decide(blank, now_s)
@@ -148,7 +155,7 @@ class Planner:
         if why := self._too_low(pose):
             return replace(decision, status=Status.TOO_LOW, reason=why, pose=pose)
 
-        scene = Scene(self.settings, pose, globe, tracks, vehicle.error_m(position))
+        scene = Scene(self.settings, self.array, pose, globe, tracks, vehicle.error_m(position))
         jitter_rad = vehicle.jitter_rad(attitude, decision.measured_jitter_rad, until_s)
         cell = scene.for_weights(jitter_rad, until_s, vehicle.travel_m(until_s))
         decision = self._serve(replace(decision, pose=pose, cell=cell), scene, cell, now_s)

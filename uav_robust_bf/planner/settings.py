@@ -1,13 +1,18 @@
 """Everything the planner is told."""
 
 import math
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from uav_robust_bf.antenna.array import MAX_ELEMENTS, Array
+from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna
 from uav_robust_bf.beamforming.model import Solver, User
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
+from uav_robust_bf.errors import InputError
 from uav_robust_bf.geo.fence import FenceSettings
 from uav_robust_bf.schema import LIVE, Real, Schema, Whole
 from uav_robust_bf.sensing.settings import SensingSettings
@@ -41,6 +46,13 @@ class RadioSettings(Schema):
         description="Noise power at each user's receiver.",
         json_schema_extra=LIVE,
     )
+    fade_margin_db: Real = Field(
+        0.0,
+        ge=0,
+        le=60,
+        description="How far every beam may fade on its way to a user.",
+        json_schema_extra=LIVE,
+    )
     margin_db: Real = Field(
         DEFAULT_MARGIN_DB,
         ge=0,
@@ -55,6 +67,24 @@ class RadioSettings(Schema):
         json_schema_extra=LIVE,
     )
     slot_s: Real = Field(0.1, ge=0.002, le=10, description="The length of a scheduling slot.")
+    lead_s: Real = Field(
+        0.0,
+        ge=0,
+        le=2,
+        description="Weights are for this far ahead, so that they can pass a radio's buffers in "
+        "time. α and the discs cover it.",
+    )
+    array_file: str = Field(
+        "",
+        description="An antenna file. It replaces elements, spacing_m, array_axis and carrier_hz.",
+    )
+    response_error: Real = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="ρ, the share by which the array's true response may be off. 0.06 suits 0.3 dB "
+        "and 3° RMS. If array_file states more, that applies.",
+    )
     elements: Whole = Field(
         Array.elements, ge=1, le=MAX_ELEMENTS, description="Elements in the linear array."
     )
@@ -66,7 +96,8 @@ class RadioSettings(Schema):
         Array.max_element_power_dbm,
         ge=-150,
         le=150,
-        description="The most that one element may send.",
+        description="The most that one element may send. If array_file states a limit too, this "
+        "can only lower it, and does so once it is changed.",
         json_schema_extra=LIVE,
     )
     array_axis: tuple[Real, ...] = Field(
@@ -102,10 +133,42 @@ class RadioSettings(Schema):
             raise ValueError("must be a direction in the body frame, such as [0, 1, 0]")
         return axis
 
+    @model_validator(mode="after")
+    def _fits_the_antenna(self) -> "RadioSettings":
+        array = self.array()
+        for name in ("elements", "carrier_hz"):
+            if getattr(self, name) not in (getattr(Array, name), getattr(array, name)):
+                raise ValueError(f"{name}: array_file has {getattr(array, name):g}")
+        if self.scheme != "exact" and not array.is_ideal_row:
+            raise ValueError(
+                f"scheme: {self.scheme} takes only an ideal row, with no positions, patterns or "
+                "response_error; use exact"
+            )
+        return self
+
     def array(self) -> Array:
-        forward, left, up = (part / math.hypot(*self.array_axis) for part in self.array_axis)
         limit_dbm = self.max_element_power_dbm
-        return Array(self.elements, self.spacing_m, self.carrier_hz, limit_dbm, (forward, left, up))
+        if not self.array_file:
+            forward, left, up = (part / math.hypot(*self.array_axis) for part in self.array_axis)
+            row = self.elements, self.spacing_m, self.carrier_hz, limit_dbm, (forward, left, up)
+            return Array(*row, response_error=self.response_error)
+        path = Path(self.array_file).absolute()
+        try:
+            entry = _antenna(path, path.stat().st_mtime if path.is_file() else None)
+        except (InputError, OSError) as error:
+            raise ValueError(f"array_file: {error}") from None
+        array = entry.array()
+        if "max_element_power_dbm" in entry.model_fields_set:
+            changed = limit_dbm != Array.max_element_power_dbm
+            limit_dbm = min(array.max_element_power_dbm, limit_dbm if changed else math.inf)
+        error_share = max(array.response_error, self.response_error)
+        return replace(array, max_element_power_dbm=limit_dbm, response_error=error_share)
+
+
+@lru_cache(maxsize=4)
+def _antenna(path: Path, _modified_s: float | None) -> ArrayEntry:
+    """Every change of a parameter checks them all, and must not read the patterns again."""
+    return load_antenna(path)
 
 
 class GoalSettings(FenceSettings):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Pose, User
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.settings import PlannerSettings
@@ -16,6 +17,7 @@ class Scene:
     """What is known in a slot whose inputs are all fresh."""
 
     settings: PlannerSettings
+    array: Array
     pose: Pose
     globe: Projection
     tracks: list[Track]
@@ -35,7 +37,15 @@ class Scene:
     def _cell(self, users: list[User], jitter_rad: float, climb_m: float) -> Cell:
         settings = self.settings
         height_error_m = settings.height_error_m + climb_m
-        return Cell(settings.array(), tuple(users), jitter_rad, height_error_m, settings.ground_z_m)
+        return Cell(
+            self.array,
+            tuple(users),
+            jitter_rad,
+            height_error_m,
+            settings.ground_z_m,
+            settings.heading_error_rad,
+            settings.fade_margin_db,
+        )
 
     def _user(self, track: Track, age_s: float, travel_m: float) -> User:
         """D = the fix's error + the user's walk + the vehicle's error and travel + the map's."""

@@ -1,4 +1,4 @@
-"""The measured part of α: how far the array's axis may move before the weights expire.
+"""The measured part of α: how far the array may turn before the weights expire.
 
     α = max(gain · peak,  floor + gain · (0.85 · memory + 2.5 · surge))
 
@@ -12,6 +12,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import mul
 
 from pydantic import Field
 
@@ -77,8 +78,15 @@ class JitterEstimator:
         self._memory = self._surge = self._mean_moved = self._mean_predicted = 0.0
 
     def add(self, time_s: float, axis: Iterable[float], reset: bool = False) -> None:
-        """Take the axis, a unit vector in the map. With `reset`, the step to it is no movement."""
+        """Take the attitude as a unit quaternion, or as an axis in the map if roll is harmless.
+
+        With `reset`, the step to it is no movement.
+        """
         sample = _Sample(time_s, [float(part) for part in axis])
+        if len(sample.axis) == 4:  # on a sphere of radius 2, an arc is as long as the turn
+            before = self._samples[-1].axis if self._samples else sample.axis
+            scale = math.copysign(2.0, sum(map(mul, before, sample.axis)))
+            sample.axis = [scale * part for part in sample.axis]
         if reset:
             self._samples.clear()
         if not math.isfinite(time_s + sum(sample.axis)):
@@ -141,7 +149,10 @@ class JitterEstimator:
     def _moved(self, sample: _Sample) -> float:
         """The largest angle between `sample` and the axis over the horizon before it."""
         path = [*self._samples, sample]
-        angles = [2 * math.asin(min(math.dist(sample.axis, at.axis) / 2, 1.0)) for at in path]
+        across = 2 * math.hypot(*sample.axis)
+        angles = [
+            across * math.asin(min(math.dist(sample.axis, at.axis) / across, 1)) for at in path
+        ]
         # The oldest sample lies before the horizon's start, so interpolate to that.
         beyond_s = max(sample.time_s - self._horizon_s - path[0].time_s, 0.0)
         angles[0] += (angles[1] - angles[0]) * beyond_s / (path[1].time_s - path[0].time_s)

@@ -1,5 +1,7 @@
 """How samples are trusted, and how they size the uncertainty."""
 
+import math
+
 from pydantic import Field
 
 from uav_robust_bf.beamforming.model import MAX_USERS
@@ -14,6 +16,14 @@ class SensingSettings(JitterSettings):
         le=1.5,
         description="The attitude estimator's own error, which its output cannot show. Part of α. "
         "PX4's heading_var and tilt_var can raise it.",
+    )
+    heading_error_rad: Real = Field(
+        0.0,
+        ge=0,
+        le=math.pi,
+        description="The floor on the heading's own bound, a turn about the vertical on top of α. "
+        "PX4's heading_var and drift can raise it.",
+        json_schema_extra=LIVE,
     )
     default_jitter_rad: Real = Field(
         0.15,

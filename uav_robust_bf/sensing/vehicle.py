@@ -4,11 +4,8 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
-import numpy as np
-from transforms3d.quaternions import quat2mat
-
 from uav_robust_bf.beamforming.model import Pose
-from uav_robust_bf.geo.frames import pose_from
+from uav_robust_bf.geo.frames import Vector, pose_from, rotated
 from uav_robust_bf.geo.globe import Projection, TangentPlane
 from uav_robust_bf.sensing.fixes import ABSURD_RADIUS_M, SIGMAS_99, fix_fault, radius_99_m
 from uav_robust_bf.sensing.jitter import JitterEstimator
@@ -30,7 +27,7 @@ class Vehicle:
     def __init__(
         self,
         settings: SensingSettings,
-        array_axis: tuple[float, float, float],
+        blind_axis: Vector | None,
         horizon_s: float,
         names: Mapping[str, str],
         warn: Warn,
@@ -39,7 +36,7 @@ class Vehicle:
         self.attitude = Stream[Attitude](names["attitude"], settings.attitude_timeout_s, warn)
         self.position = Stream[Position](names["position"], settings.pose_timeout_s, warn)
         self.origin = Stream[Projection](names["origin"], settings.fix_timeout_s, warn)
-        self._axis, self._warn = np.array(array_axis), warn
+        self._axis, self._warn = blind_axis, warn
         self._jitter = JitterEstimator(settings, horizon_s)
         self._path: deque[Position] = deque(maxlen=1000)
         self._tie: TangentPlane | None = None
@@ -55,12 +52,13 @@ class Vehicle:
     def on_attitude(self, sample: Attitude, now_s: float) -> None:
         x, y, z, w = sample.quaternion_xyzw
         self._reset_unseen |= sample.reset
-        if not 0.9 < math.hypot(x, y, z, w) < 1.1:
+        if not 0.9 < (length := math.hypot(x, y, z, w)) < 1.1:
             self.attitude.refuse("value", "the orientation is missing or not a unit quaternion")
         elif self.attitude.admits(sample.time_s, now_s):
             self.attitude.put(sample, sample.time_s, now_s)
-            axis = quat2mat((w, x, y, z)) @ self._axis
-            self._jitter.add(sample.time_s, axis, self._reset_unseen)
+            unit = x / length, y / length, z / length, w / length
+            watched = unit if self._axis is None else rotated(unit, self._axis)
+            self._jitter.add(sample.time_s, watched, self._reset_unseen)
             self._reset_unseen = False
 
     def on_position(self, sample: Position, now_s: float) -> None:

@@ -21,7 +21,7 @@ from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from uav_robust_bf.msg import BeamWeights
-from uav_robust_bf.ros.parameters.catalogue import NODE_SETTINGS
+from uav_robust_bf.ros.parameters.catalogue import settings_of
 from uav_robust_bf.ros.topics import TOPICS
 
 # /uav1 has bf_node and mock_node, started with this file. The rest have one bf_node each.
@@ -256,7 +256,7 @@ class GraphChecks:
 
     def test_every_parameter_is_declared_with_a_description(self):
         for node in ("bf_node", "mock_node"):
-            request = DescribeParameters.Request(names=list(NODE_SETTINGS[node].model_fields))
+            request = DescribeParameters.Request(names=list(settings_of(node).model_fields))
             answer = self.graph.call(
                 DescribeParameters, f"/uav1/{node}/describe_parameters", request
             )

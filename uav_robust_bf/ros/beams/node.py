@@ -19,10 +19,11 @@ from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.ros.beams.health import Health
 from uav_robust_bf.ros.beams.inputs import UserInputs, VehicleInputs
 from uav_robust_bf.ros.beams.markers import markers
-from uav_robust_bf.ros.beams.outputs import setpoint_message, weights_message
+from uav_robust_bf.ros.beams.outputs import setpoint_message, time_message, weights_message
 from uav_robust_bf.ros.beams.settings import BfSettings
 from uav_robust_bf.ros.parameters.declare import Parameters
 from uav_robust_bf.ros.px4.source import Px4Source
+from uav_robust_bf.ros.radio.setup import publish_setup
 from uav_robust_bf.ros.runtime import run
 
 _LONGEST_WAIT_S = 0.1
@@ -54,6 +55,7 @@ class BfNode(Node):
         self._weights = self.create_publisher(BeamWeights, "beam_weights", 10)
         self._setpoints = self.create_publisher(PoseStamped, "position_setpoint", 10)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        publish_setup(self, self._planner.array, settings.lead_s)
         self._health = Health(self, self._planner, self._pacer)
         self.create_timer(1.0, self._health.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._steps_s = deque([0.0], maxlen=20)
@@ -114,9 +116,11 @@ class BfNode(Node):
             why = f"the weights had expired when the solve ended, after {solve_ms:.0f} ms"
             decision = replace(decision, status=Status.FAILED, reason=why, beams=None)
 
-        message = weights_message(decision, settings.scheme, settings.elements, solve_ms)
+        message = weights_message(decision, settings.scheme, self._planner.array.elements, solve_ms)
         message.header.frame_id = self._frame_id
-        if isinstance(self._vehicle, VehicleInputs):
+        if settings.lead_s:
+            message.header.stamp = time_message(decision.stamp_s + settings.lead_s)
+        elif isinstance(self._vehicle, VehicleInputs):
             message.header.stamp = (
                 self._vehicle.exact_stamp(decision.stamp_s) or message.header.stamp
             )

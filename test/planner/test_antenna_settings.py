@@ -1,0 +1,54 @@
+"""The antenna and its margins, from parameters to the cell."""
+
+import pytest
+from world import Bench
+
+from uav_robust_bf.beamforming.model import Pose
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.planner.settings import PlannerSettings
+from uav_robust_bf.schema import validate
+
+
+@pytest.fixture
+def square(tmp_path):
+    path = tmp_path / "square.yaml"
+    path.write_text(
+        "positions_m: [[0, 0, 0], [0.06, 0, 0], [0, 0.06, 0], [0.06, 0.06, 0]]\n"
+        "response_error: 0.02\nmax_element_power_dbm: 27\n"
+    )
+    return str(path)
+
+
+def test_the_file_and_the_margins_reach_the_cell_and_can_change(square):
+    bench = Bench({}, array_file=square, fade_margin_db=3, heading_error_rad=0.2, elements=6)
+    cell = bench.slot().cell
+    assert (cell.array.elements, cell.fade_margin_db, cell.heading_error_rad) == (4, 3, 0.2)
+    assert (cell.array.response_error, cell.array.max_element_power_dbm) == (0.02, 27)
+    assert bench.slot().cell.array is cell.array
+    change = {"max_element_power_dbm": 10}
+    bench.planner.configure(bench.planner.settings.model_copy(update=change))
+    array = bench.slot().cell.array
+    assert (array.response_error, array.max_element_power_dbm) == (0.02, 10)
+
+
+def test_roll_counts_in_alpha_unless_the_array_is_blind_to_it(square):
+    row, flat = Bench({}), Bench({}, array_file=square)
+    for step in range(30):
+        row.pose = flat.pose = Pose(yaw_rad=3.1, roll_rad=0.1 * (step % 2))
+        blind, seeing = row.slot(), flat.slot()
+    assert blind.measured_jitter_rad < 0.01 and 0.1 < seeing.measured_jitter_rad < 0.3
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"scheme": "paper"}, "ideal row"),
+        ({"scheme": "paper", "array_file": "", "response_error": 0.05}, "ideal row"),
+        ({"elements": 8}, "elements: array_file has 4"),
+        ({"carrier_hz": 5.8e9}, "carrier_hz: array_file has"),
+        ({"array_file": "absent.yaml"}, "array_file: .*absent.yaml"),
+    ],
+)
+def test_what_does_not_fit_the_antenna_is_refused(square, values, words):
+    with pytest.raises(InputError, match=words):
+        validate(PlannerSettings, {"array_file": square} | values)
