@@ -20,7 +20,7 @@ install(DIRECTORY uav_robust_bf/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NA
 install(DIRECTORY msg DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
-foreach(node bf_node mock_node offboard_node)
+foreach(node bf_node mock_node offboard_node radio_node)
   configure_file(uav_robust_bf/toolchain/node.in bin/${node} COPYONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

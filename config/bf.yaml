@@ -129,6 +129,18 @@ offboard_node:
     # How PX4 is reached: px4 for uXRCE-DDS, or mavros. (px4, mavros; launch sets it)
     vehicle: "px4"
 
+radio_node:
+  ros__parameters:
+    # Where ZeroMQ publishes. Anyone who can reach it can read the weights.
+    address: "tcp://127.0.0.1:5566"
+    # The output of `uav-bf calibrate fit`. It is read again whenever it changes. (live)
+    calibration_file: ""
+    # Without a calibration_file, pass weights on as OK. For a radio that corrects its own chains.
+    # (live)
+    assume_calibrated: false
+    # No weights are OK under an older calibration. 0 sets no limit. (0 to 1000000000; live)
+    max_calibration_age_s: 0.0
+
 mock_node:
   ros__parameters:
     # The topics that the vehicle speaks. ros follows position_setpoint by itself, px4 and mavros

@@ -28,7 +28,7 @@ def start_nodes(context):
     params_file = (
         Path(given["params_file"]).expanduser().absolute() if given["params_file"] else None
     )
-    specs = nodes_for(given["vehicle"], given["scheme"])
+    specs = nodes_for(given["vehicle"], given["scheme"], given["radio"].lower() == "true")
     wants_rviz = given["rviz"].lower() == "true"
     try:
         if wants_rviz and "rviz2" not in get_packages_with_prefixes():

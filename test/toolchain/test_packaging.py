@@ -9,6 +9,10 @@ from xml.etree import ElementTree
 
 import pytest
 
+from uav_robust_bf.ros.parameters.catalogue import NODES
+from uav_robust_bf.ros.topics import TOPICS
+from uav_robust_bf.toolchain import environment
+
 
 def test_rosdep_and_pip_between_them_supply_every_dependency(repo_dir):
     project = (repo_dir / "pyproject.toml").read_text()
@@ -20,6 +24,11 @@ def test_rosdep_and_pip_between_them_supply_every_dependency(repo_dir):
     assert set(from_pip) <= set(needed)
     assert {f"python3-{name}" for name in rest} == {k for k in keys if k.startswith("python3-")}
     assert f'version = "{manifest.findtext("version")}"' in project
+
+
+def test_colcon_and_exec_install_every_node(repo_dir):
+    listed = re.search(r"foreach\(node (.*)\)", (repo_dir / "CMakeLists.txt").read_text())[1]
+    assert set(listed.split()) == set(environment.NODES) == set(NODES) == set(TOPICS)
 
 
 def test_the_reference_and_the_parameter_file_match_the_code(repo_dir):

@@ -16,6 +16,7 @@ LAUNCH_ARGUMENTS = [
     ("namespace", "", None, "The namespace of every node and topic, PX4's included."),
     ("rviz", "false", _SWITCH, "Also start RViz, showing the markers."),
     ("use_sim_time", "false", _SWITCH, "Follow /clock, which the mock then publishes."),
+    ("radio", "false", _SWITCH, "Also start radio_node."),
 ]
 
 _FROM_MAVROS = {
@@ -43,15 +44,16 @@ class NodeSpec:
         return settle(schema, overrides | {k: Override(v, "") for k, v in self.parameters.items()})
 
 
-def nodes_for(vehicle: str, scheme: str = "") -> list[NodeSpec]:
-    """bf_node, then whatever else `vehicle` needs."""
+def nodes_for(vehicle: str, scheme: str = "", radio: bool = False) -> list[NodeSpec]:
+    """bf_node, then whatever else `vehicle` needs, then radio_node if it is wanted."""
     beamformer = NodeSpec(
         "bf_node",
         {"vehicle": "px4" if vehicle == "px4" else "ros"} | ({"scheme": scheme} if scheme else {}),
         _FROM_MAVROS if vehicle == "mavros" else {},
     )
-    if vehicle == "ros":
-        return [beamformer]
+    nodes = [beamformer]
     if vehicle == "mock":
-        return [beamformer, NodeSpec("mock_node", {"vehicle": "ros"})]
-    return [beamformer, NodeSpec("offboard_node", {"vehicle": vehicle})]
+        nodes.append(NodeSpec("mock_node", {"vehicle": "ros"}))
+    elif vehicle != "ros":
+        nodes.append(NodeSpec("offboard_node", {"vehicle": vehicle}))
+    return nodes + [NodeSpec("radio_node", {})] * radio

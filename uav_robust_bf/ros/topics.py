@@ -13,6 +13,7 @@ class Topic(NamedTuple):
 _POSE, _FIX = "geometry_msgs/PoseStamped", "sensor_msgs/NavSatFix"
 _IMU, _DIAGNOSTICS = "sensor_msgs/Imu", "diagnostic_msgs/DiagnosticArray"
 _REPORT, _WEIGHTS = "uav_robust_bf/UserReport", "uav_robust_bf/BeamWeights"
+_SETUP = "uav_robust_bf/BeamSetup"
 
 _ROWS = {
     "bf_node": [
@@ -22,6 +23,7 @@ _ROWS = {
         ("in", "user_reports", _REPORT, "Users' fixes. See also `user_fix_topics`."),
         ("in", "retake_hold", "std_msgs/Empty", "On this, the hold point is taken anew."),
         ("out", "beam_weights", _WEIGHTS, "Every slot, whatever the status."),
+        ("out", "beam_setup", _SETUP, "The antenna and lead that the weights assume. Latched."),
         ("out", "position_setpoint", _POSE, "Every slot, while the vehicle's pose is fresh."),
         ("out", "markers", "visualization_msgs/MarkerArray", "The cell, for RViz and Foxglove."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Service, timing and bad input, at 1 Hz."),
@@ -36,6 +38,11 @@ _ROWS = {
         ),
         ("out", "/diagnostics", _DIAGNOSTICS, "Its state and why, at 1 Hz and on a change."),
         ("service", "~/engage", "std_srvs/Trigger", "Asks PX4 for offboard mode."),
+    ],
+    "radio_node": [
+        ("in", "beam_weights", _WEIGHTS, "Calibrated, and passed on over ZeroMQ."),
+        ("in", "beam_setup", _SETUP, "Checked against the calibration."),
+        ("out", "/diagnostics", _DIAGNOSTICS, "Whether weights go out as OK, at 1 Hz."),
     ],
     "mock_node": [
         ("in", "position_setpoint", _POSE, "The goal that the simulated vehicle flies to."),

@@ -12,7 +12,7 @@ from uav_robust_bf.toolchain.built import CODE, SHARE, SITE_FOLDERS, generated_f
 from uav_robust_bf.toolchain.messages import Package, ToolchainError, build, cache_folder
 
 NAME = "uav_robust_bf"
-NODES = ("bf_node", "offboard_node", "mock_node")
+NODES = ("bf_node", "offboard_node", "radio_node", "mock_node")
 STAND_INS = ("px4_msgs", "mavros_msgs")
 
 _SEARCH_PATHS = ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH", "PATH", "PYTHONPATH")

@@ -127,10 +127,12 @@ def test_a_file_for_other_nodes_gets_a_warning(tmp_path):
     assert warnings == [f"{path}: nothing in it is addressed to /uav1/bf_node"]
 
 
-def test_a_named_file_is_looked_for_beside_the_parameter_file_first(tmp_path):
+def test_a_named_file_is_looked_for_beside_the_parameter_file_first(tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
     path = tmp_path / "site.yaml"
     path.write_text(section("bf_node", "fence_file: field.kml, array_file: a.yaml, frame_id: map"))
-    for name in ("field.kml", "map"):
+    for name in ("field.kml", "map", "work/field.kml", "work/a.yaml"):
         (tmp_path / name).touch()
     found, _ = read_overrides([("--params-file", str(path))], "/bf_node", settings_of("bf_node"))
     assert {key: each.value for key, each in found.items()} == {
@@ -152,5 +154,5 @@ def test_ros_keeps_every_argument_but_the_parameters():
 
 @pytest.mark.parametrize("vehicle", ["mock", "ros", "px4", "mavros"])
 def test_the_shipped_file_gives_every_node_its_defaults(repo_dir, vehicle):
-    for spec in nodes_for(vehicle):
+    for spec in nodes_for(vehicle, radio=True):
         assert spec.settings(repo_dir / "config" / "bf.yaml", "uav1") == spec.settings(None)

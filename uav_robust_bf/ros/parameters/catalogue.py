@@ -15,6 +15,7 @@ class Home(NamedTuple):
 NODES = {
     "bf_node": Home("uav_robust_bf.ros.beams", "BfSettings"),
     "offboard_node": Home("uav_robust_bf.ros.offboard", "OffboardSettings"),
+    "radio_node": Home("uav_robust_bf.ros.radio", "RadioNodeSettings"),
     "mock_node": Home("uav_robust_bf.ros.mock", "MockSettings"),
 }
 

@@ -78,10 +78,10 @@ def read_overrides(
 
 
 def _locate(name: str, source: str) -> str:
-    """A file beside the parameter file that names it, or else in the working folder."""
+    """A file beside the parameter file that names it, unless only the working folder has it."""
     name = os.path.expanduser(name)  # noqa: PTH111 - unlike Path's, it never raises
     beside = Path(source).parent / name
-    return str(beside) if source and os.path.lexists(beside) else name
+    return name if os.path.lexists(name) and not os.path.lexists(beside) else str(beside)
 
 
 def settle(schema: type[S], overrides: Mapping[str, Override]) -> S:
