@@ -22,8 +22,8 @@ INTRODUCTION = """# Reference
 <!-- Written by `make docs`. Edit the code or docs/generate.py instead. -->
 
 [Launch](#launch) · [Parameter files](#parameter-files) · [bf_node](#bf_node) ·
-[offboard_node](#offboard_node) · [radio_node](#radio_node) · [mock_node](#mock_node) · [Messages](#messages) ·
-[Commands](#commands)
+[offboard_node](#offboard_node) · [radio_node](#radio_node) · [mock_node](#mock_node) ·
+[Messages](#messages) · [Commands](#commands)
 
 The map is ENU and the body is FLU. Names without a leading `/` are in the node's namespace.
 Subscriptions to streams are best effort, so they match any publisher. Every node ends within 2 s of

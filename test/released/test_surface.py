@@ -1,0 +1,67 @@
+"""Whatever was public in the release still is. More may be added."""
+
+import math
+import os
+from pathlib import Path
+
+import pytest
+from surface import from_text, surface
+
+from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
+from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
+from uav_robust_bf.ros.topics import TOPICS
+
+# Defaults whose released value gave wrong results, each with its reason.
+CORRECTED_DEFAULTS = {}
+
+
+@pytest.fixture(scope="module")
+def released():
+    return from_text((Path(__file__).parent / "stored" / "surface.txt").read_text())
+
+
+@pytest.fixture(scope="module")
+def today(repo_dir):
+    return surface(repo_dir, {node: settings_of(node) for node in NODES}, TOPICS, LAUNCH_ARGUMENTS)
+
+
+def span(fact):
+    """The least and the most that a value, or its length, may be. An open end is the narrower."""
+    low = (fact["gt"], 1) if "gt" in fact else (fact.get("ge", -math.inf), 0)
+    high = (fact["lt"], -1) if "lt" in fact else (fact.get("le", math.inf), 0)
+    return low, high, fact.get("max_length", math.inf)
+
+
+def still_holds(old, new):
+    if not isinstance(old, dict):
+        return old == new
+    (low, high, length), (new_low, new_high, new_length) = span(old), span(new)
+    same = all(new.get(key) == old[key] for key in ("default", "kind", "required") if key in old)
+    return same and new_low <= low and new_high >= high and new_length >= length
+
+
+@pytest.mark.parametrize(
+    "kind", ["python", "entry point", "command", "launch", "topic", "message", "parameter"]
+)
+def test_nothing_released_is_gone_changed_or_narrowed(released, today, kind):
+    facts = {name: fact for name, fact in released.items() if name.startswith(kind)}
+    for name in facts.keys() & CORRECTED_DEFAULTS:
+        facts[name] = {key: value for key, value in facts[name].items() if key != "default"}
+    assert facts
+    assert [name for name in facts if name not in today] == []
+    assert {n: (f, today[n]) for n, f in facts.items() if not still_holds(f, today[n])} == {}
+
+
+def test_a_wider_range_is_allowed_and_a_narrower_one_is_not():
+    old = {"default": 1, "ge": 0, "le": 5}
+    assert still_holds(old, {"default": 1, "ge": -1})
+    for change in ({"default": 2}, {"gt": 0}, {"le": 4}, {"max_length": 3}):
+        assert not still_holds(old, old | change)
+
+
+def test_each_released_node_is_still_an_executable(ros, released):
+    from ament_index_python.packages import get_package_prefix
+
+    nodes = {name.split()[1] for name in released if name.startswith("parameter")}
+    folder = Path(get_package_prefix("uav_robust_bf"), "lib", "uav_robust_bf")
+    assert len(nodes) == 3 and all(os.access(folder / node, os.X_OK) for node in nodes)
