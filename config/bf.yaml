@@ -14,6 +14,8 @@
     # Corners of a convex geofence in order, as east, north, east, north and so on. It replaces the
     # circle. (up to 128 values)
     fence_polygon_m: []
+    # A geofence in degrees: a QGroundControl .plan, GeoJSON, KML or KMZ. It replaces the circle.
+    fence_file: ""
     # The map's frame, for every output. A pose must be in this frame.
     frame_id: "map"
 
@@ -29,6 +31,8 @@ bf_node:
     sinr_db: 10.0
     # Noise power at each user's receiver. (-250 to 50; live)
     noise_dbm: -110.0
+    # How far every beam may fade on its way to a user. (0 to 60; live)
+    fade_margin_db: 0.0
     # γ, by which the paper scheme raises each target. (0 to 30; live)
     margin_db: 0.3
     # Instead of margin_db, raise γ until the nonlinear array response meets the targets. It takes
@@ -36,13 +40,22 @@ bf_node:
     auto_margin: false
     # The length of a scheduling slot. (0.002 to 10)
     slot_s: 0.1
+    # Weights are for this far ahead, so that they can pass a radio's buffers in time. α and the
+    # discs cover it. (0 to 2)
+    lead_s: 0.0
+    # An antenna file. It replaces elements, spacing_m, array_axis and carrier_hz.
+    array_file: ""
+    # ρ, the share by which the array's true response may be off. 0.06 suits 0.3 dB and 3° RMS. If
+    # array_file states more, that applies. (≥ 0, < 1)
+    response_error: 0.0
     # Elements in the linear array. (1 to 32)
     elements: 6
     # Distance between neighbouring elements. (0.0001 to 10)
     spacing_m: 0.0625
     # Carrier frequency. (1000000 to 1e+12)
     carrier_hz: 2400000000.0
-    # The most that one element may send. (-150 to 150; live)
+    # The most that one element may send. If array_file states a limit too, this can only lower it,
+    # and does so once it is changed. (-150 to 150; live)
     max_element_power_dbm: 20.0
     # The direction from the first element to the last, as forward, left and up.
     array_axis: [1.0, 0.0, 0.0]
@@ -63,6 +76,9 @@ bf_node:
     # The attitude estimator's own error, which its output cannot show. Part of α. PX4's heading_var
     # and tilt_var can raise it. (0 to 1.5)
     attitude_error_rad: 0.03
+    # The floor on the heading's own bound, a turn about the vertical on top of α. PX4's heading_var
+    # and drift can raise it. (0 to 3.141592654; live)
+    heading_error_rad: 0.0
     # The movement assumed in 110 ms, until there is a second of attitude. (0 to 1.5)
     default_jitter_rad: 0.15
     # The floor on α. (0 to 1.5)
