@@ -7,7 +7,7 @@ from uav_robust_bf.flight.signals import Motion, Shift
 
 BEFORE = Motion(10j, 50, 3.0, velocity_m_s=2 + 0j)
 AFTER = Motion(-1.8 + 13j, 51, -3.0)
-TOLD = Shift(-1 + 1j, 0.5, 0.1)
+TOLD = Shift(-1.5 + 2.5j, 0.5, 0.1)
 SEEN = Shift(-2 + 3j, 1.0, math.tau - 6)
 
 
@@ -27,7 +27,12 @@ def test_only_the_part_whose_counter_moved_is_applied_and_counters_wrap():
 
 
 @pytest.mark.parametrize(
-    "after, told", [((2, 3, 255), TOLD), ((1, 1, 1), Shift(math.nan, math.inf, math.nan))]
+    "after, told",
+    [
+        ((2, 3, 255), TOLD),
+        ((1, 1, 1), Shift(math.nan, math.inf, math.nan)),
+        ((1, 1, 1), Shift(2 - 3j, -1.0, -1.0)),
+    ],
 )
 def test_after_a_missed_or_garbled_reset_the_step_seen_is_used(after, told):
     assert vars(shift((0, 0, 0), after, told)) == pytest.approx(vars(SEEN))
@@ -36,3 +41,19 @@ def test_after_a_missed_or_garbled_reset_the_step_seen_is_used(after, told):
 def test_without_counters_only_an_impossible_step_is_a_reset():
     assert vars(shift(None, None)) == pytest.approx(vars(Shift(place_m=SEEN.place_m)))
     assert shift(None, None, motion=Motion(0.7 + 10j, 50.3, 2.8)) is None
+
+
+@pytest.mark.parametrize("gap_s, climbed_m", [(0.02, 0), (30, 25)])
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_a_new_origin_is_a_reset_whatever_px4_counts_and_tells(count, gap_s, climbed_m):
+    resets, wrong_sign = Resets(), Shift(up_m=-40)
+    resets.shift(Motion(0j, 30, 0), 0, ResetCounts((0, 0, 0), Shift(), (47.397742, 8.545594, 489)))
+    after = ResetCounts((0, count, 0), wrong_sign, (47.402242, 8.545594, 449))
+    found = resets.shift(Motion(-500.3j, 70.1 + climbed_m, 0), gap_s, after)
+    assert vars(found) == pytest.approx(vars(Shift(-500.377j, 40)), abs=1e-3)
+
+
+def test_travel_while_nothing_was_heard_is_no_reset():
+    resets = Resets()
+    resets.shift(Motion(0j, 30, 0), 0, None)
+    assert resets.shift(Motion(300j, 90, 2), 30, None) is None

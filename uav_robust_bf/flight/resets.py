@@ -1,22 +1,28 @@
-"""Finds how far the estimate jumped, so that a held point can jump with it."""
+"""Finds how far the estimate jumped, so that a held point can jump with it.
+
+What PX4 tells is checked against the step seen: it tells only of its latest reset, and after a
+change of the origin's altitude EKF2 gives `delta_z` the wrong sign.
+"""
 
 from dataclasses import dataclass
 
 from uav_robust_bf.flight.signals import Motion, Shift
 from uav_robust_bf.geo.frames import wrap_rad
+from uav_robust_bf.geo.globe import Px4Sphere
 
-_LONGEST_GAP_S = 1.0  # the velocity says little about a longer one
-# Over MAVROS a step is a reset if it is this far from what the velocity predicts.
+_LONGEST_GAP_S = 5.0  # a step over a longer one is mostly travel
+# A vehicle stays this near to what its velocity predicts, plus this much for each second.
 _JUMP_M, _JUMP_RAD = 1.0, 0.3
 _UNSEEN_M_S, _UNSEEN_RAD_S = 5.0, 3.5
 
 
 @dataclass(frozen=True)
 class ResetCounts:
-    """PX4's counters for place, height and yaw, and the latest reset of each."""
+    """PX4's counters for place, height and yaw, the latest reset of each, and its origin."""
 
     counts: tuple[int, int, int]
     latest: Shift
+    origin: tuple[float, float, float] | None = None  # latitude, longitude and altitude
 
 
 class Resets:
@@ -31,25 +37,40 @@ class Resets:
         if last is None:
             return None
         before, then_s, counted = last
-        gap_s = min(max(time_s - then_s, 0.0), _LONGEST_GAP_S)
+        gap_s = max(time_s - then_s, 0.0)
         seen = (
             motion.place_m - before.place_m - before.velocity_m_s * gap_s,
             motion.up_m - before.up_m - before.climb_m_s * gap_s,
             wrap_rad(motion.yaw_rad - before.yaw_rad),
         )
-        if resets and counted:
-            told = (resets.latest.place_m, resets.latest.up_m, resets.latest.yaw_rad)
-            counts = (new - old for new, old in zip(resets.counts, counted.counts, strict=True))
-            jump = list(map(_counted_jump, counts, told, seen))
-        else:
-            far_m = _JUMP_M + _UNSEEN_M_S * gap_s
-            limits = (far_m, far_m, _JUMP_RAD + _UNSEEN_RAD_S * gap_s)
-            jump = [step if abs(step) > far else 0 for step, far in zip(seen, limits, strict=True)]
+        far_m = _JUMP_M + _UNSEEN_M_S * gap_s
+        limits = (far_m, far_m, _JUMP_RAD + _UNSEEN_RAD_S * gap_s)
+        told = _told(counted, resets, motion) if resets and counted else (None, None, None)
+        jump = [_jump(*each, gap_s) for each in zip(told, seen, limits, strict=True)]
         return Shift(complex(jump[0]), jump[1].real, jump[2].real) if any(jump) else None
 
 
-def _counted_jump(count: int, told: complex, seen: complex) -> complex:
-    """PX4 tells only of its latest reset, so after a missed one the step seen has to do."""
-    if count == 0:
-        return 0
-    return told if count % 256 == 1 and abs(told) < 1e7 else seen
+def _told(old: ResetCounts, new: ResetCounts, motion: Motion) -> list[list[complex]]:
+    """For place, height and yaw, each account of a jump. One that was missed is infinite."""
+    moved: list[complex] = [0, 0, 0]
+    if old.origin and new.origin:
+        moved[1] = old.origin[2] - new.origin[2]
+        if old.origin[:2] != new.origin[:2]:
+            here = Px4Sphere(*new.origin[:2]).to_globe(motion.place_m.real, motion.place_m.imag)
+            moved[0] = motion.place_m - complex(*Px4Sphere(*old.origin[:2]).to_map(*here))
+    latest = (new.latest.place_m, new.latest.up_m, new.latest.yaw_rad)
+    accounts = []
+    for by_origin, delta, now, then in zip(moved, latest, new.counts, old.counts, strict=True):
+        count = (now - then) % 256
+        by_counter = [delta if count == 1 else complex("inf")] if count else []
+        accounts.append([by_origin, *by_counter] if by_origin else by_counter)
+    return accounts
+
+
+def _jump(accounts: list[complex] | None, seen: complex, far: float, gap_s: float) -> complex:
+    """The first account that the step bears out, or else the step itself."""
+    for account in accounts or ():
+        if abs(account - seen) <= far:
+            return account
+    jumped = abs(seen) > far if accounts is None else bool(accounts)
+    return seen if jumped and gap_s <= _LONGEST_GAP_S else 0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.flight.signals import Orders
@@ -20,6 +20,10 @@ Now = Callable[[], float]
 # Best effort and volatile matches every publisher, and never delivers a sample from the past.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 RECENT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+# What PX4 offers. It also delivers the last sample of a topic that is sent only on change.
+LATCHED = QoSProfile(
+    depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
 
 _REMEDIES = {
     "px4_msgs": "build the branch of github.com/PX4/px4_msgs that matches your firmware, such as "

@@ -1,0 +1,37 @@
+# The wire layout of PX4 1.16. Names, types and order make the type hash.
+
+uint64 timestamp
+uint64 timestamp_sample
+uint32 device_id
+float64 latitude_deg
+float64 longitude_deg
+float64 altitude_msl_m
+float64 altitude_ellipsoid_m
+float32 s_variance_m_s
+float32 c_variance_rad
+uint8 fix_type
+float32 eph
+float32 epv
+float32 hdop
+float32 vdop
+int32 noise_per_ms
+uint16 automatic_gain_control
+uint8 jamming_state
+int32 jamming_indicator
+uint8 spoofing_state
+float32 vel_m_s
+float32 vel_n_m_s
+float32 vel_e_m_s
+float32 vel_d_m_s
+float32 cog_rad
+bool vel_ned_valid
+int32 timestamp_time_relative
+uint64 time_utc_usec
+uint8 satellites_used
+float32 heading
+float32 heading_offset
+float32 heading_accuracy
+float32 rtcm_injection_rate
+uint8 selected_rtcm_instance
+bool rtcm_crc_failed
+uint8 rtcm_msg_used
