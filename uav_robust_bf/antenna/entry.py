@@ -1,86 +1,199 @@
 """An antenna as a user describes it: a scenario's `array`, or an antenna file."""
 
-import math
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_serializer, model_validator
 
-from uav_robust_bf.antenna.array import LIGHT_M_S, MAX_ELEMENTS, Array
-from uav_robust_bf.antenna.formats import ours
+from uav_robust_bf.antenna.array import LIGHT_M_S, MAX_ELEMENTS, Array, Point
+from uav_robust_bf.antenna.elements import built_in
+from uav_robust_bf.antenna.formats.detect import pattern_files
+from uav_robust_bf.antenna.layout import (
+    Count,
+    Direction,
+    GridEntry,
+    Length,
+    MountingEntry,
+    RingEntry,
+)
+from uav_robust_bf.antenna.patterns import Patterns
+from uav_robust_bf.antenna.polarisation import Polarisation
+from uav_robust_bf.antenna.reading import Account, PhaseOrigin, Request, read_patterns
 from uav_robust_bf.files.document import read_document
+from uav_robust_bf.files.output import printable
 from uav_robust_bf.files.text import file_error
-from uav_robust_bf.schema import Real, Schema, Whole, validate
+from uav_robust_bf.numeric import Floats
+from uav_robust_bf.schema import Real, Schema, validate
 
-_MAX_SPACING_WAVELENGTHS = 100
+_MAX_WAVELENGTHS = 100  # between a row's neighbours, or across any other layout
 _ROW_KEYS = ("elements", "spacing_m", "axis")
-_Metres = Annotated[Real, Field(ge=-100, le=100)]
+_LAYOUT_KEYS = ("positions_m", "grid", "ring")
+_FILE_KEYS = ("polarisation", "phase_origin", "incident_power_w")
+_UNDERNEATH = MountingEntry.model_validate({})
+_Metres = Annotated[Real, Field(ge=-1e3, le=1e3)]
+
+_log = logging.getLogger(__name__)
 
 
 class ArrayEntry(Schema):
     """A scenario's `array`."""
 
-    elements: Whole = Field(Array.elements, ge=1, le=MAX_ELEMENTS)
-    spacing_m: Real = Field(Array.spacing_m, ge=1e-5, le=100)
+    elements: Count = Array.elements
+    spacing_m: Length = Array.spacing_m
     carrier_hz: Real = Field(Array.carrier_hz, ge=1e6, le=1e12)
     max_element_power_dbm: Real = Field(Array.max_element_power_dbm, ge=-150, le=150)
-    axis: tuple[Real, Real, Real] = Array.axis
-    positions_m: tuple[tuple[_Metres, _Metres, _Metres], ...] | None = Field(
-        None, min_length=1, max_length=MAX_ELEMENTS
-    )
-    patterns: str | None = None
+    axis: Direction = Array.axis
+    positions_m: tuple[tuple[_Metres, _Metres, _Metres], ...] | None = None
+    grid: GridEntry | None = None
+    ring: RingEntry | None = None
+    element: Literal["isotropic", "dipole", "patch"] | None = None
+    patterns: tuple[str, ...] | None = None
+    mounting: MountingEntry | None = None
+    polarisation: Polarisation | None = None
+    phase_origin: PhaseOrigin | None = None
+    incident_power_w: Real | None = Field(None, ge=1e-12, le=1e6)
     response_error: Real = Field(0.0, ge=0, lt=1)
 
-    _built: tuple[dict[str, Any], Array] | None = PrivateAttr(None)
+    _built: tuple[dict[str, Any], Array, Account | None] | None = PrivateAttr(None)
 
-    @field_validator("axis")
+    @field_validator("positions_m", "patterns", mode="before")
     @classmethod
-    def _unit_length(cls, axis: tuple[float, float, float]) -> tuple[float, ...]:
-        length = math.hypot(*axis)
-        if not 1e-9 < length < math.inf:
-            raise ValueError("must be a direction in the body frame, such as [0, 1, 0]")
-        return tuple(part / length for part in axis)
+    def _is_short_list(cls, items: object, info: Any) -> object:
+        if info.field_name == "patterns":
+            items = _names(items)
+        if isinstance(items, np.ndarray):
+            items = items.tolist()
+        if isinstance(items, list | tuple) and not 1 <= len(items) <= MAX_ELEMENTS:
+            raise ValueError(f"there must be 1 to {MAX_ELEMENTS} elements, got {len(items)}")
+        return items
 
     @model_validator(mode="after")
     def _is_one_array(self) -> "ArrayEntry":
-        if self.spacing_m * self.carrier_hz / LIGHT_M_S > _MAX_SPACING_WAVELENGTHS:
-            raise ValueError(f"spacing_m is over {_MAX_SPACING_WAVELENGTHS} wavelengths")
+        layouts = [key for key in _LAYOUT_KEYS if getattr(self, key)]
+        if not layouts and self.spacing_m * self.carrier_hz / LIGHT_M_S > _MAX_WAVELENGTHS:
+            raise ValueError(f"spacing_m is over {_MAX_WAVELENGTHS} wavelengths")
+        row = [key for key in _ROW_KEYS if key in self.model_fields_set]
+        if row == ["elements"] and len(self.positions_m or ()) == self.elements:
+            row = []
+        if len(clash := layouts + row[:1]) > 1:
+            raise ValueError(f"give {clash[0]} or {clash[1]}, not both")
+        if self.patterns and self.element:
+            raise ValueError("give patterns or element, not both")
+        for key in () if self.patterns else _FILE_KEYS:
+            if getattr(self, key):
+                raise ValueError(f"{key} applies only to patterns")
+        if self.mounting and not (self.patterns or self.grid or self.ring or self._is_built_in):
+            raise ValueError(
+                "mounting turns patterns, elements, a grid or a ring, and none is given"
+            )
         self.array()
         return self
 
     @model_serializer(mode="wrap")
-    def _without_unused_keys(self, dump: Any) -> Any:
-        unused = _ROW_KEYS if self.positions_m else ()
+    def _without_unused_keys(self, dump: Any):  # type: ignore[no-untyped-def]
+        unused = () if self._is_row else _ROW_KEYS
         return {k: v for k, v in dump(self).items() if v is not None and k not in unused}
+
+    @property
+    def _is_row(self) -> bool:
+        if self.positions_m or self.grid or self.ring:
+            return False
+        return not self.patterns or not self.model_fields_set.isdisjoint(_ROW_KEYS)
+
+    @property
+    def _is_built_in(self) -> bool:
+        return self.element not in (None, "isotropic")
 
     def files(self) -> tuple[Path, ...]:
         """The pattern files that it reads."""
-        return (Path(self.patterns),) if self.patterns else ()
+        names = [Path(name) for name in self.patterns or ()]
+        return tuple(dict.fromkeys(names + pattern_files(names)))
 
     def array(self) -> Array:
         """The same object each time: files are read once, when the entry is checked."""
-        built = self._built
-        if built is None or built[0] != self.__dict__:  # `model_copy` changes values unchecked
-            built = self._built = dict(self.__dict__), self._build()
-        return built[1]
+        return self._understood()[1]
 
-    def _build(self) -> Array:
-        array = Array(
-            len(self.positions_m) if self.positions_m else self.elements,
-            self.spacing_m,
-            self.carrier_hz,
-            self.max_element_power_dbm,
-            self.axis,
-            self.positions_m,
-            response_error=self.response_error,
+    def account(self) -> Account | None:
+        """What was understood of the pattern files, if there are any."""
+        return self._understood()[2]
+
+    def _understood(self) -> tuple[dict[str, Any], Array, Account | None]:
+        # Plain access to a private attribute takes microseconds, which a solve would notice.
+        private: Any = self.__pydantic_private__
+        built: tuple[dict[str, Any], Array, Account | None] | None = private["_built"]
+        if built is None or built[0] != self.__dict__:  # `model_copy` changes values unchecked
+            built = private["_built"] = (dict(self.__dict__), *self._build())
+        return built
+
+    def _build(self) -> tuple[Array, Account | None]:
+        values = (self.elements, self.spacing_m, self.carrier_hz, self.max_element_power_dbm)
+        array = Array(*values, self.axis, response_error=self.response_error)
+        mounting, positions_m = self.mounting or _UNDERNEATH, self.positions_m
+        if shape := self.grid or self.ring:
+            positions_m = _points(
+                shape.places_m(array.wavelength_m) @ mounting.body_from_antenna().T
+            )
+        if positions_m:
+            array = _placed(array, positions_m, may_coincide=bool(self.patterns))
+        if self.element and self._is_built_in:
+            return replace(array, patterns=built_in(self.element, array.elements, mounting)), None
+        if not self.patterns:
+            return array, None
+        names = tuple(map(Path, self.patterns))
+        given_m = _points(array.places_m) if self._is_row else positions_m
+        options = (self.polarisation, self.phase_origin, self.incident_power_w, self.response_error)
+        request = Request(names, self.carrier_hz, given_m, mounting, *options)
+        patterns, places_m, account = _read(request, tuple(map(_version, self.files())))
+        for doubt in account.doubts:
+            _log.warning("%s", printable(f"{names[0]}: {doubt}"))
+        array = _placed(array, given_m or _points(places_m), may_coincide=True)
+        return replace(array, patterns=patterns), account
+
+
+def _points(rows: Floats) -> tuple[Point, ...]:
+    return tuple((x, y, z) for x, y, z in (rows + 0.0).tolist())
+
+
+def _placed(array: Array, positions_m: tuple[Point, ...], *, may_coincide: bool) -> Array:
+    across = np.linalg.norm(np.ptp(positions_m, axis=0)) / array.wavelength_m
+    if across > _MAX_WAVELENGTHS:
+        raise ValueError(
+            f"the elements span {across:.0f} wavelengths, and the limit is {_MAX_WAVELENGTHS}: "
+            "are their positions in metres?"
         )
-        if self.patterns:
-            patterns = ours.read(Path(self.patterns), array.wavenumber * array.places_m)
-            array = replace(array, patterns=patterns)
-        return array
+    for index, place in enumerate(() if may_coincide else positions_m):
+        if (first := positions_m.index(place)) < index:
+            raise ValueError(f"positions_m: elements {first} and {index} are in the same place")
+    return replace(array, elements=len(positions_m), positions_m=positions_m)
+
+
+def _version(path: Path) -> tuple[int, ...]:
+    try:
+        status = path.stat()
+    except OSError:
+        return ()  # the reader will say why
+    return status.st_ino, status.st_size, status.st_ctime_ns
+
+
+@lru_cache(maxsize=4)
+def _read(request: Request, _versions: object) -> tuple[Patterns, Floats, Account]:
+    return read_patterns(request)
+
+
+def _names(patterns: object) -> object:
+    """A name, or a list of them, as a list of text. Anything else is left for the schema."""
+    items = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
+    if isinstance(items, list | tuple) and all(isinstance(i, str | os.PathLike) for i in items):
+        items = [os.fspath(item) for item in items]
+        if not all(item and item.isprintable() for item in items):
+            raise ValueError("must name a file, or one for each element")
+    return items
 
 
 def load_antenna(path: str | os.PathLike[str]) -> ArrayEntry:
@@ -88,9 +201,9 @@ def load_antenna(path: str | os.PathLike[str]) -> ArrayEntry:
     path = Path(path)
     values = read_document(path)
     if not isinstance(values, dict):
-        raise file_error(
-            path, "is not an antenna file, which is YAML with keys such as positions_m"
-        )
+        raise file_error(path, "is not an antenna file: YAML with keys such as positions_m")
+    if "array" in values:
+        raise file_error(path, "array: an antenna file has the keys of array, with no heading")
     return validate(ArrayEntry, located(values, path.parent), str(path))
 
 
@@ -99,8 +212,15 @@ def located(array: Any, folder: Path) -> Any:
 
     The name of an antenna file becomes that file's entry. Raises InputError.
     """
-    if isinstance(array, str | os.PathLike):
+
+    def found(name: object) -> object:
+        if isinstance(name, str | os.PathLike) and name != "":
+            return str(folder.absolute() / name)
+        return name
+
+    if isinstance(array, str | os.PathLike) and str(array).isprintable() and array != "":
         return load_antenna(folder / array)
-    if isinstance(array, Mapping) and isinstance(name := array.get("patterns"), str):
-        return {**array, "patterns": str(folder.absolute() / name)}
+    if isinstance(array, Mapping) and (names := array.get("patterns")):
+        names = names if isinstance(names, list | tuple) else [names]
+        return {**array, "patterns": [found(name) for name in names]}
     return array

@@ -1,26 +1,111 @@
 """Our CSV: `element,theta_deg,phi_deg,gain_dbi,phase_deg`, in one polarisation."""
 
-from pathlib import Path
+import csv
+import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from uav_robust_bf.antenna.patterns import FORWARD_RIGHT_DOWN, Patterns
-from uav_robust_bf.files.text import file_error, read_text
+from uav_robust_bf.antenna.array import MAX_ELEMENTS
+from uav_robust_bf.antenna.formats.export import (
+    Line,
+    Port,
+    element_table,
+    filled_lines,
+    nearest,
+    numbers,
+)
+from uav_robust_bf.errors import InputError
 from uav_robust_bf.numeric import Floats
 
+_NEEDED = ("theta_deg", "phi_deg", "gain_dbi", "phase_deg")
+_OPTIONAL = ("element", "frequency_hz")
+_MOST_TITLE_ROWS = 20
+_MOST_GAIN_DBI = 60
+_NULL_DBI = "-999"
 
-def read(path: Path, wave_places: Floats) -> Patterns:
+
+def read(text: str, carrier_hz: float | None) -> list[Port]:
+    lines = [line for line in filled_lines(text) if line[1].strip(',;\t|" ')]
+    start, delimiter, columns = _header(lines)
+    body = [line for line in lines[start + 1 :] if line[1][0] != "#" and line[1] != lines[start][1]]
+    if not body:
+        raise InputError("is cut short: it has no rows under its header")
+    rows = numbers(list(_cells(body, delimiter, columns, lines[start][1])), len(columns))
+    table = dict(zip(columns, rows.T, strict=True))
+    frequency_hz = None
+    if "frequency_hz" in table:
+        stated = np.unique(table["frequency_hz"]).tolist()
+        frequency_hz = stated[nearest(stated, carrier_hz)]
+        table = {
+            key: values[table["frequency_hz"] == frequency_hz] for key, values in table.items()
+        }
+    theta, phi, gain_dbi, phase_deg = (table[key] for key in _NEEDED)
+    if gain_dbi.max() > _MOST_GAIN_DBI:
+        raise InputError(f"gain_dbi reaches {gain_dbi.max():g}; are its columns in order?")
+    if np.abs(phase_deg).max() < 6.3 and 6.1 < np.ptp(phase_deg) < 6.3:
+        raise InputError("phase_deg spans 2π, so it looks like radians; it must be degrees")
+    fields = (10 ** (gain_dbi / 20) * np.exp(1j * np.radians(phase_deg)))[:, None]
+    element = table.get("element", np.zeros(len(theta)))
+    return [
+        Port(element_table(f"element {n:g}", theta[own], phi[own], fields[own]), frequency_hz)
+        for n in _elements(element)
+        for own in [element == n]
+    ]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return line.split()
+    if '"' not in line:
+        return line.split(delimiter)
     try:
-        rows = np.loadtxt(read_text(path, 2**26).splitlines()[1:], delimiter=",", ndmin=2)
-        element, theta, phi, gain, phase = rows.T
-        thetas, phis = np.radians(np.unique(theta)), np.radians(np.unique(phi))
-        field = (10 ** (gain / 20) * np.exp(1j * np.radians(phase)))[
-            np.lexsort((phi, theta, element))
-        ]
-        field = field.reshape(len(wave_places), len(thetas), len(phis))
-    except ValueError as error:
-        raise file_error(path, str(error)) from None
-    t, p = np.meshgrid(thetas, phis, indexing="ij")
-    rays = np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], -1)
-    field = field * np.exp(-1j * np.moveaxis(rays @ FORWARD_RIGHT_DOWN.T @ wave_places.T, -1, 0))
-    return Patterns(thetas, np.r_[phis, phis[0] + 2 * np.pi], np.dstack([field, field[..., :1]]))
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _header(lines: list[Line]) -> tuple[int, str, dict[str, int]]:
+    """The header's index, the delimiter, and where each known column is."""
+    keys = {key.replace("_", ""): key for key in _NEEDED + _OPTIONAL}
+    closest: dict[str, int] = {}
+    for index, (_, line) in enumerate(lines[:_MOST_TITLE_ROWS]):
+        for delimiter in ",;\t| ":
+            names = [re.sub(r"[\W_]", "", cell).lower() for cell in _split(line, delimiter)]
+            columns = {keys[name]: at for at, name in enumerate(names) if name in keys}
+            if set(_NEEDED) <= set(columns):
+                if len(columns) < sum(name in keys for name in names):
+                    raise InputError("its header names a column twice")
+                return index, delimiter, columns
+            closest = max(closest, columns, key=len)
+    if closest:
+        raise InputError(f"has no column {' or '.join(k for k in _NEEDED if k not in closest)}")
+    raise InputError(
+        f"is not NEC2 output, .ffd, .ffs, or a CSV with the header element,{','.join(_NEEDED)}"
+    )
+
+
+def _cells(body: list[Line], delimiter: str, columns: dict[str, int], head: str) -> Iterator[Line]:
+    """The known columns of each line, between spaces."""
+    width, places = len(_split(head, delimiter)), list(columns.values())
+    needed, gain = max(places) + 1, columns["gain_dbi"]
+    for at, line in body:
+        cells = _split(line, delimiter)
+        if len(cells) < needed or "".join(cells[width:]).strip():
+            hint = ": cut short?" if len(cells) < needed else ""
+            raise InputError(f"line {at}: has {len(cells)} values in place of {width}{hint}")
+        if cells[gain].strip().lower() == "-inf":
+            cells[gain] = _NULL_DBI
+        known = [cells[place].strip() for place in places]
+        if "" in known:
+            raise InputError(f"line {at}: {list(columns)[known.index('')]} is empty")
+        yield at, " ".join(known).replace(",", ".").replace("\N{MINUS SIGN}", "-")
+
+
+def _elements(column: Floats) -> Floats:
+    found = np.unique(column)
+    if len(found) > MAX_ELEMENTS:
+        raise InputError(f"has {len(found)} elements; at most {MAX_ELEMENTS}")
+    if len(found) > 1 and len(missing := np.setdiff1d(np.arange(len(found)), found)):
+        raise InputError(f"has no element {missing[0]}; elements are counted from 0, with no gap")
+    return found

@@ -1,0 +1,106 @@
+"""Measures of whether a well-formed table can be what its antenna file says it is."""
+
+import numpy as np
+
+from uav_robust_bf.antenna.table import Table
+from uav_robust_bf.numeric import Floats
+
+# In wavelengths, RMS. Coupling alone moves phase centres by less than the first.
+_NEAR, _FAR = 0.1, 0.35
+_CLEARLY = 2.5  # times better must another reading fit
+_MIRRORS = {
+    "mirrored in y: does φ turn the other way, or is left taken for right?": np.diag([1, -1, 1]),
+    "mirrored in x: is their order reversed?": np.diag([-1, 1, 1]),
+    "reversed: is their order reversed, or does the file's time go as exp(−jωt)?": -np.eye(3),
+    "with x and y exchanged: are rows taken for columns?": np.eye(3)[[1, 0, 2]],
+    "with x and y exchanged and reversed: are rows taken for columns?": -np.eye(3)[[1, 0, 2]],
+    "a quarter turn about z: is the mounting right?": np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
+    "a quarter turn back about z: is the mounting right?": np.array(
+        [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
+    ),
+}
+
+
+def phase_centres(table: Table) -> Floats:
+    """Where each element seems to radiate from, in wavelengths: (N, 3).
+
+    Between neighbouring rays the phase of a source at p changes by 2π p·Δv. This is the least
+    squares fit of that, weighted by the field, so that nulls and their jumps count for little.
+    """
+    rays, areas = table.rays(), table.areas_sr()
+    steps = np.vstack([np.diff(rays, axis=axis).reshape(-1, 3) for axis in (0, 1)])
+    density = np.r_[areas[1:].ravel(), areas[:, 1:].ravel()] / (np.sum(steps**2, axis=1) + 1e-12)
+    centres = []
+    for field in table.fields:
+        pairs = np.r_[
+            (field[1:] * field[:-1].conj()).ravel(), (field[:, 1:] * field[:, :-1].conj()).ravel()
+        ]
+        weighted = steps.T * np.abs(pairs) * density
+        centres.append(np.linalg.lstsq(weighted @ steps, weighted @ np.angle(pairs), 1e-6)[0])
+    return np.array(centres) / (2 * np.pi)
+
+
+def misfit(one: Floats, other: Floats) -> float:
+    """The RMS distance between two layouts, wherever their origins are."""
+    apart = one - other
+    return float(np.sqrt(np.mean(np.sum((apart - apart.mean(axis=0)) ** 2, axis=1))))
+
+
+def is_clearly_worse(one_misfit: float, other_misfit: float) -> bool:
+    return one_misfit > max(_NEAR, _CLEARLY * other_misfit)
+
+
+def is_far(seen: Floats, stated: Floats) -> bool:
+    return misfit(seen, stated) > _FAR
+
+
+def likely_mistake(seen: Floats, stated: Floats) -> str | None:
+    """The usual mistake, if any, that turns the `stated` layout into the one `seen`."""
+
+    def fits_better(other: Floats) -> bool:
+        return is_clearly_worse(misfit(seen, stated), misfit(seen, other))
+
+    cause = min(_MIRRORS, key=lambda each: round(misfit(seen, stated @ _MIRRORS[each]), 2))
+    if fits_better(stated @ _MIRRORS[cause]):
+        return f"the phases are those of the elements' positions {cause}"
+    centred = stated - stated.mean(axis=0)
+    scale = float(np.sum(seen * centred) / max(np.sum(centred**2), 1e-12))
+    if abs(scale - 1) > 0.2 and scale > 0.05 and fits_better(scale * stated):
+        return (
+            f"the phases are those of {scale:.2g} times the elements' spacing: "
+            "is the file for another frequency, or another layout?"
+        )
+    nearest = np.linalg.norm((seen - seen.mean(axis=0))[:, None] - centred, axis=2).argmin(axis=1)
+    if len(set(nearest)) == len(seen) and fits_better(stated[nearest]):
+        moved = int(np.flatnonzero(nearest != np.arange(len(seen)))[0])
+        return f"the elements are in another order: pattern {moved} fits position {nearest[moved]}"
+    return None
+
+
+def reading_error(table: Table) -> float:
+    """An estimate of ‖δ‖/‖g‖ between the table's points, over all but the worst 5% of its power.
+
+    Every other point is read from a table of the rest. Halving the step cuts a cubic's error by
+    up to 16; a fourth power would flatter a table that is barely fine enough.
+    """
+    rows, columns = (np.unique(np.r_[0:size:2, size - 1]) for size in table.fields.shape[1:])
+    if min(len(rows), len(columns)) < 4:
+        return 0.0
+    # Half of the sphere at a time, since no table is read far above the body's horizon.
+    rays, coarse = table.rays(), table.part(rows, columns)
+    read = np.zeros_like(table.fields)
+    for flip, half in ((np.diag([1.0, -1, -1]), rays[..., 2] >= 0), (np.eye(3), rays[..., 2] < 0)):
+        if half.any():
+            read[:, half] = coarse.patterns(flip).at(rays[half] @ flip).T
+    power = np.sum(np.abs(table.fields) ** 2, axis=0) + 1e-300
+    errors = np.sqrt(np.sum(np.abs(read - table.fields) ** 2, axis=0) / power).ravel()
+    order = np.argsort(errors)
+    held = np.cumsum((power * table.areas_sr()).ravel()[order])
+    return float(errors[order][np.searchsorted(held, 0.95 * held[-1])]) / 8
+
+
+def radiated_share(table: Table) -> Floats:
+    """How much of its incident power each element radiates into the table's directions."""
+    return np.asarray(
+        np.sum(np.abs(table.fields) ** 2 * table.areas_sr(), axis=(1, 2)) / (4 * np.pi)
+    )

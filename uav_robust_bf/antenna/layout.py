@@ -1,0 +1,77 @@
+"""Shorthands for where elements are: a grid, a ring, and how the antenna is mounted."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from uav_robust_bf.antenna.array import MAX_ELEMENTS, Point
+from uav_robust_bf.numeric import Floats
+from uav_robust_bf.schema import Real, Schema, Whole
+
+
+def _unit_length(axis: Point) -> Point:
+    length = math.hypot(*axis)
+    if not 1e-9 < length < math.inf:
+        raise ValueError("must be a direction in the body frame, such as [0, 1, 0]")
+    return axis[0] / length, axis[1] / length, axis[2] / length
+
+
+Direction = Annotated[tuple[Real, Real, Real], AfterValidator(_unit_length)]
+Length = Annotated[Real, Field(ge=1e-5, le=100)]
+Count = Annotated[Whole, Field(ge=1, le=MAX_ELEMENTS)]
+
+
+class GridEntry(Schema):
+    """Rows along the antenna's x, about its origin. Elements are counted row by row."""
+
+    rows: Count
+    columns: Count
+    spacing_m: Length | None = None  # half a wavelength
+    row_spacing_m: Length | None = None  # `spacing_m`
+
+    @model_validator(mode="after")
+    def _is_small(self) -> "GridEntry":
+        if self.rows * self.columns > MAX_ELEMENTS:
+            raise ValueError(f"at most {MAX_ELEMENTS} elements, got {self.rows * self.columns}")
+        return self
+
+    def places_m(self, wavelength_m: float) -> Floats:
+        spacing_m = self.spacing_m or wavelength_m / 2
+        row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
+        x = (column - (self.columns - 1) / 2) * spacing_m
+        y = (row - (self.rows - 1) / 2) * (self.row_spacing_m or spacing_m)
+        return np.column_stack([x, y, np.zeros_like(x)])
+
+
+class RingEntry(Schema):
+    """A circle about the antenna's origin. Elements are counted from its x towards its y."""
+
+    elements: Whole = Field(ge=2, le=MAX_ELEMENTS)
+    radius_m: Length | None = None  # that which puts neighbours half a wavelength apart
+
+    def places_m(self, wavelength_m: float) -> Floats:
+        radius_m = self.radius_m or wavelength_m / (4 * math.sin(math.pi / self.elements))
+        angles = 2 * np.pi * np.arange(self.elements) / self.elements
+        return radius_m * np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+
+
+class MountingEntry(Schema):
+    """The antenna's own axes, as [forward, left, up]. θ is from z, and φ from x towards y."""
+
+    z_axis: Direction = (0.0, 0.0, -1.0)
+    x_axis: Direction | None = None  # as near forward as can be; up, if z is forward
+
+    @model_validator(mode="after")
+    def _is_square(self) -> "MountingEntry":
+        if self.x_axis and abs(np.dot(self.x_axis, self.z_axis)) > 0.02:
+            raise ValueError("x_axis must be at right angles to z_axis")
+        return self
+
+    def body_from_antenna(self) -> Floats:
+        z = np.array(self.z_axis)
+        wanted = self.x_axis or ((1, 0, 0) if abs(z[0]) < 1 - 1e-9 else (0, 0, z[0]))
+        x = wanted - (z @ wanted) * z
+        x /= np.linalg.norm(x)
+        return np.column_stack([x, np.cross(z, x), z])
