@@ -9,6 +9,7 @@ from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.logs.playback import move_flight, move_track, play_flight, play_track
 from uav_robust_bf.logs.recordings import Flight, Track
 from uav_robust_bf.sensing.samples import Report
+from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M
 
 
 class RecordedVehicle:
@@ -41,10 +42,15 @@ class RecordedUser:
     """Plays a track from `place_m`. Between fixes, the user walks straight to the next one."""
 
     def __init__(
-        self, user_id: str, place_m: tuple[float, float], globe: Projection, track: Track
+        self,
+        user_id: str,
+        place_m: tuple[float, float],
+        globe: Projection,
+        track: Track,
+        up_m: float | None = None,
     ) -> None:
         track = move_track(track, *place_m, globe)
-        self.id, self.notes = user_id, track.notes
+        self.id, self.notes, self.up_m = user_id, track.notes, up_m
         self._globe, self._time_s = globe, 0.0
         self._fixes = play_track(track, 0.0)
         self._next = next(self._fixes)
@@ -64,7 +70,9 @@ class RecordedUser:
         while self._next.time_s <= self._time_s or self._next is fix:
             fix, self._place, self._next = self._next, self._ahead, next(self._fixes)
             self._ahead = self._next_place()
-        return Report(self.id, replace(fix, time_s=now_s))
+        # The log's own altitude is that of the place where it was recorded.
+        altitude_m = math.nan if self.up_m is None else ORIGIN_ALTITUDE_M + self.up_m
+        return Report(self.id, replace(fix, time_s=now_s, altitude_m=altitude_m))
 
     def _next_place(self) -> complex:
         return complex(*self._globe.to_map(self._next.latitude_deg, self._next.longitude_deg))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.antenna.array import MAX_ELEMENTS, Array
 from uav_robust_bf.beamforming.geometry import sinr_db
 from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.numeric import Complexes
@@ -30,6 +30,7 @@ class Truth:
     time_s: float
     pose: Pose
     places_m: Mapping[str, tuple[float, float]]
+    ups_m: Mapping[str, float] = field(default_factory=dict)  # of those off the ground plane
 
 
 @dataclass
@@ -45,13 +46,31 @@ class Score:
     lowest_db: dict[str, float] = field(default_factory=dict)
 
 
-class Scorer:
-    """Give it each slot's weights with `add`, and the truth with `observe` as time passes."""
+def chain_gains(error: float, seed: int) -> Complexes:
+    """A gain for each chain, each `error` away from 1, so that ‖g′ − g‖ = error·‖g‖ on any ray."""
+    turns = np.random.default_rng(seed).random(MAX_ELEMENTS)
+    return np.asarray(1 + error * np.exp(2j * np.pi * turns))
 
-    def __init__(self, array: Array, noise_dbm: float, ground_z_m: float = 0.0) -> None:
+
+class Scorer:
+    """Give it each slot's weights with `add`, and the truth with `observe` as time passes.
+
+    The true chains are off by the array's `response_error`, in a way that `seed` chooses. An ideal
+    row is as long as the weights say.
+    """
+
+    def __init__(
+        self, array: Array, noise_dbm: float, ground_z_m: float = 0.0, seed: int = 0
+    ) -> None:
+        self._chains = chain_gains(array.response_error, seed)[:, None]
         self.score = Score()
         self._array, self._noise_dbm, self._ground_z_m = array, noise_dbm, ground_z_m
         self._lowest_db: dict[Transmission, dict[str, float]] = {}
+
+    def fits(self, elements: int) -> bool:
+        """Whether weights for so many elements can be sent from the true array."""
+        is_row = self._array.positions_m is None and self._array.patterns is None
+        return elements <= MAX_ELEMENTS if is_row else elements == self._array.elements
 
     def add(self, sent: Transmission, truth: Truth) -> None:
         """Weights that arrive expired are never transmitted, so they do not count."""
@@ -68,10 +87,14 @@ class Scorer:
 
     def _delivered_db(self, sent: Transmission, truth: Truth) -> dict[str, float]:
         """Beams for users from elsewhere interfere, but have no true place to be scored at."""
-        points = [(*truth.places_m.get(user, (0, 0)), self._ground_z_m) for user in sent.user_ids]
+        points = [
+            (*truth.places_m.get(user, (0, 0)), truth.ups_m.get(user, self._ground_z_m))
+            for user in sent.user_ids
+        ]
         array = replace(self._array, elements=len(sent.weights))
         noise_dbm = np.full(len(points), self._noise_dbm)
-        values = sinr_db(array, truth.pose, points, noise_dbm, sent.weights).tolist()
+        weights = self._chains[: array.elements] * sent.weights
+        values = sinr_db(array, truth.pose, points, noise_dbm, weights).tolist()
         return {u: v for u, v in zip(sent.user_ids, values, strict=True) if u in truth.places_m}
 
     def _count(self, sent: Transmission, lowest_db: dict[str, float]) -> None:

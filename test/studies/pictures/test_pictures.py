@@ -6,11 +6,11 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from uav_robust_bf.beamforming.coverage import margin_db
 from uav_robust_bf.beamforming.geometry import sinr_db
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.solving import solve
 from uav_robust_bf.studies.pictures.cell import draw_cell
-from uav_robust_bf.studies.pictures.coverage import ground_margin_db
 
 
 @pytest.fixture
@@ -48,11 +48,11 @@ def test_coverage_is_the_sinr_that_a_user_there_gets(repo_dir):
     cell, slot = result.cell, result.slots[0]
     places = np.random.default_rng(0).uniform(-300, 300, (len(slot.users), 2))
     points = np.column_stack([places, np.full(len(places), cell.ground_z_m)])
-    noise, targets = np.transpose([(user.noise_dbm, user.sinr_db) for user in slot.users])
-    expected = sinr_db(cell.array, result.pose, points, noise, slot.weights) - targets
-    np.testing.assert_allclose(
-        ground_margin_db(cell, result.pose, slot, places).diagonal(), expected
+    noise, targets = np.transpose(
+        [(user.noise_dbm + cell.fade_margin_db, user.sinr_db) for user in slot.users]
     )
+    expected = sinr_db(cell.array, result.pose, points, noise, slot.weights) - targets
+    np.testing.assert_allclose(margin_db(cell, result.pose, slot, points).diagonal(), expected)
 
 
 @pytest.mark.filterwarnings("error:Glyph")

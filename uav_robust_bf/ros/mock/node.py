@@ -5,7 +5,8 @@ import os
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Point, PoseArray, PoseStamped
+from geometry_msgs.msg import Pose as PoseMessage
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
@@ -31,13 +32,17 @@ class MockNode(Node):
         super().__init__("mock_node")
         settings = self._settings = Parameters(self, MockSettings).current
         self._vehicle = make_vehicle(self, settings)
+        self._ups_m = settings.ups_m()
         self._users = [self._make_user(*user) for user in settings.users()]
-        self._scorer = Scorer(settings.array(), settings.noise_dbm, settings.ground_z_m)
+        self._scorer = Scorer(
+            settings.array(), settings.noise_dbm, settings.ground_z_m, settings.seed
+        )
         self._truth: Truth | None = None
         self._step_s = 1 / settings.attitude_rate_hz
 
         self._reports = self.create_publisher(UserReport, "user_reports", 128)
         self._true_pose = self.create_publisher(PoseStamped, "~/true_pose", 10)
+        self._true_users = self.create_publisher(PoseArray, "~/true_users", 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(
             BeamWeights, "beam_weights", self._on_weights, qos_profile_sensor_data
@@ -56,11 +61,11 @@ class MockNode(Node):
         self.get_logger().info(self._verdict())
 
     def _make_user(self, user_id: str, place_m: tuple[float, float], log: str) -> GroundUser:
-        settings, globe = self._settings, self._vehicle.globe
+        settings, globe, up_m = self._settings, self._vehicle.globe, self._ups_m.get(user_id)
         if not log:
             habits = (settings.walk_speed_m_s, settings.gnss_sigma_m, settings.report_period_s)
-            return Walker(user_id, place_m, globe, settings.seed, *habits)
-        user = RecordedUser(user_id, place_m, globe, read_track(log))
+            return Walker(user_id, place_m, globe, settings.seed, *habits, up_m)
+        user = RecordedUser(user_id, place_m, globe, read_track(log), up_m)
         for note in user.notes:
             self.get_logger().info(note)
         return user
@@ -87,15 +92,14 @@ class MockNode(Node):
             if report := user.step(self._step_s, self._time_s):
                 self._reports.publish(UserReport(user_id=user.id, fix=fix_message(report.fix)))
         if pose:
-            self._truth = Truth(self._time_s, pose, {user.id: user.place_m for user in self._users})
+            places_m = {user.id: user.place_m for user in self._users}
+            self._truth = Truth(self._time_s, pose, places_m, self._ups_m)
             self._scorer.observe(self._truth)
 
     def _on_weights(self, message: BeamWeights) -> None:
         if self._truth is None:
             return
-        self._true_pose.publish(
-            pose_message(self._truth.pose, self._truth.time_s, self._settings.frame_id)
-        )
+        self._publish_truth(self._truth)
         columns, targets_db = len(message.user_ids), tuple(message.target_sinr_db)
         size = message.elements * columns
         if not size:
@@ -103,6 +107,12 @@ class MockNode(Node):
         if {len(message.real), len(message.imag)} != {size} or len(targets_db) != columns:
             self.get_logger().warning(
                 "beam_weights: the arrays' lengths disagree", throttle_duration_sec=5.0
+            )
+            return
+        if not self._scorer.fits(message.elements):
+            self.get_logger().warning(
+                f"beam_weights: {message.elements} elements do not fit the mock's array",
+                throttle_duration_sec=5.0,
             )
             return
         sent = Transmission(
@@ -113,6 +123,16 @@ class MockNode(Node):
             message.status == BeamWeights.OK,
         )
         self._scorer.add(sent, self._truth)
+
+    def _publish_truth(self, truth: Truth) -> None:
+        vehicle = pose_message(truth.pose, truth.time_s, self._settings.frame_id)
+        if self._true_users.get_subscription_count():
+            users = PoseArray(header=vehicle.header)
+            for user, (east_m, north_m) in truth.places_m.items():
+                up_m = float(truth.ups_m.get(user, self._settings.ground_z_m))
+                users.poses.append(PoseMessage(position=Point(x=east_m, y=north_m, z=up_m)))
+            self._true_users.publish(users)
+        self._true_pose.publish(vehicle)
 
     def _verdict(self) -> str:
         score = self._scorer.score

@@ -26,11 +26,17 @@ def _as_in_bf_node(name: str) -> Any:
 class _TrueRadio(Schema):
     """What it takes to turn weights into SINR."""
 
+    array_file: str = _as_in_bf_node("array_file")
+    response_error: Real = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="Each true chain is off by this share, or by array_file's if that is more.",
+    )
     spacing_m: Real = _as_in_bf_node("spacing_m")
     carrier_hz: Real = _as_in_bf_node("carrier_hz")
     array_axis: tuple[Real, ...] = _as_in_bf_node("array_axis")
     noise_dbm: Real = _as_in_bf_node("noise_dbm")
-    ground_z_m: Real = _as_in_bf_node("ground_z_m")
 
     @model_validator(mode="after")
     def _is_a_radio(self) -> "_TrueRadio":
@@ -69,6 +75,14 @@ class MockSettings(Px4Names, _TrueRadio):
         max_length=2 * MAX_USERS,
         description="Where the users start, as east, north, east, north and so on.",
     )
+    users_up_m: tuple[Annotated[Real, Field(ge=-1e4, le=1e4)], ...] = Field(
+        (),
+        description="Each user's height over ground_z_m. If it is given, their fixes carry "
+        "altitudes.",
+    )
+    ground_z_m: Real = Field(
+        0.0, ge=-1e4, le=1e4, description="The ground's true height in the map."
+    )
     walk_speed_m_s: Real = Field(
         1.0, ge=0, le=30, description="Speed at which users stroll, within 15 m of their start."
     )
@@ -95,16 +109,28 @@ class MockSettings(Px4Names, _TrueRadio):
             raise ValueError("places come in pairs of east and north")
         return flat
 
+    @field_validator("ground_z_m", mode="before")
+    @classmethod
+    def _zero_if_learned(cls, value: object) -> object:
+        return 0.0 if value in (None, "") else value  # bf_node shares the key, and may learn it
+
     @model_validator(mode="after")
     def _logs_fit(self) -> "MockSettings":
         if self.flight_log and self.vehicle != "ros":
             raise ValueError(f"flight_log: a recorded flight cannot be flown as {self.vehicle}")
         users = self.users()
+        if len(self.users_up_m) not in (0, len(users)):
+            raise ValueError(f"users_up_m: needs a height for each of the {len(users)} users")
         if len(self.gnss_logs) > len(users):
             raise ValueError(f"gnss_logs: more logs than the {len(users)} places in users_m")
         if len({user_id for user_id, _, _ in users}) < len(users):
             raise ValueError("gnss_logs: two users have the same id")
         return self
+
+    def ups_m(self) -> dict[str, float]:
+        """Each user's height in the map, if heights are given."""
+        pairs = zip(self.users(), self.users_up_m, strict=False)
+        return {user_id: self.ground_z_m + up_m for (user_id, _, _), up_m in pairs}
 
     def users(self) -> list[tuple[str, tuple[float, float], str]]:
         """Each user's id, its place, and its log or an empty string."""

@@ -20,6 +20,7 @@ from uav_robust_bf.sensing.samples import Fix
 from uav_robust_bf.sim.follower import Follower
 from uav_robust_bf.sim.noise import Wander
 from uav_robust_bf.sim.recorded import RecordedVehicle
+from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M
 from uav_robust_bf.sim.vehicle import Multicopter
 
 _POSE_PERIOD_S, _FIX_PERIOD_S = 0.02, 0.2
@@ -48,7 +49,8 @@ def pose_message(pose: Pose, time_s: float, frame_id: str) -> PoseStamped:
     return message
 
 
-def fix_message(fix: Fix, altitude_m: float = 0.0) -> NavSatFix:
+def fix_message(fix: Fix) -> NavSatFix:
+    altitude_m = fix.altitude_m if math.isfinite(fix.altitude_m) else 0.0
     message = NavSatFix(
         latitude=fix.latitude_deg, longitude=fix.longitude_deg, altitude=float(altitude_m)
     )
@@ -56,7 +58,8 @@ def fix_message(fix: Fix, altitude_m: float = 0.0) -> NavSatFix:
     message.status = NavSatStatus(status=NavSatStatus.STATUS_FIX, service=NavSatStatus.SERVICE_GPS)
     east, cross, north = map(float, fix.covariance_m2)
     if math.isfinite(east + north):
-        message.position_covariance = [east, cross, 0.0, cross, north, 0.0, 0.0, 0.0, east + north]
+        up = float(fix.up_variance_m2) if math.isfinite(fix.up_variance_m2) else east + north
+        message.position_covariance = [east, cross, 0.0, cross, north, 0.0, 0.0, 0.0, up]
         message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
     return message
 
@@ -88,8 +91,9 @@ class _Sensors:
             if abs(now_s - self._fix_s) > 0.9 * _FIX_PERIOD_S:
                 self._fix_s = now_s
                 degrees = self._globe.to_globe(pose.east_m, pose.north_m)
-                fix = Fix(now_s, *degrees, _FIX_COVARIANCE_M2)
-                self._fix.publish(fix_message(fix, pose.altitude_m))
+                altitude_m = ORIGIN_ALTITUDE_M + pose.altitude_m
+                fix = Fix(now_s, *degrees, _FIX_COVARIANCE_M2, altitude_m=altitude_m)
+                self._fix.publish(fix_message(fix))
 
 
 class _Absent:

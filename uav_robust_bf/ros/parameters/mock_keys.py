@@ -2,6 +2,7 @@
 
 MOCK_KEYS = (
     "array_axis",
+    "array_file",
     "attitude_rate_hz",
     "carrier_hz",
     "flight_log",
@@ -16,10 +17,12 @@ MOCK_KEYS = (
     "px4_namespace",
     "px4_topics",
     "report_period_s",
+    "response_error",
     "seed",
     "spacing_m",
     "start_altitude_m",
     "users_m",
+    "users_up_m",
     "vehicle",
     "walk_speed_m_s",
     "wind_m_s",

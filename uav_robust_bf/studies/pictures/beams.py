@@ -1,18 +1,26 @@
-"""Each beam against u, with the interval in which each user may be."""
+"""The beams. Those of a line of elements depend on one angle, and are drawn against u."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from uav_robust_bf.beamforming.geometry import sight, to_db
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.coverage import (
+    beam_power_w,
+    beam_sinr_db,
+    pointer,
+    user_colours,
+    user_rays,
+)
+from uav_robust_bf.beamforming.geometry import to_db
 from uav_robust_bf.beamforming.model import Cell, Pose, Slot
-from uav_robust_bf.studies.pictures.coverage import beam_power_w, beam_sinr_db, user_colours
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.figure import HALO, label
+from uav_robust_bf.studies.pictures.spots import draw_spots
 
 _U = np.linspace(-1, 1, 2001)
 _U_LABEL = "direction u: cosine of the angle from the array's axis"
@@ -24,6 +32,8 @@ _LETTER_EM = 0.7  # the mean width of a bold letter
 def draw_beams(figure: SubFigure, cell: Cell, pose: Pose, slots: Sequence[Slot]) -> None:
     if not slots:
         figure.text(0.5, 0.5, "No beams", ha="center")
+    elif cell.array.blind_axis is None:
+        draw_spots(figure, cell, pose, slots)
     elif len(slots) == 1:
         upper, lower = figure.subplots(2, sharex=True)
         _draw_power(upper, cell, pose, slots[0], 11)
@@ -49,17 +59,33 @@ def _draw_turns(figure: SubFigure, cell: Cell, pose: Pose, slots: Sequence[Slot]
     figure.supxlabel(_U_LABEL, size=11)
 
 
+def _fan(array: Array) -> Floats:
+    """A ray in the body frame for each value of u."""
+    axis = pointer(array, Pose())
+    across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    return np.outer(_U, axis) + np.outer(np.sqrt(1 - _U**2), across / np.linalg.norm(across))
+
+
+def _intervals(cell: Cell, pose: Pose, slot: Slot) -> Floats:
+    """Each user's least and greatest u, and its longest range: (3, K)."""
+    axis, rows = pointer(cell.array, pose), []
+    for user in slot.users:
+        rays, range_m = user_rays(cell, pose, user)
+        rows.append(((rays @ axis).min(), (rays @ axis).max(), range_m))
+    return np.transpose(rows)
+
+
 def _shade_intervals(axes: Axes, cell: Cell, pose: Pose, slot: Slot) -> list[float]:
     """Shade each user's interval of u, and give the middles."""
-    seen, colours = sight(replace(cell, users=slot.users), pose), user_colours(cell)
-    for user, low, high in zip(slot.users, seen.u_low, seen.u_high, strict=True):
+    (lows, highs, _), colours = _intervals(cell, pose, slot), user_colours(cell)
+    for user, low, high in zip(slot.users, lows, highs, strict=True):
         axes.axvspan(low, high, color=colours[user.id], alpha=0.22)
     axes.set_xlim(-1, 1)
-    return list((seen.u_low + seen.u_high) / 2)
+    return list((lows + highs) / 2)
 
 
 def _draw_power(axes: Axes, cell: Cell, pose: Pose, slot: Slot, text_size: int) -> None:
-    power_dbm = to_db(beam_power_w(cell.array, slot.weights, _U)) + 30
+    power_dbm = to_db(beam_power_w(cell.array, slot.weights, _fan(cell.array))) + 30
     middles, colours = _shade_intervals(axes, cell, pose, slot), user_colours(cell)
     names = [label(user.id) for user in slot.users]
     crowded = _would_overlap(axes, names, middles, text_size)
@@ -83,8 +109,8 @@ def _would_overlap(axes: Axes, names: list[str], middles: list[float], text_size
 
 
 def _draw_sinr(axes: Axes, cell: Cell, pose: Pose, slot: Slot) -> None:
-    seen, colours = sight(replace(cell, users=slot.users), pose), user_colours(cell)
-    sinr = beam_sinr_db(cell.array, slot, _U, seen.range_m)
+    (low, high, range_m), colours = _intervals(cell, pose, slot), user_colours(cell)
+    sinr = beam_sinr_db(cell, slot, _fan(cell.array), range_m)
     _shade_intervals(axes, cell, pose, slot)
     for k, user in enumerate(slot.users):
         axes.plot(_U, sinr[:, k], color=colours[user.id], linewidth=1.8)
@@ -92,7 +118,7 @@ def _draw_sinr(axes: Axes, cell: Cell, pose: Pose, slot: Slot) -> None:
     if len(set(targets)) == 1:
         axes.axhline(targets[0], color="k", linestyle="--", linewidth=1)
     else:
-        axes.hlines(targets, seen.u_low, seen.u_high, color="k", linestyle="--", linewidth=1)
+        axes.hlines(targets, low, high, color="k", linestyle="--", linewidth=1)
     top = max(float(sinr.max()), *targets)
     axes.set(ylim=(min(targets) - 12, top + 2), xlabel=_U_LABEL, ylabel="SINR (dB)")
     verdict = "stays over" if slot.certified else "may fall under"

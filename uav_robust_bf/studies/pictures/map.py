@@ -5,17 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, Patch, Polygon
+from matplotlib.patches import Circle, Patch
 from matplotlib.transforms import ScaledTranslation
 
-from uav_robust_bf.beamforming.geometry import array_axis
+from uav_robust_bf.beamforming.coverage import ground_m, margin_db, pointer, user_colours
 from uav_robust_bf.beamforming.model import Cell, Pose, Slot
 from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.numeric import Floats
-from uav_robust_bf.studies.pictures.coverage import ground_margin_db, user_colours
 from uav_robust_bf.studies.pictures.figure import HALO, label
 
-_GRID = 400
+_GRID = 260
 _FAR_M = 2500.0  # an unserved user this far from the vehicle would shrink the rest to a dot
 _SHADED_USERS = 8  # more overlapping beams than this are mud, so only one slot is shaded
 
@@ -69,7 +68,8 @@ def _shade_coverage(
 ) -> None:
     steps = np.linspace(-half_m, half_m, _GRID)
     east, north = np.meshgrid(centre[0] + steps, centre[1] + steps)
-    margins = ground_margin_db(cell, pose, slot, np.column_stack([east.ravel(), north.ravel()]))
+    ground = ground_m(cell, np.column_stack([east.ravel(), north.ravel()]))
+    margins = margin_db(cell, pose, slot, ground)
     colours = user_colours(cell)
     for user, margin in zip(slot.users, margins.T, strict=True):
         if margin.max() > 0:
@@ -93,10 +93,12 @@ def _draw_users(axes: Axes, cell: Cell, served: set[str], centre: Floats, half_m
         )
         # Labels of users on one spot are stacked.
         lift = ScaledTranslation(0, (4 + under * size) / 72, axes.figure.dpi_scale_trans)
+        rise_m = round(cell.up_m(user) - cell.ground_z_m)
+        height = f" {rise_m:+} m".replace("-", "\N{MINUS SIGN}") if rise_m else ""
         axes.text(
             user.east_m,
             user.north_m + user.radius_m,
-            label(user.id) + ("" if user.id in served else " (no beam)"),
+            label(user.id) + height + ("" if user.id in served else " (no beam)"),
             transform=axes.transData + lift,
             ha="center",
             color=tint,
@@ -113,10 +115,11 @@ def _draw_users(axes: Axes, cell: Cell, served: set[str], centre: Floats, half_m
 
 def _draw_vehicle(axes: Axes, cell: Cell, pose: Pose, half_m: float, name: str) -> None:
     place = np.array([pose.east_m, pose.north_m])
-    reach = array_axis(cell.array, pose)[:2] * half_m * 0.13
+    reach = pointer(cell.array, pose)[:2] * half_m * 0.13
     arrow = {"arrowstyle": "-|>", "color": "k", "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(place + reach), tuple(place - reach), arrowprops=arrow)
-    axes.plot(*place, "D", color="k", mec="w", ms=9, zorder=5, label=f"{name}, array axis")
+    name += ", array axis" if cell.array.blind_axis else ", forward"
+    axes.plot(*place, "D", color="k", mec="w", ms=9, zorder=5, label=name)
 
 
 def _draw_route(axes: Axes, pose: Pose, goal: Pose | None, start: Pose | None) -> None:
@@ -132,6 +135,7 @@ def _draw_fence(axes: Axes, fence: Fence, centre: Floats, half_m: float) -> None
     corners = centre + half_m * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     if fence.clearance_m(corners).min() > 0:
         return  # out of sight, so it needs no place in the legend
-    outline = Circle((0, 0), fence.radius_m) if fence.is_circle else Polygon(fence.corners_m)
-    outline.set(fill=False, edgecolor="0.4", linestyle="--", label="geofence")
-    axes.add_patch(outline)
+    for index, ring in enumerate(fence.outlines_m or [fence.outline_m()]):
+        axes.plot(*ring.T, "--", color="0.4", linewidth=1, label="_" if index else "geofence")
+    if fence.is_part:
+        axes.plot(*fence.outline_m().T, color="0.2", linewidth=1, label="part flown")

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from uav_robust_bf.beamforming.coverage import colour
 from uav_robust_bf.numeric import Floats
-from uav_robust_bf.studies.pictures.coverage import colour
 from uav_robust_bf.studies.pictures.figure import figure_file
 from uav_robust_bf.studies.sweep.summary import Row, Summary
 from uav_robust_bf.studies.sweep.trials import USERS, Point, Study

@@ -1,0 +1,89 @@
+"""What the pictures and the live markers both show: beams, ground coverage and colours.
+
+It is all for the eye. No promise rests on it.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.geometry import map_from_body, to_db
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
+from uav_robust_bf.numeric import Complexes, Floats, watts
+
+Colour = tuple[float, float, float]
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_PALETTE = ("0072b2", "d55e00", "009e73", "cc79a7", "e69f00", "56b4e9", "8c564b", "6a3d9a")
+_CHUNK = 2048  # rays at a time: a table's splines take 16 values an element for each
+_ROUND = np.exp(2j * np.pi * np.arange(24) / 24)
+
+
+def colour(index: int) -> Colour:
+    red, green, blue = bytes.fromhex(_PALETTE[index % len(_PALETTE)])
+    return red / 255, green / 255, blue / 255
+
+
+def user_colours(cell: Cell) -> dict[str, Colour]:
+    return {user.id: colour(index) for index, user in enumerate(cell.users)}
+
+
+def position_m(pose: Pose) -> Floats:
+    return np.array([pose.east_m, pose.north_m, pose.altitude_m])
+
+
+def pointer(array: Array, pose: Pose) -> Floats:
+    """The direction in the map that shows how the array is turned: its line, or else forward."""
+    return np.asarray(map_from_body(pose) @ (array.blind_axis or (1, 0, 0)))
+
+
+def beam_power_w(array: Array, weights: Complexes, rays: Floats) -> Floats:
+    """|g(v) w_k|², the EIRP of K beams along M unit rays in the body frame: (M, K)."""
+    chunks = (rays[start : start + _CHUNK] for start in range(0, len(rays), _CHUNK))
+    return np.vstack([np.abs(array.responses(chunk) @ weights) ** 2 for chunk in chunks])
+
+
+def beam_sinr_db(cell: Cell, slot: Slot, rays: Floats, range_m: ArrayLike) -> Floats:
+    """The SINR of each beam's own user, were it along `rays` at `range_m`, faded: (M, K)."""
+    power = beam_power_w(cell.array, slot.weights, rays)
+    noise = np.array([watts(user.noise_dbm + cell.fade_margin_db) for user in slot.users])
+    others = power @ (1 - np.eye(len(slot.users)))
+    return to_db(power / (others + noise / cell.array.gain_at_1m * np.square(range_m)))
+
+
+def ground_m(cell: Cell, places_m: Floats) -> Floats:
+    """(M, 2) places as points (M, 3) on a smooth guess at the ground, through every user."""
+    users = np.array([(user.east_m, user.north_m, cell.up_m(user)) for user in cell.users])
+    if np.ptp(users[:, 2]) == 0:
+        return np.column_stack([places_m, np.full(len(places_m), users[0, 2])])
+    weights = (np.abs(np.subtract.outer(places_m @ [1, 1j], users[:, :2] @ [1, 1j])) + 1e-3) ** -4
+    return np.column_stack([places_m, weights @ users[:, 2] / weights.sum(axis=1)])
+
+
+def margin_db(cell: Cell, pose: Pose, slot: Slot, points_m: Floats) -> Floats:
+    """SINR over target for each beam, at (M, 3) points in the map, with no jitter: (M, K)."""
+    ray = points_m - position_m(pose)
+    range_m = np.maximum(np.linalg.norm(ray, axis=1, keepdims=True), 1e-9)
+    sinr = beam_sinr_db(cell, slot, ray @ map_from_body(pose) / range_m, range_m)
+    return np.asarray(sinr - [user.sinr_db for user in slot.users])
+
+
+def user_rays(cell: Cell, pose: Pose, user: User) -> tuple[Floats, float]:
+    """Unit rays in the map about the edge of where a user may seem to be, and its longest range.
+
+    The rays are (H, M, 3): a row for each of some errors of the heading, in order.
+    """
+    rim = complex(user.east_m - pose.east_m, user.north_m - pose.north_m) + user.radius_m * _ROUND
+    turns = np.linspace(-1, 1, 1 + 2 * int(np.ceil(cell.heading_error_rad / 0.1)))
+    level = np.outer(np.exp(1j * cell.heading_error_rad * turns), np.tile(rim, 2))
+    slack_m = (cell.height_error_m + user.height_error_m) * np.repeat([-1, 1], len(rim))
+    up = np.broadcast_to(cell.up_m(user) - pose.altitude_m + slack_m, level.shape)
+    rays = np.stack([level.real, level.imag, up], axis=-1)
+    range_m = np.maximum(np.linalg.norm(rays, axis=-1, keepdims=True), 1e-9)
+    rays = rays / range_m
+    across = np.cross(rays, np.eye(3)[np.abs(rays).argmin(axis=-1)])
+    across /= np.maximum(np.linalg.norm(across, axis=-1, keepdims=True), 1e-9)
+    aside = np.multiply.outer(_ROUND.real, across)
+    aside += np.multiply.outer(_ROUND.imag, np.cross(rays, across))
+    shaken = np.cos(cell.jitter_rad) * rays + np.sin(cell.jitter_rad) * aside
+    return shaken.swapaxes(0, 1).reshape(len(turns), -1, 3), float(range_m.max())

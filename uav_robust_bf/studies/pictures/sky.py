@@ -1,0 +1,50 @@
+"""Directions as a disc, seen from above: straight down is its middle, and radius is the angle."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from matplotlib.patches import Circle
+
+from uav_robust_bf.numeric import Floats
+
+UNCOVERED = "0.8"
+_PIXELS = 151
+
+
+def disc_rays(widest_deg: float) -> Floats:
+    """A ray for each pixel, (M, 3), with x to the right, y to the top and z up."""
+    steps = np.radians(widest_deg) * (2 * np.arange(_PIXELS) + 1 - _PIXELS) / _PIXELS
+    x, y = (each.ravel() for each in np.meshgrid(steps, steps))
+    angle = np.hypot(x, y)
+    return np.column_stack([x, y, -np.cos(angle)]) * np.sinc(np.outer(angle / np.pi, [1, 1, 0]))
+
+
+def on_disc(rays: Floats) -> Floats:
+    """Where unit rays (..., 3) fall on the disc, in degrees: (..., 2)."""
+    across = np.hypot(rays[..., :1], rays[..., 1:2])
+    angle_deg = np.degrees(np.arctan2(across, -rays[..., 2:]))
+    return np.asarray(rays[..., :2] * angle_deg / np.maximum(across, 1e-12))
+
+
+def draw_disc(
+    axes: Axes, values: Floats, widest_deg: float, limits: tuple[float, float], colours: str
+) -> AxesImage:
+    """Show a value for each of `disc_rays`. NaN is grey. Rings are 30° apart."""
+    rim = axes.add_patch(Circle((0, 0), widest_deg, facecolor=UNCOVERED, edgecolor="0.3", zorder=0))
+    image = axes.imshow(
+        values.reshape(_PIXELS, _PIXELS),
+        cmap=colours,
+        origin="lower",
+        extent=(-widest_deg, widest_deg, -widest_deg, widest_deg),
+        interpolation="nearest",
+    )
+    image.set_clim(*limits)
+    image.set_clip_path(rim)
+    for ring_deg in range(30, round(widest_deg), 30):
+        width = 1.0 if ring_deg == 90 else 0.4
+        axes.add_patch(Circle((0, 0), ring_deg, fill=False, edgecolor="0.4", linewidth=width))
+    axes.set(
+        xlim=np.multiply([-1.02, 1.02], widest_deg), ylim=np.multiply([-1.02, 1.02], widest_deg)
+    )
+    axes.set_axis_off()
+    return image
