@@ -1,0 +1,176 @@
+"""From one receiver's samples to what arrived from each element.
+
+    y(t) = exp(j2πft) · Σ_n a_n x_n(t − τ) + noise,    f and τ unknown
+
+Each a_n comes out up to one factor common to all.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.radio.calibration.pilots import PERIOD, Tones, tones
+
+_MOST_PERIODS = 128
+_FINE = 8  # delays are searched in this many steps a sample
+_FOUND = 25.0  # a peak over the mean of its search. Noise passes it once in 10^7 recordings
+_LEAST_SNR_DB = 3.0
+_MOST_CLIPPED = 0.002
+_MOST_SKEW = 0.15  # samples between chains, which turns the band's edge by 0.24 rad
+_BINS = np.fft.fftfreq(PERIOD, 1 / PERIOD)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    amplitudes: Complexes  # a_n
+    errors: Floats  # the standard error of each
+    snr_db: float
+    offset: float  # f, in cycles a sample
+
+
+def measure(samples: Complexes, elements: int) -> Arrival:
+    """Raises InputError, with the cause, for samples that cannot be trusted."""
+    if len(samples) < 2 * PERIOD:
+        raise InputError(f"too short: {len(samples)} samples, and the pilots need {2 * PERIOD}")
+    plan = tones(elements)
+    periods = samples[: len(samples) // PERIOD * PERIOD].reshape(-1, PERIOD)
+    kept, spectra, fraction = _steady_spectra(periods)
+    shift = _find_shift(spectra, plan)
+    if shift is None:
+        raise InputError(_why_no_pilots(periods, kept, plan))
+    _check_clipping(periods[kept].ravel())
+
+    # The receiver's own carrier leaks in at its zero frequency, so tones there are left out.
+    at_zero = (plan.bins + shift + fraction + PERIOD / 2) % PERIOD - PERIOD / 2
+    clear = np.abs(at_zero) > 2
+    plan = Tones(plan.bins[clear], plan.owners[clear], plan.phasors[clear])
+    heard = _fold(np.roll(spectra, -shift, axis=1)[:, plan.bins], plan.bins) / plan.phasors
+    own = plan.owners == np.arange(elements)[:, None]
+    heard = heard * _turns(_delays(heard * own, plan.bins, together=True), plan.bins)[0]
+    amplitudes, errors = _amplitudes(heard, plan, own)
+
+    signal = np.mean(np.abs(heard) ** 2) * len(heard)
+    noise = np.mean(np.sum(np.abs(spectra) ** 2, axis=1)) - signal
+    snr_db = float(10 * np.log10(signal / max(noise, 1e-10 * signal)))
+    if snr_db < _LEAST_SNR_DB:
+        raise InputError(
+            f"too little signal: the SNR is {snr_db:.0f} dB; come nearer or raise the gain"
+        )
+    _check_skew(heard * own, plan)
+    offset = ((shift + fraction) / PERIOD + 0.5) % 1 - 0.5
+    return Arrival(amplitudes, errors, snr_db, offset)
+
+
+def _steady_spectra(periods: Complexes) -> tuple[NDArray[np.intp], Complexes, float]:
+    """The periods that repeat well, their spectra, and the part of a bin that was taken out.
+
+    That leaves out silence, and periods in which the pilots start, stop or lose samples.
+    """
+    periods = periods - periods.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(periods, axis=1)
+    products = np.sum(periods[1:] * periods[:-1].conj(), axis=1)
+    misfit = 1 - np.abs(products) / np.maximum(sizes[1:] * sizes[:-1], 1e-300)
+    misfit[np.abs(products) < np.abs(products).max() / 4] = 2
+    pairs = np.flatnonzero(misfit <= 1.5 * misfit.min() + 0.002)[:_MOST_PERIODS]
+    kept = np.union1d(pairs, pairs + 1)
+    fraction = float(np.angle(products[pairs].sum()) / (2 * np.pi))
+    steady = periods[kept] * np.exp(-2j * np.pi * fraction * np.arange(PERIOD) / PERIOD)
+    return kept, fft.fft(steady), fraction
+
+
+def _find_shift(spectra: Complexes, plan: Tones) -> int | None:
+    """The frequency offset in whole bins, or None if the pilots are not there.
+
+    The step in phase within a pair of tones depends on the delay alone, and not on the chain.
+    """
+    steps = np.sum(np.roll(spectra, -1, axis=1) * spectra.conj(), axis=0)
+    sizes = np.abs(steps)
+    steps = steps / np.maximum(sizes, max(np.quantile(sizes, 0.75), 1e-300))  # tames spurs
+    expected = np.zeros(PERIOD, complex)
+    expected[plan.bins[::2]] = plan.phasors[1::2] * plan.phasors[::2].conj()
+    match = np.abs(fft.ifft(fft.fft(steps) * fft.fft(expected).conj())) ** 2
+    spread = fft.ifft(fft.fft(np.abs(steps) ** 2) * fft.fft(np.abs(expected)).conj()).real
+    score = match / np.maximum(spread, 1e-3 * spread.max() + 1e-300)
+    return int(score.argmax()) if score.max() > _FOUND else None
+
+
+def _turns(delays: Floats, bins: NDArray[np.intp]) -> Complexes:
+    """What undoes each delay, (delays, bins)."""
+    return np.asarray(np.exp(2j * np.pi * np.outer(delays, bins) / PERIOD))
+
+
+def _delays(rows: Complexes, bins: NDArray[np.intp], together: bool = False) -> Floats:
+    """The delay, in samples, at which each row's tones add up best; or one for all the rows."""
+    size = _FINE * PERIOD
+    padded = np.zeros((len(rows), size), complex)
+    padded[:, bins] = rows
+    power = np.abs(fft.ifft(padded)) ** 2
+    power = power.sum(axis=0, keepdims=True) if together else power
+    peak = power.argmax(axis=1)
+    before, at, after = np.take_along_axis(power, (peak[:, None] + [-1, 0, 1]) % size, axis=1).T
+    return np.asarray((peak + (after - before) / (4 * at - 2 * (before + after) + 1e-300)) / _FINE)
+
+
+def _fold(rows: Complexes, bins: NDArray[np.intp]) -> Complexes:
+    """The mean period, with each one's drift in time and phase taken out."""
+    first = rows[0].conj()
+    rows = rows * _turns(_delays(rows * first, bins), bins)
+    return np.asarray(np.mean(rows * np.exp(-1j * np.angle(rows @ first))[:, None], axis=0))
+
+
+def _amplitudes(heard: Complexes, plan: Tones, own: NDArray[np.bool_]) -> tuple[Complexes, Floats]:
+    """Fit heard = a_owner × a smooth response of the filters. What is left sizes the errors."""
+    basis = np.polynomial.legendre.legvander(plan.bins / np.abs(plan.bins).max(), 6)
+    amplitudes = own @ heard / own.sum(axis=1)
+    for _ in range(3):
+        terms = basis * amplitudes[plan.owners, None]
+        filters = basis @ np.linalg.lstsq(terms, heard, rcond=None)[0]
+        weight = own @ np.abs(filters) ** 2
+        amplitudes = own @ (heard * filters.conj()) / weight
+    left = np.abs(heard - amplitudes[plan.owners] * filters) ** 2
+    variance = np.maximum(own @ left / (own.sum(axis=1) - 1), np.median(left))
+    return amplitudes, np.sqrt(variance / weight)
+
+
+def _check_skew(rows: Complexes, plan: Tones) -> None:
+    delays = _delays(rows, plan.bins)
+    power = np.abs(np.sum(rows * _turns(delays, plan.bins), axis=1)) ** 2
+    is_clear = power > 0.95 * np.count_nonzero(rows, axis=1) * np.sum(np.abs(rows) ** 2, axis=1)
+    delays = (delays + PERIOD / 2) % PERIOD - PERIOD / 2
+    skews = np.abs(delays - np.median(delays[is_clear])) * is_clear if is_clear.any() else 0 * power
+    if skews.max() > _MOST_SKEW:
+        raise InputError(
+            f"chain {skews.argmax()} is {skews.max():.1f} samples out of step with the rest; "
+            "start all channels on one timed sample"
+        )
+
+
+def _check_clipping(samples: Complexes) -> None:
+    """The pilots add up like noise. Clipping piles samples at a limit, or flattens their peaks."""
+    power = np.abs(samples - samples.mean()) ** 2
+    is_flat = np.mean(power**2) < 1.65 * np.mean(power) ** 2
+    for sizes in (np.abs(samples.real), np.abs(samples.imag), np.abs(samples)):
+        share = float(np.mean(sizes >= 0.99 * sizes.max()))
+        if is_flat or share > _MOST_CLIPPED + np.mean((sizes / sizes.max() - 0.9) ** 2 < 0.01**2):
+            raise InputError("the signal is clipped; lower the receiver's or the sender's gain")
+
+
+def _why_no_pilots(periods: Complexes, kept: NDArray[np.intp], plan: Tones) -> str:
+    if _find_shift(_steady_spectra(periods.conj())[1], plan) is not None:
+        return "the spectrum is mirrored: the sender or the receiver swaps I and Q"
+    samples = periods[kept[0] : kept[0] + 32].ravel()
+    power = np.abs(fft.fft(samples - samples.mean(), 2 * len(samples))) ** 2
+    likeness = np.abs(fft.ifft(power))[: len(samples) // 2]
+    lags = 64 + np.flatnonzero(likeness[64:] > 0.4 * likeness[0])
+    if len(lags) and np.median(likeness) < 0.05 * likeness[0]:
+        lag = int(lags[0] + likeness[lags[0] : lags[0] + 32].argmax())
+        if lag != PERIOD:
+            return (
+                f"wrong sample rate: the signal repeats after {lag} samples, and the pilots "
+                f"after {PERIOD}; send and record at one rate"
+            )
+    return f"no pilots for {plan.elements} elements were found, or there is too little signal"

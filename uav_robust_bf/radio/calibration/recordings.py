@@ -1,0 +1,97 @@
+"""SigMF files: the pilots going out, and a probe's recording coming in."""
+
+import json
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sigmf import SigMFFile, sigmffile
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.output import atomic_output, check_outputs
+from uav_robust_bf.files.text import file_error, read_text
+from uav_robust_bf.numeric import Complexes
+
+_MOST_SAMPLES = 1 << 22  # of a longer recording, only the start is read
+_MOST_META_BYTES = 1 << 24
+_RATE_TOLERANCE = 1e-4
+
+
+def sigmf_files(name: str | Path) -> tuple[Path, Path]:
+    """The metadata and the data that go with a name, which may have either suffix or none."""
+    stem = str(name).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
+    return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+
+
+def write_recording(
+    name: str | Path, samples: Complexes, rate_hz: float, carrier_hz: float, description: str
+) -> None:
+    """`samples` is (samples, channels)."""
+    meta, data = sigmf_files(name)
+    check_outputs([meta, data])
+    about = {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": rate_hz,
+        "core:num_channels": samples.shape[1],
+        "core:description": description,
+    }
+    with atomic_output(meta) as meta_draft, atomic_output(data) as data_draft:
+        samples.astype("<c8").tofile(data_draft)
+        recording = SigMFFile(data_file=str(data_draft), global_info=about, skip_checksum=True)
+        recording.add_capture(0, {"core:frequency": carrier_hz})
+        meta_draft.write_text(recording.dumps() + "\n")
+
+
+def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> Complexes:
+    """One receiver's samples. Raises InputError unless they are at this rate and carrier."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a recorder that was stopped leaves half a sample
+            recording = _open(name)
+            _check(name, recording, rate_hz, carrier_hz)
+            samples = recording.read_samples(0, min(recording.sample_count, _MOST_SAMPLES))
+    except InputError:
+        raise
+    except Exception as error:  # the library lets through whatever damaged metadata causes
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise file_error(name, f"cannot be read as SigMF: {cause}") from None
+    if not np.isfinite(samples).all():
+        raise file_error(name, "holds samples that are not finite; is core:datatype right?")
+    return np.asarray(samples, dtype=complex)
+
+
+def _open(name: str | Path) -> Any:
+    meta, data = sigmf_files(name)
+    if not meta.exists():
+        for archive in (Path(name), Path(f"{name}.sigmf")):
+            if ".sigmf" in archive.suffixes and archive.is_file():
+                return sigmffile.fromarchive(str(archive))
+    metadata = json.loads(read_text(meta, _MOST_META_BYTES))
+    if other := metadata["global"].get("core:dataset"):
+        data = meta.with_name(other)
+    if not data.stat().st_size:
+        raise file_error(name, "holds no samples")
+    return SigMFFile(metadata, str(data), skip_checksum="core:sha512" not in metadata["global"])
+
+
+def _check(name: str | Path, recording: Any, rate_hz: float, carrier_hz: float) -> None:
+    about = recording.get_global_info()
+    if (channels := about.get("core:num_channels", 1)) != 1:
+        raise file_error(name, f"has {channels} channels, and a probe's recording has one")
+    if not about["core:datatype"].startswith("c"):
+        raise file_error(name, f"its samples are {about['core:datatype']}, not complex")
+    stated_hz = float(about.get("core:sample_rate", rate_hz))
+    if not math.isclose(stated_hz, rate_hz, rel_tol=_RATE_TOLERANCE):
+        raise file_error(
+            name,
+            f"wrong sample rate: {stated_hz:.10g} Hz, and the pilots' is {rate_hz:.10g} Hz "
+            "(give --rate if they were sent at another)",
+        )
+    for capture in recording.get_captures():
+        tuned_hz = float(capture.get("core:frequency") or carrier_hz)
+        if not abs(tuned_hz - carrier_hz) <= max(rate_hz / 2, 1e-3 * carrier_hz):
+            raise file_error(
+                name, f"recorded at {tuned_hz:.10g} Hz, and the antenna's is {carrier_hz:.10g} Hz"
+            )
