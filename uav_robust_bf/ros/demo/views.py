@@ -79,7 +79,9 @@ def draw(path: Path, seen: Watcher, bf: BfSettings, mock: MockSettings) -> None:
     users = {user: User(user, *place_m, bf.min_radius_m) for user, place_m in places_m.items()}
     users |= {user.id: user for slot in slots for user in slot.users}
     jitter_rad = cycle[-1].jitter_rad if cycle else 0.0
-    cell = Cell(bf.array(), tuple(users.values()), jitter_rad, bf.height_error_m, bf.ground_z_m)
+    cell = Cell(
+        bf.array(), tuple(users.values()), jitter_rad, bf.height_error_m, bf.ground_z_m or 0.0
+    )
     draw_cell(path, cell, seen.pose or Pose(), slots, seen.goal, bf.fence(), start=seen.start)
 
 

@@ -1,0 +1,136 @@
+"""The GNU Radio side of the block: ports, tags, the socket and the clock."""
+
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+import zmq
+from gnuradio import gr
+
+from .packets import Samples
+from .transmitter import Transmitter
+
+
+class Beamformer(gr.basic_block):
+    """A complex stream in for each of `user_ids`, at unit mean power, and one out an element.
+
+    `full_scale_dbm` is what element 0 sends for a sample of size 1. With a `packet_tag`, inputs are
+    tagged streams. The block writes `ahead_s` before the system clock, and tags `tx_time`. With
+    `start_ns`, the time of sample 0, it reads no clock instead: that is for files and simulations.
+    """
+
+    def __init__(
+        self,
+        user_ids: Sequence[str],
+        elements: int,
+        sample_rate_hz: float,
+        full_scale_dbm: float,
+        *,
+        address: str = "tcp://127.0.0.1:5566",
+        packet_tag: str = "",
+        ahead_s: float = 0.05,
+        carrier_hz: float = 0.0,
+        keeps_phase: bool = False,
+        pilots: str = "",
+        start_ns: int | None = None,
+    ) -> None:
+        self.transmitter = Transmitter(
+            user_ids,
+            elements,
+            sample_rate_hz,
+            full_scale_dbm,
+            packets=bool(packet_tag),
+            carrier_hz=carrier_hz,
+        )
+        if not 0.001 <= ahead_s <= 10:
+            raise ValueError("ahead_s must be from 0.001 to 10")
+        ports = [np.complex64]
+        super().__init__("uav_bf_beamformer", ports * len(user_ids), ports * elements)
+        self.set_tag_propagation_policy(gr.TPP_DONT)  # a user's tags mean nothing to an element
+        self._packet_tag, self._ahead_ns = pmt.intern(packet_tag), round(ahead_s * 1e9)
+        self._address = address
+        self._socket: Any = None
+        self._inbox: deque[bytes] = deque()
+        self._is_live = start_ns is None
+        self._time_tag = start_ns  # the time of the next sample, until a tag has told it
+        if start_ns is not None:
+            self.transmitter.timeline.anchor(0, start_ns)
+        elif not keeps_phase:
+            self.transmitter.calibrated_since_ns = time.time_ns()
+        self.set_pilots(pilots)
+        self.start()  # a bad address fails here, not in the scheduler's thread
+
+    def submit(self, message: bytes) -> None:
+        """Take a message as if from the socket. Any thread may call it."""
+        self._inbox.append(message)
+
+    def set_pilots(self, name: str) -> None:
+        self.transmitter.set_pilots(name)
+
+    def start(self) -> bool:
+        if self._address and self._socket is None:
+            self._socket = zmq.Context.instance().socket(zmq.SUB)
+            self._socket.setsockopt(zmq.MAXMSGSIZE, 1 << 20)
+            self._socket.subscribe(b"")
+            self._socket.connect(self._address)
+        return True
+
+    def stop(self) -> bool:
+        if self._socket is not None:
+            self._socket.close(linger=0)
+            self._socket = None
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """On the air nothing is waited for here, since a turn ends whether or not data comes."""
+        served = [] if self._is_live else self.transmitter.served()
+        return [int(port in served) for port in range(ninputs)]
+
+    def general_work(self, inputs: Sequence[Samples], outputs: Sequence[Samples]) -> int:
+        if self._is_live:
+            outputs = self._pace(outputs)
+        while self._socket is not None and self._socket.get(zmq.EVENTS) & zmq.POLLIN:
+            self.submit(self._socket.recv())
+        while self._inbox:
+            now_ns = time.time_ns() if self._is_live else None
+            self.transmitter.receive(self._inbox.popleft(), now_ns)
+        self._queue_packets(inputs)
+        count, ports = self.transmitter.write(inputs, outputs)
+        for port in ports:
+            self.consume(port, count)
+        if count and self._time_tag is not None:
+            seconds, rest_ns = divmod(self._time_tag, 10**9)
+            value = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(rest_ns / 1e9))
+            for port in range(len(outputs)):
+                self.add_item_tag(port, self.nitems_written(port), pmt.intern("tx_time"), value)
+            self._time_tag = None
+        if self._is_live and not count:
+            time.sleep(self._ahead_ns / 16e9)
+        return count
+
+    def _pace(self, outputs: Sequence[Samples]) -> list[Samples]:
+        """The part of the outputs that is due. To run further ahead would outrun the weights."""
+        timeline, sample = self.transmitter.timeline, self.transmitter.sample
+        early_ns = timeline.time_ns(sample) - time.time_ns() - self._ahead_ns * 7 // 8
+        if 0 < early_ns < self._ahead_ns:
+            time.sleep(early_ns / 1e9)
+        now_ns = time.time_ns()
+        if (time_ns := self.transmitter.keep_time(now_ns, self._ahead_ns)) is not None:
+            self._time_tag = time_ns
+        due = max(timeline.sample_at(now_ns + self._ahead_ns) - sample, 1)
+        return [output[:due] for output in outputs]
+
+    def _queue_packets(self, inputs: Sequence[Samples]) -> None:
+        for port, queue in enumerate(self.transmitter.mixer.queues):
+            first, strays = self.nitems_read(port), queue.strays
+            tags = self.get_tags_in_window(port, 0, len(inputs[port]), self._packet_tag)
+            starts = [
+                (t.offset - first, pmt.to_long(t.value)) for t in tags if pmt.is_integer(t.value)
+            ]
+            self.consume(port, queue.feed(inputs[port], starts))
+            if queue.strays > strays:
+                text = f"input {port} has samples outside any {self._packet_tag} tag: dropped"
+                self.transmitter.warn("untagged", text)

@@ -1,0 +1,79 @@
+"""One slot's weights as a ZeroMQ message: one frame of JSON. docs/radio.md describes the keys."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT, VERSION = "uav-bf-weights", 1
+OK = "OK"
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """It rules from `start_ns` until `until_ns`, or until a later frame starts. Unix times."""
+
+    start_ns: int
+    until_ns: int
+    user_ids: tuple[str, ...] = ()
+    # Elements × users, in √W.
+    weights: NDArray[np.complex128] = field(default_factory=lambda: np.zeros((0, 0), complex))
+    status: str = OK
+    reason: str = ""
+    slot: int = 0
+    sent_ns: int = 0
+    carrier_hz: float | None = None
+    calibrated_ns: int | None = None  # when the calibration that is in the weights was made
+
+
+def encode(frame: Frame) -> bytes:
+    values = {"format": FORMAT, "version": VERSION} | vars(frame)
+    del values["weights"]
+    values |= {"real": frame.weights.real.tolist(), "imag": frame.weights.imag.tolist()}
+    return json.dumps(values, allow_nan=False).encode()
+
+
+def decode(message: bytes) -> Frame:
+    """Raises ValueError, with a line that names the cause. Unknown keys are passed over."""
+    try:
+        values = json.loads(message)
+    except (ValueError, RecursionError):
+        raise ValueError("it is not JSON") from None
+    if not isinstance(values, dict) or values.get("format") != FORMAT:
+        raise ValueError(f"its format is not {FORMAT}")
+    if values.get("version") != VERSION:
+        raise ValueError(f"its version is {values.get('version')!r:.20}, not {VERSION}")
+
+    def get(key: str, *kinds: type) -> Any:
+        if type(values.get(key)) not in kinds:
+            raise ValueError(f"{key} is missing or of the wrong type")
+        return values.get(key)
+
+    user_ids = tuple(get("user_ids", list))
+    if not all(isinstance(each, str) for each in user_ids) or len(set(user_ids)) < len(user_ids):
+        raise ValueError("user_ids are not distinct strings")
+    real, imag = (_matrix(get(key, list), len(user_ids)) for key in ("real", "imag"))
+    if real.shape != imag.shape:
+        raise ValueError("real and imag differ in shape")
+    return Frame(
+        get("start_ns", int),
+        get("until_ns", int),
+        user_ids,
+        real + 1j * imag,
+        get("status", str),
+        get("reason", str),
+        get("slot", int),
+        get("sent_ns", int),
+        get("carrier_hz", int, float, type(None)),
+        get("calibrated_ns", int, type(None)),
+    )
+
+
+def _matrix(rows: list[Any], columns: int) -> NDArray[np.float64]:
+    if not all(isinstance(row, list) and len(row) == columns for row in rows):
+        raise ValueError("the weights do not have a column for each user")
+    if not all(type(part) in (int, float) and abs(part) < 1e15 for row in rows for part in row):
+        raise ValueError("the weights are not finite numbers")
+    return np.array(rows, dtype=float).reshape(len(rows), columns)

@@ -1,0 +1,80 @@
+"""Finds GNU Radio's own Python, and puts the block where it and GNU Radio Companion look."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.output import printable
+
+PACKAGE = "uav_bf_radio"
+
+_BLOCK = Path(__file__).with_name("block")
+_ASK = """
+import json, site, sysconfig, zmq
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+modules = site.getusersitepackages() if site.ENABLE_USER_SITE else sysconfig.get_path("purelib")
+print(json.dumps([gr.version(), modules, Config.hier_block_lib_dir]))
+"""
+
+
+class NoGnuRadioError(Exception):
+    """The message is one line that says what to install."""
+
+
+@dataclass(frozen=True)
+class GnuRadio:
+    python: str
+    version: str
+    modules: Path  # where this user's Python packages go
+    definitions: Path  # where GNU Radio Companion looks for this user's blocks
+
+
+def find_gnuradio(python: str | None = None) -> GnuRadio:
+    """The first Python that has GNU Radio 3.10 or later, and pyzmq."""
+    on_path = (shutil.which("python3", path=folder) for folder in os.get_exec_path())
+    for each in [python] if python else dict.fromkeys(filter(None, [*on_path, sys.executable])):
+        try:
+            answer = subprocess.check_output(
+                [each, "-c", _ASK], env=environment(), stderr=subprocess.DEVNULL, timeout=120
+            )
+            version, modules, definitions = json.loads(answer.splitlines()[-1])
+            if tuple(map(int, version.lstrip("v").split(".")[:2])) >= (3, 10):
+                return GnuRadio(each, version, Path(modules), Path(definitions))
+        except (OSError, subprocess.SubprocessError, ValueError, IndexError):
+            continue
+    where = printable(python or "any python3 on PATH")
+    raise NoGnuRadioError(
+        f"GNU Radio 3.10 with pyzmq was not found in {where}. Install Debian's gnuradio: "
+        "sudo apt install gnuradio"
+    )
+
+
+def environment(*modules: Path) -> dict[str, str]:
+    """For GNU Radio's Python: without our virtual environment's libraries, and with `modules`."""
+    env = dict(os.environ)
+    for name, first in (("PYTHONPATH", modules), ("LD_LIBRARY_PATH", ())):
+        entries = [*map(str, first)]
+        for entry in filter(None, env.pop(name, "").split(os.pathsep)):
+            if sys.prefix == sys.base_prefix or not Path(entry).is_relative_to(sys.prefix):
+                entries.append(entry)
+        if entries:
+            env[name] = os.pathsep.join(entries)
+    return env
+
+
+def install_block(modules: Path, definitions: Path) -> None:
+    """Copy the package into `modules`, and its GRC definition into `definitions`."""
+    try:
+        for pattern, folder in (("*.py", modules / PACKAGE), ("*.block.yml", definitions)):
+            folder.mkdir(parents=True, exist_ok=True)
+            for path in _BLOCK.glob(pattern):
+                shutil.copyfile(path, folder / path.name)
+    except OSError as error:
+        cause = f"{error.filename}: cannot be written: {error.strerror}"
+        raise InputError(printable(cause)) from None
