@@ -5,7 +5,10 @@ import sys
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from pyproj import Geod
+from shapely.geometry import shape
 
+from uav_robust_bf import load_scenario
 from uav_robust_bf.cli.main import main
 
 OVERHEAD = "uav: {jitter_rad: 0}\nusers: [{east_m: 0, north_m: 0, radius_m: 0}]"
@@ -96,6 +99,9 @@ def test_ids_are_text_in_the_table(tmp_path):
         ("--plot absent/cell.png", "its folder does not exist"),
         ("--plot overhead.yaml", "it is also an input"),
         ("--plot other.yaml", "other.yaml: cannot be written: a picture's name ends in .png"),
+        ("--geojson overhead.yaml", "it is also an input"),
+        ("--geojson other.yaml", "name ends in .geojson"),
+        ("--geojson cell.geojson", "needs users in degrees"),
         ("overhead.yaml --plot cell.png", "draws one FILE"),
     ],
 )
@@ -108,6 +114,61 @@ def test_bad_input_gives_one_line_and_no_result(overhead, monkeypatch, options, 
     assert overhead.read_text() == OVERHEAD
 
 
+@pytest.fixture
+def site(tmp_path):
+    """A scenario that names a file of each kind. Its users stand either side of a hole."""
+    outline = [[8.0, 47.0], [8.008, 47.0], [8.008, 47.005], [8.0, 47.005], [8.0, 47.0]]
+    hole = [[8.003, 47.002], [8.003, 47.003], [8.005, 47.003], [8.005, 47.002], [8.003, 47.002]]
+    files = {
+        "fence.geojson": json.dumps({"type": "Polygon", "coordinates": [outline, hole]}),
+        "users.csv": "id,lat,lon,up_m,radius\n<b>=a,47.0025,8.002,9,5\nb,47.0025,8.006,0,8",
+        "parts/antenna.json": '{"elements": 4, "response_error": 0.01}',
+        "site.yaml": "{users: users.csv, array: parts/antenna.json, fence_file: fence.geojson}",
+    }
+    (tmp_path / "parts").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    return tmp_path / "site.yaml"
+
+
+def test_geojson_shows_the_goal_inside_the_fence_and_reads_again(site, caplog):
+    out = site.with_name("out.geojson")
+    result = json.loads(solve(site, "--json", "--geojson", out).stdout)
+    assert len(result["slots"][0]["weights_re"]) == 4
+    assert "the vehicle is in a hole" in caplog.text
+    assert "a convex part of the fence" in caplog.text
+    assert "perfect array" not in caplog.text
+
+    features = json.loads(out.read_text())["features"]
+    drawn = {each["properties"]["role"]: shape(each["geometry"]) for each in features}
+    fence = shape(json.loads(site.with_name("fence.geojson").read_text()))
+    assert drawn["fence"].hausdorff_distance(fence) < 1e-7
+    assert fence.contains(drawn["vehicle"])
+    assert drawn["part flown"].contains(drawn["vehicle"])
+    assert drawn["vehicle"].y == pytest.approx(result["position"]["latitude_deg"], abs=1e-8)
+    disc_m2, _ = Geod(ellps="WGS84").geometry_area_perimeter(drawn["disc"])
+    assert disc_m2 == pytest.approx(np.pi * 8**2, rel=0.01)  # positive, so anticlockwise
+
+    again, first = load_scenario({"users": out, "fence_file": out}), load_scenario(site)
+    assert again.cell().users == first.cell().users
+    assert len(again.geofence().outlines_m) == 2
+
+
+@pytest.mark.parametrize("name", ["fence.geojson", "users.csv", "parts/antenna.json"])
+def test_no_output_replaces_a_file_that_the_scenario_names(site, name):
+    assert "it is also an input" in solve(site, "--geojson", site.parent / name).output
+
+
+def test_the_table_shows_heights_only_if_there_are_some(site, overhead):
+    assert "up m" in solve(site, "--hold").stdout
+    assert "up m" not in solve(overhead, "--hold").stdout
+
+
+def test_a_perfect_array_is_announced_once(overhead, caplog):
+    solve(overhead, overhead, "--hold", "--json")
+    assert caplog.text.count("A perfect array is assumed") == 1
+
+
 def test_plot_writes_a_png(repo_dir, tmp_path):
     solve(repo_dir / "examples/turns.yaml", "--hold", "--plot", tmp_path / "cell.png")
     assert (tmp_path / "cell.png").read_bytes().startswith(b"\x89PNG")
@@ -117,7 +178,7 @@ def test_a_plain_solve_loads_nothing_heavy(three):
     code = (
         "import sys; from uav_robust_bf.cli.main import main;"
         f"main(['solve', {str(three)!r}, '--hold'], standalone_mode=False);"
-        "print({'matplotlib', 'cvxpy', 'rclpy', 'joblib'} & set(sys.modules))"
+        "print({'matplotlib', 'cvxpy', 'rclpy', 'joblib', 'shapely', 'pyproj'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert output.splitlines()[-1] == "set()"

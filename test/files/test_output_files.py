@@ -4,7 +4,7 @@ import stat
 import pytest
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import atomic_output, check_outputs, csv_text, printable
+from uav_robust_bf.files.output import atomic_output, check_outputs, printable
 
 
 @pytest.fixture
@@ -61,9 +61,3 @@ def test_outputs_are_checked_before_any_work(old):
 
 def test_ids_stay_text():
     assert printable("Zoë\x1b[2J\n\u202e") == "Zoë\\x1b[2J\\n\\u202e"
-    assert [csv_text(text) for text in ("=1+1", " @x", "-2", "a=b")] == [
-        "'=1+1",
-        "' @x",
-        "'-2",
-        "a=b",
-    ]

@@ -200,6 +200,13 @@ def test_the_part_stays_on_the_globe_when_the_origin_moves(keep, origin):
     assert after.corners_m == pytest.approx(np.array(expected), abs=0.05)
 
 
+def test_a_fence_far_from_the_vehicle_gives_none_until_it_is_near(keep):
+    keeper = keep(plan([polygon(SQUARE)]))
+    assert keeper.update(TangentPlane(8.5, 47.4), (0, 0)) is None
+    assert "swapped" in keeper.problem
+    assert keeper.update(MAP, (0, 0)).clearance_m((0, 0)) > 299
+
+
 def test_across_the_antimeridian(keep):
     plane = TangentPlane(-17.0, 180.0)
     fence = keep(plan([polygon(SQUARE, plane=plane)])).update(plane, (0, 0))

@@ -86,6 +86,21 @@ def test_anchors_share_values(load):
     assert load(text).cell().users[1] == User("b", 9, 2, 5)
 
 
+def test_the_real_worlds_errors_reach_the_model(load):
+    text = "users: [{east_m: 1, north_m: 2, up_m: -30, height_error_m: 2}]\nfade_margin_db: 6\n"
+    cell = load(text + "uav: {heading_error_rad: 0.3, altitude_m: -5}").cell()
+    assert (cell.heading_error_rad, cell.fade_margin_db) == (0.3, 6)
+    assert (cell.users[0].up_m, cell.users[0].height_error_m) == (-30, 2)
+
+
+def test_the_cell_is_worked_out_once_but_follows_a_copy(load):
+    scenario = load(ONE)
+    assert scenario.cell() is scenario.cell()
+    assert scenario.model_copy(update={"ground_z_m": 7.0}).cell().ground_z_m == 7
+    assert scenario.cell().ground_z_m == 0
+    assert scenario == load(ONE, "other.yaml") == load_scenario(scenario.model_dump())
+
+
 def test_axis_is_made_a_unit_vector(load):
     assert load(ONE + "array: {axis: [3, 0, -4]}").cell().array.axis == (0.6, 0, -0.8)
 
@@ -135,6 +150,14 @@ FAULTS = [
     (ONE + "uav: {altitude_m: 0}", "uav.altitude_m"),
     (ONE + "ground_z_m: 98\nheight_error_m: 3", "uav.altitude_m"),
     (ONE + "fence_polygon_m: [[0, 0], [9, 9], [9, 0], [0, 9]]", "fence_polygon_m: the fence must"),
+    (ONE + "fence_file: a.plan", "origin: needed to place fence_file"),
+    ("users: [{latitude_deg: 9, longitude_deg: 1}]\nfence_file: a.plan", "a.plan: cannot be read"),
+    (ONE + "array: absent.yaml", "absent.yaml: cannot be read"),
+    (ONE + "crs: EPSG:32632", "crs: applies only to a file"),
+    (ONE + "fade_margin_db: -3", "fade_margin_db"),
+    (ONE + "uav: {heading_error_rad: 20}", "uav.heading_error_rad"),
+    ("users: [{east_m: 1, north_m: 2, up_m: .nan}]", "users[0].up_m"),
+    ("users: [{east_m: 1, north_m: 2, up_m: 3, elevation_m: 403}]", "not both"),
     (ONE + "version: 2\nnew_key: 1", "version"),
     (ONE + "---\n" + ONE, "several YAML documents"),
     (ONE + "uav:\n\taltitude_m: 5", "line 3: not YAML: indent with spaces"),

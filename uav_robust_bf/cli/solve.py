@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import logging
 import math
 import time
 from pathlib import Path
@@ -11,13 +12,17 @@ import click
 
 from uav_robust_bf.beamforming.model import Solver
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
+from uav_robust_bf.cli.solve_geojson import check_geojson, write_geojson
 from uav_robust_bf.cli.solve_table import globe_position, table
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import check_outputs, check_picture
-from uav_robust_bf.scenario import Scenario, read_scenario
+from uav_robust_bf.files.output import check_outputs, check_picture, printable
+from uav_robust_bf.scenario import Scenario
+from uav_robust_bf.scenario.loading import open_scenario
 from uav_robust_bf.solving import Result, solve
 
 _MOST_MARGIN_DB = 30
+
+_log = logging.getLogger(__name__)
 
 
 @click.command("solve")
@@ -35,6 +40,12 @@ _MOST_MARGIN_DB = 30
 )
 @click.option("--timing", is_flag=True, help="Add the time from scenario to certified result.")
 @click.option("--plot", metavar="PNG", help="Draw the cell and its beams, for one FILE.")
+@click.option(
+    "--geojson",
+    metavar="OUT",
+    help="Write the vehicle, the users' discs and the fence, for one FILE.",
+)
+@click.option("--crs", metavar="EPSG:CODE", help="The system of a file's projected coordinates.")
 @click.option(
     "--solver",
     type=click.Choice(["direct", "clarabel", "scs"]),
@@ -55,35 +66,55 @@ def command(
     as_json: bool,
     timing: bool,
     plot: str | None,
+    geojson: str | None,
+    crs: str | None,
     solver: Solver,
     margin_db: str | None,
 ) -> None:
     """Choose the vehicle's goal and the beam weights for scenarios.
 
-    Each FILE is a scenario in YAML or JSON, or a CSV table of users. All are checked before any
-    is solved.
+    Each FILE is a scenario in YAML or JSON, or users in CSV, .xlsx, GeoJSON, KML, KMZ or GPX. All
+    are checked before any is solved.
     """
     margin = _margin(margin_db, scheme)
     if solver != "direct" and scheme not in ("exact", "paper"):
         raise InputError(f"--solver {solver} applies only to --scheme exact and paper")
-    if plot is not None and len(files) > 1:
-        raise InputError(f"--plot draws one FILE, and {len(files)} were given")
-    scenarios, tables = zip(*(read_scenario(Path(file)) for file in files), strict=True)
+    for flag, output in (("--plot", plot), ("--geojson", geojson)):
+        if output is not None and len(files) > 1:
+            raise InputError(f"{flag} draws one FILE, and {len(files)} were given")
+    scenarios = [open_scenario(Path(file), crs) for file in files]
+    check_outputs([plot, geojson], scenarios[0].files)
     if plot is not None:
-        check_outputs([plot], [*files, *tables])
         check_picture(plot)
+    if geojson is not None:
+        check_geojson(Path(geojson), scenarios[0])
     if solver != "direct":
         importlib.import_module("cvxpy")  # now, so that --timing leaves the import out
     for index, (file, scenario) in enumerate(zip(files, scenarios, strict=True)):
         began = time.perf_counter()
         result = solve(scenario, scheme, hold=hold, solver=solver, margin_db=margin)
         solve_ms = 1e3 * (time.perf_counter() - began) if timing else None
+        if scenario.fence_file and scenario.geofence().clearance_m(_place_m(result)) < 0:
+            _log.warning(
+                "%s: this pose is not in the part of the fence that is flown", printable(file)
+            )
         if as_json:
             click.echo(_json_line(scenario, result, solve_ms))
         else:
             click.echo("\n" * bool(index) + table(file, scenario, result, solve_ms))
+        if geojson is not None:
+            write_geojson(Path(geojson), scenario, result)
         if plot is not None:
             _draw(Path(plot), scenario, result)
+    if any(scenario.array.response_error == 0 for scenario in scenarios):
+        _log.warning(
+            "A perfect array is assumed. For a real one set array.response_error: "
+            "chains calibrated to 0.3 dB and 3 degrees need about 0.06."
+        )
+
+
+def _place_m(result: Result) -> tuple[float, float]:
+    return result.pose.east_m, result.pose.north_m
 
 
 def _margin(text: str | None, scheme: str) -> float | Literal["auto"]:

@@ -13,7 +13,17 @@ from uav_robust_bf.numeric import dbm
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.solving import Result
 
-_HEADINGS = ("slot", "user", "east m", "north m", "radius m", "beam dBm", "target dB", "worst dB")
+_HEADINGS = (
+    "slot",
+    "user",
+    "east m",
+    "north m",
+    "up m",
+    "radius m",
+    "beam dBm",
+    "target dB",
+    "worst dB",
+)
 
 
 def globe_position(scenario: Scenario, result: Result) -> tuple[float, float] | None:
@@ -33,7 +43,11 @@ def table(name: str, scenario: Scenario, result: Result, solve_ms: float | None)
     if solve_ms is not None:
         lines.append(f"time   {solve_ms:.1f} ms")
     if slots:
-        lines += ["", *_aligned([(*_HEADINGS, ""), *_user_rows(result)])]
+        rows = [(*_HEADINGS, ""), *_user_rows(result)]
+        if all(user.up_m is None for user in result.cell.users):
+            at = _HEADINGS.index("up m")
+            rows = [row[:at] + row[at + 1 :] for row in rows]
+        lines += ["", *_aligned(rows)]
     if result.unserved:
         lines += ["", *(f"unserved {_shown(k)}: {_shown(v)}" for k, v in result.unserved.items())]
     return "\n".join(lines)
@@ -74,10 +88,11 @@ def _user_rows(result: Result) -> Iterator[tuple[str, ...]]:
     for number, slot in enumerate(result.slots, 1):
         beams_w = np.sum(np.abs(slot.weights) ** 2, axis=0)
         for user, beam_w, worst_db in zip(slot.users, beams_w, slot.worst_sinr_db, strict=True):
+            lengths_m = user.east_m, user.north_m, result.cell.up_m(user), user.radius_m
             yield (
                 str(number),
                 _shown(user.id),
-                *(f"{metres:.1f}" for metres in (user.east_m, user.north_m, user.radius_m)),
+                *(f"{metres:.1f}" for metres in lengths_m),
                 *(f"{level:.2f}" for level in (dbm(beam_w), user.sinr_db)),
                 f"{math.floor(worst_db * 100) / 100:.2f}",  # a lower bound is rounded down
                 "" if worst_db >= user.sinr_db else "MISSES",

@@ -9,17 +9,26 @@ from uav_robust_bf.errors import InputError
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a thousand and more, or one?
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
-_COMPASS = re.compile(r"([\d.,]{1,32}) ?°? ?([NSEW])", re.IGNORECASE)
+_PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
+# NFKC has made º an o, ″ two primes, and ´ and ˚ a space with a combining mark.
+_ANGLE = re.compile(
+    rf"([+-]?) ?{_PART}(?:(?: ?(?:°|o|deg|d|\*|\u030a) ?|[ :-])"
+    rf"(?:{_PART}(?:(?: ?(?:['′’‘`\u0301]|min|m) ?|[ :-])"
+    rf"(?:{_PART} ?(?:[\"”“]|['′’]{{2}}|sec|s)?)?)?)?)?",
+    re.IGNORECASE,
+)
+# In 33d51m24s, the s is for seconds.
+_SIDE = re.compile(r"([NSEW]) ?(.*)|(?!.*\dm ?[\d.,]+(?-i:s)$)(.*?) ?([NSEW])", re.IGNORECASE)
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks in those cells that can be read in only one way."""
     marks = set()
-    for cell in map(_tidy, cells):
+    for cell in map(tidy, cells):
         if _EITHER_WAY.fullmatch(cell):
             continue
         if decimal := _DECIMAL.fullmatch(cell):
@@ -31,7 +40,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def plain_number(cell: str, marks: set[str]) -> str:
     """`cell` with a decimal point and no grouping, in a file whose decimal marks are `marks`."""
-    cell = _tidy(cell)
+    cell = tidy(cell)
     if either := _EITHER_WAY.fullmatch(cell):
         if either[1] not in marks:
             large = cell.replace(either[1], "")
@@ -43,9 +52,21 @@ def plain_number(cell: str, marks: set[str]) -> str:
 
 
 def plain_degrees(cell: str, hemispheres: str) -> str:
-    """Decimal degrees such as `47,39° N`. `hemispheres` is the positive letter, then the other."""
-    cell = _tidy(cell).removesuffix("°")
-    compass = _COMPASS.fullmatch(cell)
-    if compass and compass[2].upper() in hemispheres:
-        cell = "+-"[hemispheres.index(compass[2].upper())] + compass[1]
-    return cell.replace(",", ".") if _DECIMAL.fullmatch(cell) else cell
+    """Decimal degrees, from such as `47,39° N`, `S33 51.408` or `-33°51'24.5"`.
+
+    `hemispheres` is the positive letter, then the other.
+    """
+    cell = tidy(cell)
+    if _DECIMAL.fullmatch(cell):
+        return cell.replace(",", ".")
+    text, letter = " ".join(cell[:100].split()), ""
+    if side := _SIDE.fullmatch(text):
+        text, letter = side[2] or side[3] or "", (side[1] or side[4]).upper()
+    angle = _ANGLE.fullmatch(text)
+    if not angle or letter not in hemispheres or (letter and angle[1]):
+        return cell
+    parts = [part.replace(",", ".") for part in angle.groups()[1:] if part]
+    if any("." in part for part in parts[:-1]) or any(float(part) >= 60 for part in parts[1:]):
+        return cell
+    degrees = sum(float(part) / 60**place for place, part in enumerate(parts))
+    return repr(-degrees if angle[1] == "-" or letter == hemispheres[1] else degrees)

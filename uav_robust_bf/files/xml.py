@@ -38,7 +38,7 @@ class _Builder(TreeBuilder):
         self.ended: list[Element] = []
         self._depth = 0
 
-    def start(self, tag: str, attributes: dict[str, str], /) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attributes: dict[str, str], /) -> Element:
         self._depth += 1
         if self._depth > MAX_DEPTH:
             raise ParseError(f"nesting is more than {MAX_DEPTH} levels deep")

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from shapely.geometry import MultiPoint, Point, Polygon
 from shapely.geometry.base import BaseGeometry
+from shapely.geometry.polygon import orient
 from shapely.ops import nearest_points, unary_union
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.feature import Line
-from uav_robust_bf.files.places.maps import naming
+from uav_robust_bf.files.places.feature import Line, naming
 from uav_robust_bf.files.places.zones import MAX_REACH_M, Zone, read_zones
 from uav_robust_bf.geo.convex import convex_part
 from uav_robust_bf.geo.fence import Fence
@@ -47,7 +47,7 @@ class Area:
             shapes = [(zone.keep_out, self._shape(zone)) for zone in zones]
             inside = [shape for keep_out, shape in shapes if not keep_out]
             self._holes = unary_union([shape for keep_out, shape in shapes if keep_out])
-            self.is_bounded = bool(inside)
+            self.outlines: tuple[Floats, ...] = ()  # none until it has an outer edge
             if inside:
                 self._allow(_common(inside) if is_plan else _drawn(inside))
                 if self._allowed.buffer(-0.5).is_empty:
@@ -153,6 +153,6 @@ def _polygons(shape: BaseGeometry) -> list[Polygon]:
 
 
 def _rings(shape: BaseGeometry) -> list[Floats]:
-    return [
-        np.array(r.coords) for each in _polygons(shape) for r in (each.exterior, *each.interiors)
-    ]
+    """Each outline, anticlockwise, and then its holes, clockwise."""
+    polygons = map(orient, _polygons(shape))
+    return [np.array(ring.coords) for each in polygons for ring in (each.exterior, *each.interiors)]

@@ -6,6 +6,7 @@ nodes need not hold the same part: a goal chosen in one node's part is in straig
 vehicle, so the other finds a part that holds both.
 """
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,8 @@ Place = tuple[float, float]
 
 _GOAL_ROOM_M = 3.0  # between the path's margin and the search's
 _STEP_M = 100.0
+_REFIT_M = 2000.0
+_FARTHEST_M = 3e5
 
 
 class Geofence:
@@ -41,6 +44,7 @@ class Geofence:
         self._projection: Projection | None = None
         # On the map, a point p of the area's plane is p @ _linear + _offset_m.
         self._linear, self._offset_m = np.eye(2), np.zeros(2)
+        self._fitted_m = (0.0, 0.0)
         if settings.fence_file:
             self._read(settings.fence_file, system)
 
@@ -68,8 +72,9 @@ class Geofence:
         projection = projection or self._projection
         if self.area is None or projection is None or not _is_near(vehicle_m):
             return self.fence
-        if projection != self._projection:
-            self._tie(self.area, projection, vehicle_m)
+        is_stale = projection != self._projection or math.dist(vehicle_m, self._fitted_m) > _REFIT_M
+        if is_stale and not self._fit(self.area, projection, vehicle_m):
+            return None
         held = [vehicle_m] + ([stop_m] if stop_m and _is_near(stop_m) else [])
         is_held = self.fence is not None and self.fence.clearance_m(vehicle_m) >= 0
         trespass = "" if is_held else self.area.trespass(self._on_plane([vehicle_m])[0])
@@ -85,7 +90,7 @@ class Geofence:
             part = self.area.part_nearest(self._on_plane(held)[0])
         if part is not None:
             self._part = part
-            self._tie(self.area, projection, vehicle_m)
+            self._draw(self.area)
         return self.fence
 
     def _has(self, goal_m: Place) -> bool:
@@ -94,15 +99,27 @@ class Geofence:
     def _on_plane(self, places_m: list[Place] | Floats) -> Floats:
         return np.asarray((np.asarray(places_m) - self._offset_m) @ np.linalg.inv(self._linear))
 
-    def _tie(self, area: "Area", projection: Projection, vehicle_m: Place) -> None:
+    def _fit(self, area: "Area", projection: Projection, vehicle_m: Place) -> bool:
         """Place the area on the map. A linear fit about the vehicle keeps the part convex."""
         on_map = vehicle_m + _STEP_M * np.array([[0, 0], [1, 0], [0, 1]])
         on_plane = np.array([area.plane.to_map(*projection.to_globe(*at)) for at in on_map])
-        self._linear = _STEP_M * np.linalg.inv(on_plane[1:] - on_plane[0])
+        steps, away_m = (on_plane[1:] - on_plane[0]) / _STEP_M, math.hypot(*on_plane[0])
+        if not (away_m < _FARTHEST_M and 0.5 < np.linalg.det(steps) < 2):
+            self.fence, self._projection, self.note = None, None, ""
+            self.problem = (
+                f"fence_file: is {away_m / 1e3:,.0f} km from the vehicle; "
+                "are its latitude and longitude swapped?"
+            )
+            return False
+        self._linear = np.linalg.inv(steps)
         self._offset_m = on_map[0] - on_plane[0] @ self._linear
-        if self._projection is None and not area.is_bounded:
+        self._projection, self._fitted_m = projection, vehicle_m
+        if not area.outlines:
             area.bound(self._on_plane(self._outer.outline_m()))
-        self._projection = projection
+        self._draw(area)
+        return True
+
+    def _draw(self, area: "Area") -> None:
         if self._part is not None:
             own, share = self._part.fence, self._part.share
             corners, centre, *outlines = (

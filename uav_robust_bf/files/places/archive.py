@@ -12,7 +12,7 @@ MAX_MEMBERS = 1000
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
 
 
-def unpack(raw: bytes, suffixes: tuple[str, ...]) -> dict[str, bytes]:
+def unpack(raw: bytes, kind: str, suffixes: tuple[str, ...]) -> dict[str, bytes]:
     """The members whose names end so, in order. The others, such as photographs, stay packed."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -25,7 +25,7 @@ def unpack(raw: bytes, suffixes: tuple[str, ...]) -> dict[str, bytes]:
     except InputError:
         raise
     except (*_DAMAGE, RuntimeError) as error:  # RuntimeError: it needs a password
-        raise InputError(f"is not a readable ZIP archive: {error!s:.100}") from None
+        raise InputError(f"is {kind} that cannot be unpacked: {error!s:.100}") from None
 
 
 def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

@@ -3,9 +3,13 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.text import file_error
 
 MAX_BYTES = 4 * 2**20  # of a map file, and of all that an archive unpacks to
 
@@ -25,6 +29,15 @@ class Feature:
         """The first of these properties that has a value, however its name is capitalised."""
         values = {plain(name): value for name, value in self.properties.items()}
         return next((values[name] for name in names if values.get(name)), "")
+
+
+@contextmanager
+def naming(where: str | Path) -> Iterator[None]:
+    """Put a file's name, or a place in a file, before any error that lacks it."""
+    try:
+        yield
+    except InputError as error:
+        raise file_error(where, str(error).removeprefix(str(file_error(where, "")))) from None
 
 
 def plain(heading: str) -> str:

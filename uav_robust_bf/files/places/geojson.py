@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.feature import Feature, Line, Position, on_globe, position
-from uav_robust_bf.files.places.systems import to_degrees
+from uav_robust_bf.files.places.feature import Feature, Line, Position, naming, on_globe, position
+from uav_robust_bf.files.places.systems import is_projected, to_degrees
 
 _GEOMETRIES = ("Point", "LineString", "Polygon")
 TYPES = (
@@ -24,7 +24,7 @@ def geojson_features(document: Any, system: str) -> Iterator[Feature]:
     entries = _list(document.get("features")) if "features" in document else [document]
     for number, entry in enumerate(entries, 1):
         where = f"feature {number}"
-        try:
+        with naming(where):
             given = _mapping(_mapping(entry).get("properties") or {})
             feature = Feature(where, {k: str(v).strip() for k, v in given.items() if _is_plain(v)})
             if _is_plain(entry.get("id")) and not feature.get("id", "name", "title", "label"):
@@ -32,8 +32,6 @@ def geojson_features(document: Any, system: str) -> Iterator[Feature]:
             _add(
                 feature, entry.get("geometry") if entry.get("type") == "Feature" else entry, system
             )
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
         yield feature
 
 
@@ -63,7 +61,9 @@ def _add(feature: Feature, geometry: Any, system: str) -> None:
 
 def _place(values: Any, system: str) -> Position:
     at = position(values)
-    if not system and max(abs(at[0]), abs(at[1])) > 360:
+    if max(abs(at[0]), abs(at[1])) <= 360 and (not system or is_projected(system)):
+        return on_globe(at)  # GeoJSON's own degrees: the system was named for another file
+    if not system:
         raise InputError("the coordinates look projected; name their system with crs or --crs")
     return to_degrees(at, system)
 
@@ -78,10 +78,8 @@ def plan_features(document: Any) -> Iterator[Feature]:
     for kind, older in (("polygon", first), ("circle", [])):
         for number, entry in enumerate(older + _list(fence.get(f"{kind}s", [])), 1):
             where = f"{kind} {number}"
-            try:
+            with naming(where):
                 yield _plan_feature(where, kind, _mapping(entry))
-            except InputError as error:
-                raise InputError(f"{where}: {error}") from None
 
 
 def _plan_feature(where: str, kind: str, entry: dict[str, Any]) -> Feature:

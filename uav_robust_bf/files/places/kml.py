@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.feature import Feature, Line, on_globe, position
+from uav_robust_bf.files.places.feature import Feature, Line, naming, on_globe, position
 
 
 def kml_features(root: Element) -> Iterator[Feature]:
@@ -16,10 +16,8 @@ def kml_features(root: Element) -> Iterator[Feature]:
             properties = {k: v for k, v in properties.items() if k.lower() != "name"}
             properties["name"] = name
         feature = Feature(f"placemark {number}", properties)
-        try:
+        with naming(feature.where):
             _add_shapes(feature, mark)
-        except InputError as error:
-            raise InputError(f"{feature.where}: {error}") from None
         yield feature
 
 
@@ -63,10 +61,8 @@ def gpx_features(root: Element) -> Iterator[Feature]:
         where = f"waypoint {number}"
         properties = {leaf.tag: _text(leaf, ".") for leaf in point.iterfind("extensions//*")}
         properties |= {tag: _text(point, tag) for tag in ("name", "ele")}
-        try:
+        with naming(where):
             at = on_globe(position([point.get("lon"), point.get("lat")]))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
         yield Feature(where, {name: value for name, value in properties.items() if value}, [at])
 
 

@@ -1,7 +1,5 @@
 """Opens a map file by its content: GeoJSON, a QGroundControl plan, KML, KMZ or GPX."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +8,8 @@ from uav_robust_bf.files.document import parse_json
 from uav_robust_bf.files.kinds import refuse_other_kinds
 from uav_robust_bf.files.places import geojson, kml
 from uav_robust_bf.files.places.archive import unpack
-from uav_robust_bf.files.places.feature import MAX_BYTES, Feature
-from uav_robust_bf.files.text import decode, file_error, read_bytes
+from uav_robust_bf.files.places.feature import MAX_BYTES, Feature, naming
+from uav_robust_bf.files.text import decode, read_bytes
 from uav_robust_bf.files.xml import parse_xml
 
 MAP_SUFFIXES = (".geojson", ".kml", ".kmz", ".gpx", ".plan")
@@ -25,7 +23,7 @@ def read_map(path: Path, system: str = "") -> tuple[str, list[Feature]]:
     raw = read_bytes(path, MAX_BYTES)
     with naming(path):
         if raw.startswith(b"PK"):
-            members = unpack(raw, (".kml",))
+            members = unpack(raw, "an archive", (".kml",))
             roots = [parse_xml(v, path) for k, v in members.items() if "__MACOSX/" not in k]
             if not roots:
                 raise InputError("the archive holds no KML file")
@@ -47,13 +45,3 @@ def read_map(path: Path, system: str = "") -> tuple[str, list[Feature]]:
 
 def is_map(document: Any) -> bool:
     return document.get("type") in geojson.TYPES or document.get("fileType") == "Plan"
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name before any error that lacks it."""
-    try:
-        yield
-    except InputError as error:
-        named = file_error(path, "").args[0]
-        raise file_error(path, str(error).removeprefix(named)) from None

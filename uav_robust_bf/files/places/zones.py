@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.feature import Feature, Line, plain
-from uav_robust_bf.files.places.maps import naming, read_map
+from uav_robust_bf.files.places.feature import Feature, Line, naming, plain
+from uav_robust_bf.files.places.maps import read_map
 
 MAX_ZONES = 200
 MAX_CORNERS = 10_000

@@ -1,0 +1,117 @@
+"""Reads a scenario and the files that it names, and says what had to be assumed."""
+
+import logging
+import math
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from uav_robust_bf.antenna.entry import located
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.document import read_document
+from uav_robust_bf.files.kinds import refuse_other_kinds
+from uav_robust_bf.files.output import printable
+from uav_robust_bf.files.places.coordinates import looks_like_degrees
+from uav_robust_bf.files.places.maps import is_map
+from uav_robust_bf.files.places.users import USER_SUFFIXES
+from uav_robust_bf.files.text import file_error
+from uav_robust_bf.scenario.model import Scenario
+from uav_robust_bf.scenario.user_file import user_entries
+from uav_robust_bf.schema import validate
+
+_PROJECTED_M = 10_000  # users all this far from the vehicle are not in the map's metres
+
+_log = logging.getLogger(__name__)
+
+
+def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
+    """Check a mapping, or read a scenario or a file of users. Raises InputError."""
+    if isinstance(source, Mapping):
+        return _scenario(dict(source), None)
+    return open_scenario(Path(source))
+
+
+def read_scenario(path: Path) -> tuple[Scenario, Path | None]:
+    scenario = open_scenario(path)
+    return scenario, scenario.files[-1]
+
+
+def open_scenario(path: Path, crs: str | None = None) -> Scenario:
+    """`crs` takes the place of the scenario's own key."""
+    refuse_other_kinds(path)
+    suffix = path.suffix.lower()
+    if suffix == ".ulg":
+        raise file_error(path, "is a flight log, not a scenario; uav-bf replay plays it")
+    values = {} if suffix in USER_SUFFIXES else read_document(path)
+    if not isinstance(values, dict):
+        raise file_error(path, "users: missing; a scenario is YAML or JSON, or a file of users")
+    if suffix in USER_SUFFIXES or is_map(values):
+        values = {"users": path.name}
+    return _scenario(values | ({"crs": crs} if crs else {}), path)
+
+
+def _scenario(values: dict[str, Any], path: Path | None) -> Scenario:
+    folder = path.parent if path else Path()
+    named = {key: _beside(folder, values.get(key)) for key in ("array", "fence_file", "users")}
+    notes: list[str] = []
+    if "array" in values:
+        values["array"] = named["array"].absolute() if named["array"] else values["array"]
+        values["array"] = located(values["array"], folder)
+    if named["fence_file"]:
+        values["fence_file"] = str(named["fence_file"].absolute())
+    if table := named["users"]:
+        crs = values.get("crs")
+        values["users"], remarks = user_entries(table, str(crs).strip() if crs else "")
+        notes += [f"{table}: {remark}" for remark in remarks]
+    scenario = validate(Scenario, values, str(path or ""))
+    if table and _looks_projected(scenario):
+        raise file_error(
+            table,
+            "the coordinates look projected, such as UTM; name their system with crs or --crs, "
+            "as in EPSG:32632",
+        )
+    if scenario.crs and not (table or scenario.fence_file):
+        line = "crs: applies only to a file of users or a fence_file"
+        raise file_error(path, line) if path else InputError(line)
+    scenario.came_from(tuple(file for file in (path, *named.values()) if file))
+    for note in notes + [f"{path or 'scenario'}: {note}" for note in _doubts(scenario)]:
+        _log.warning("%s", printable(note))
+    return scenario
+
+
+def _beside(folder: Path, name: object) -> Path | None:
+    if isinstance(name, str | os.PathLike) and str(name) and "\0" not in str(name):
+        return folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
+    return None
+
+
+def _looks_projected(scenario: Scenario) -> bool:
+    start, far_m = scenario.pose(), max(scenario.max_range_m, _PROJECTED_M)
+    return all(
+        user.east_m is not None
+        and user.north_m is not None
+        and math.hypot(user.east_m - start.east_m, user.north_m - start.north_m) > far_m
+        for user in scenario.users
+    )
+
+
+def _doubts(scenario: Scenario) -> Iterator[str]:
+    users, altitude_m = scenario.cell().users, scenario.uav.altitude_m
+    places = [(user.east_m, user.north_m) for user in users]
+    if scenario.projection() is None and len(users) > 1 and looks_like_degrees(places):
+        yield "the users are within 1 m of each other; degrees go in latitude_deg, longitude_deg"
+    elevations = [user.elevation_m for user in scenario.users if user.elevation_m is not None]
+    if elevations and scenario.ground_elevation_m is None:
+        yield (
+            f"heights are read as above sea level, and the lowest, {min(elevations):g} m, as the "
+            "ground under uav.altitude_m; ground_elevation_m sets another"
+        )
+    if elevations and any(u.elevation_m is None and u.up_m is None for u in scenario.users):
+        yield "a user with no height is covered at every height from the lowest to the highest"
+    if high := [user.id for user in users if user.up_m is not None and user.up_m >= altitude_m]:
+        yield (
+            f"{high[0]} is not below the vehicle; raise uav.altitude_m, "
+            "or give a height above sea level as elevation_m"
+        )
+    yield from scenario.fence_notes()
