@@ -15,6 +15,8 @@ Colour = tuple[float, float, float]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ("0072b2", "d55e00", "009e73", "cc79a7", "e69f00", "56b4e9", "8c564b", "6a3d9a")
+# Columns: a page's right, top and front in the body frame, as seen from above.
+BODY_FROM_PAGE = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 _CHUNK = 2048  # rays at a time: a table's splines take 16 values an element for each
 _ROUND = np.exp(2j * np.pi * np.arange(24) / 24)
 
@@ -35,6 +37,17 @@ def position_m(pose: Pose) -> Floats:
 def pointer(array: Array, pose: Pose) -> Floats:
     """The direction in the map that shows how the array is turned: its line, or else forward."""
     return np.asarray(map_from_body(pose) @ (array.blind_axis or (1, 0, 0)))
+
+
+def disc_rays(widest_deg: float, columns: int, rows: int) -> Floats:
+    """A ray (M, 3) for each pixel of a disc whose middle is −z and whose radius is the angle.
+
+    x is to the right, y to the top, and the bottom row comes first.
+    """
+    steps = (np.radians(widest_deg) * (2 * np.arange(n) + 1 - n) / n for n in (columns, rows))
+    x, y = (each.ravel() for each in np.meshgrid(*steps))
+    angle = np.hypot(x, y)
+    return np.column_stack([x, y, -np.cos(angle)]) * np.sinc(np.outer(angle / np.pi, [1, 1, 0]))
 
 
 def beam_power_w(array: Array, weights: Complexes, rays: Floats) -> Floats:

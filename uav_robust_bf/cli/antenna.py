@@ -8,7 +8,7 @@ import numpy as np
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna, located
 from uav_robust_bf.antenna.formats.detect import read_ports
-from uav_robust_bf.beamforming.coverage import beam_power_w
+from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, disc_rays
 from uav_robust_bf.beamforming.geometry import to_db
 from uav_robust_bf.files.document import read_document
 from uav_robust_bf.files.output import check_outputs, check_picture, printable
@@ -17,6 +17,8 @@ from uav_robust_bf.schema import validate
 
 _DOCUMENTS = (".yaml", ".yml", ".json")
 _STEP_DEG = 1
+_SKETCH = (35, 17)  # columns and rows
+_SHADES = "#*+-."
 _BUILT_IN = {
     "isotropic": "isotropic and uncoupled",
     "dipole": "half-wave dipoles along the mounting's y, uncoupled",
@@ -40,7 +42,7 @@ def command(file: Path, plot: str | None) -> None:
         check_picture(plot)
     click.echo("\n".join(map(printable, [str(file), *_describe(entry)])))
     if plot is None:
-        click.echo("\nTo draw it, add --plot PNG.")
+        click.echo("\n".join(_sketch(entry.array())))
     else:
         from uav_robust_bf.studies.pictures.antenna import draw_antenna
 
@@ -62,7 +64,7 @@ def _load(file: Path) -> tuple[ArrayEntry, list[Path]]:
 
 def _describe(entry: ArrayEntry) -> list[str]:
     array, account = entry.array(), entry.account()
-    span_m = np.ptp(array.places_m, axis=0)
+    span_m = np.round(np.ptp(array.places_m, axis=0), 6)
     facts = {
         "Elements": f"{array.elements}, over {' × '.join(f'{m:.3g}' for m in span_m)} m "
         f"(forward × left × up), at most {array.max_element_power_dbm:g} dBm each",
@@ -90,6 +92,23 @@ def _describe(entry: ArrayEntry) -> list[str]:
         )
         lines.append(f"{index:7}  {''.join(f'{m:9.4f}' for m in place)}{''.join(gains)}")
     return lines
+
+
+def _sketch(array: Array) -> list[str]:
+    """The elements' mean gain below the horizon, in characters."""
+    rays = disc_rays(90, *_SKETCH) @ BODY_FROM_PAGE.T
+    gain_dbi = to_db(np.mean(np.abs(array.responses(rays)) ** 2, axis=1))
+    top_dbi = gain_dbi[rays[:, 2] < 0].max()
+    shades = np.clip((top_dbi - gain_dbi) // 3, 0, len(_SHADES) - 1).astype(int)
+    marks = np.where(array.covers(rays), np.array(list(_SHADES))[shades], "x")
+    rows = np.where(rays[:, 2] < 0, marks, " ").reshape(_SKETCH[::-1])[::-1]
+    return [
+        "",
+        "Mean gain, seen from above. Forward is up, and the rim is the horizon.",
+        *("    " + "".join(row).rstrip() for row in rows),
+        f"{_SHADES} fall by 3 dB each from {top_dbi:.1f} dBi; x is not covered. "
+        "--plot PNG draws the layout and each pattern.",
+    ]
 
 
 def _triple(axis: Floats) -> str:

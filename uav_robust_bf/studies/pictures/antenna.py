@@ -8,16 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.coverage import beam_power_w, colour
+from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, colour, disc_rays
 from uav_robust_bf.beamforming.geometry import to_db
 from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.figure import figure_file, label
-from uav_robust_bf.studies.pictures.sky import disc_rays, draw_disc
+from uav_robust_bf.studies.pictures.sky import PIXELS, draw_disc
 
-_WIDEST_DEG = 150
 _DEPTH_DB = 25
-# Columns: the page's right, top and front, in the body frame.
-_BODY_FROM_PAGE = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 # A view's title, then the name and the body direction of the page's right and of its top.
 _VIEWS = (
     ("From above", "right", (0, -1, 0), "forward", (1, 0, 0)),
@@ -58,7 +55,9 @@ def _draw_elements(axes: Axes, points: Floats) -> None:
 
 
 def _draw_patterns(figure: SubFigure, array: Array) -> None:
-    rays = disc_rays(_WIDEST_DEG) @ _BODY_FROM_PAGE.T
+    above = disc_rays(180, 61, 61)
+    widest_deg = 150 if array.covers(above[above[:, 2] > 0.2]).any() else 105
+    rays = disc_rays(widest_deg, PIXELS, PIXELS) @ BODY_FROM_PAGE.T
     gain_dbi = to_db(beam_power_w(array, np.eye(array.elements, dtype=complex), rays))
     top_dbi, are_alike = float(gain_dbi.max()), np.ptp(gain_dbi.clip(-60), axis=1).max() < 1e-6
     gain_dbi[~array.covers(rays)] = np.nan
@@ -69,7 +68,7 @@ def _draw_patterns(figure: SubFigure, array: Array) -> None:
         axes.set_axis_off()
     limits = (top_dbi - _DEPTH_DB, top_dbi)
     for index, axes in enumerate(grid[:count]):
-        image = draw_disc(axes, gain_dbi[:, index], _WIDEST_DEG, limits, "viridis")
+        image = draw_disc(axes, gain_dbi[:, index], widest_deg, limits, "viridis")
         axes.set_title("every element" if are_alike else str(index), loc="center", size=10, pad=2)
     figure.colorbar(image, ax=grid.tolist(), shrink=0.6, label="realised gain (dBi)")
     figure.suptitle("The patterns. Grey: not covered, so no promise", size=12, weight="bold")

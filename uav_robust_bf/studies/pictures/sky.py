@@ -7,16 +7,8 @@ from matplotlib.patches import Circle
 
 from uav_robust_bf.numeric import Floats
 
-UNCOVERED = "0.8"
-_PIXELS = 151
-
-
-def disc_rays(widest_deg: float) -> Floats:
-    """A ray for each pixel, (M, 3), with x to the right, y to the top and z up."""
-    steps = np.radians(widest_deg) * (2 * np.arange(_PIXELS) + 1 - _PIXELS) / _PIXELS
-    x, y = (each.ravel() for each in np.meshgrid(steps, steps))
-    angle = np.hypot(x, y)
-    return np.column_stack([x, y, -np.cos(angle)]) * np.sinc(np.outer(angle / np.pi, [1, 1, 0]))
+_UNCOVERED = "0.8"
+PIXELS = 151
 
 
 def on_disc(rays: Floats) -> Floats:
@@ -30,9 +22,11 @@ def draw_disc(
     axes: Axes, values: Floats, widest_deg: float, limits: tuple[float, float], colours: str
 ) -> AxesImage:
     """Show a value for each of `disc_rays`. NaN is grey. Rings are 30° apart."""
-    rim = axes.add_patch(Circle((0, 0), widest_deg, facecolor=UNCOVERED, edgecolor="0.3", zorder=0))
+    rim = axes.add_patch(
+        Circle((0, 0), widest_deg, facecolor=_UNCOVERED, edgecolor="0.3", zorder=0)
+    )
     image = axes.imshow(
-        values.reshape(_PIXELS, _PIXELS),
+        values.reshape(PIXELS, PIXELS),
         cmap=colours,
         origin="lower",
         extent=(-widest_deg, widest_deg, -widest_deg, widest_deg),

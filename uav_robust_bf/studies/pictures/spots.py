@@ -10,12 +10,12 @@ from matplotlib.patheffects import withStroke
 from shapely.geometry import MultiPoint
 from shapely.ops import unary_union
 
-from uav_robust_bf.beamforming.coverage import beam_power_w, user_colours, user_rays
+from uav_robust_bf.beamforming.coverage import beam_power_w, disc_rays, user_colours, user_rays
 from uav_robust_bf.beamforming.geometry import map_from_body, to_db
 from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
 from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.figure import label
-from uav_robust_bf.studies.pictures.sky import disc_rays, draw_disc, on_disc
+from uav_robust_bf.studies.pictures.sky import PIXELS, draw_disc, on_disc
 
 _MOST_PANELS = 12
 _DEPTH_DB = 35
@@ -27,7 +27,8 @@ def draw_spots(figure: SubFigure, cell: Cell, pose: Pose, slots: Sequence[Slot])
     outlines = {user.id: _outline(cell, pose, user) for _, slot, _ in shown for user in slot.users}
     farthest_deg = max(np.hypot(*outline.T).max() for outline in outlines.values())
     widest_deg = float(np.clip(farthest_deg + 5, 90, 180))
-    rays = disc_rays(widest_deg) @ map_from_body(pose)
+    in_map = disc_rays(widest_deg, PIXELS, PIXELS)
+    rays = in_map @ map_from_body(pose)
     weights = np.column_stack([slot.weights[:, k] for _, slot, k in shown])
     power_dbm = to_db(beam_power_w(cell.array, weights, rays)) + 30
     top_dbm, is_covered = float(power_dbm.max()), cell.array.covers(rays)
@@ -50,7 +51,7 @@ def draw_spots(figure: SubFigure, cell: Cell, pose: Pose, slots: Sequence[Slot])
     part = "" if len(shown) == len(beams) else f", first {len(shown)}"
     title = f"The beams{part}. Outlined: every direction a user may be in"
     figure.suptitle(title, size=12, weight="bold")
-    grey = "" if is_covered[disc_rays(widest_deg)[:, 2] < 0].all() else " Grey: no pattern."
+    grey = "" if is_covered[in_map[:, 2] < 0].all() else " Grey: no pattern."
     figure.supxlabel(f"North is up, straight down is the middle, rings are 30°.{grey}", size=10)
 
 
