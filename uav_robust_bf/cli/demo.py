@@ -9,6 +9,8 @@ import click
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import check_outputs, check_picture
+from uav_robust_bf.radio.install import NoGnuRadioError, find_gnuradio
+from uav_robust_bf.ros.demo.radio.plan import RadioPlan
 from uav_robust_bf.ros.layout import NodeSpec, nodes_for
 from uav_robust_bf.toolchain.environment import ros_environment
 from uav_robust_bf.toolchain.loopback import private_domain
@@ -27,6 +29,16 @@ _RESTARTED = "_UAV_BF_DEMO_RESTARTED"
 )
 @click.option(
     "--scheme", type=click.Choice(["exact", "paper"]), help="Beamforming scheme [default: exact]."
+)
+@click.option(
+    "--radio",
+    is_flag=True,
+    help="Calibrate a pretend radio, and send packets through the beams with GNU Radio.",
+)
+@click.option(
+    "--radio-fault",
+    type=click.Choice(["uncalibrated", "frozen"]),
+    help="As --radio, but skip the calibration, or never change the first weights.",
 )
 @click.option("--flight", type=_FILE, metavar="ULG", help="Play this PX4 log as the vehicle.")
 @click.option(
@@ -51,6 +63,8 @@ _RESTARTED = "_UAV_BF_DEMO_RESTARTED"
 def command(
     vehicle: str,
     scheme: str | None,
+    radio: bool,
+    radio_fault: str | None,
     flight: Path | None,
     gnss: tuple[str, ...],
     params_file: Path | None,
@@ -70,18 +84,23 @@ def command(
     given = {"flight_log": flight and str(flight), "gnss_logs": gnss or None, "seed": seed}
     mock: dict[str, object] = {key: value for key, value in given.items() if value is not None}
     mock |= {"vehicle": "ros" if vehicle == "mock" else vehicle, "publish_clock": False}
+    radio = radio or bool(radio_fault)
     specs = [
         NodeSpec("mock_node", mock),
-        *nodes_for("ros" if vehicle == "mock" else vehicle, scheme or ""),
+        *nodes_for("ros" if vehicle == "mock" else vehicle, scheme or "", radio),
     ]
     settings = {spec.name: spec.settings(params_file) for spec in specs}
 
     if not os.environ.pop(_RESTARTED, ""):
         _restart_with_ros([] if vehicle == "mock" else [f"{vehicle}_msgs"])
+    try:
+        plan = RadioPlan(find_gnuradio().python, radio_fault) if radio else None
+    except NoGnuRadioError as error:
+        raise click.ClickException(str(error)) from None
     session = importlib.import_module("uav_robust_bf.ros.demo.session")
     with private_domain() as variables:
         os.environ.update(variables)
-        sys.exit(session.run_demo(specs, settings, params_file, duration, plot))
+        sys.exit(session.run_demo(specs, settings, params_file, duration, plot, plan))
 
 
 def _restart_with_ros(stand_ins: list[str]) -> None:

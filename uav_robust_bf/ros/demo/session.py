@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import rclpy
@@ -20,8 +20,12 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.ros.demo import views
 from uav_robust_bf.ros.demo.processes import NodeProcess
+from uav_robust_bf.ros.demo.radio.plan import RadioPlan
 from uav_robust_bf.ros.demo.watcher import Watcher
 from uav_robust_bf.ros.layout import NodeSpec
+
+if TYPE_CHECKING:
+    from uav_robust_bf.ros.demo.radio.link import Link
 
 _START_S = 30.0  # the nodes get this long to reach their first slot with a user
 _REFRESH_S, _LINE_S = 0.25, 2.0
@@ -33,6 +37,7 @@ def run_demo(
     params_file: Path | None,
     duration_s: float,
     plot: Path,
+    radio: RadioPlan | None = None,
 ) -> int:
     """`specs` has the mock first. The nodes stop in reverse, so offboard_node can hand back."""
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
@@ -46,20 +51,35 @@ def run_demo(
         executor = SingleThreadedExecutor()
         stack.callback(executor.shutdown)
         executor.add_node(seen)
+        link = None
+        if radio:
+            from uav_robust_bf.ros.demo.radio import report
+            from uav_robust_bf.ros.demo.radio.link import Link
+
+            link = Link(radio, settings, folder)
+            stack.callback(link.close)
+            seen.follow_truth(link.on_truth)
+            specs = [radio.adapt(s, settings[s.name], link.calibration_file) for s in specs]
         nodes = []  # started after the watcher, so that it hears their first slots
         for spec in specs:
             nodes.append(NodeProcess(spec, params_file, folder))
             stack.callback(nodes[-1].stop)
-        _show(console, seen, nodes, _spin(executor, seen, duration_s))
+        _show(console, seen, nodes, _spin(executor, seen, duration_s, link))
+        if link:
+            link.finish()
     if not seen.statuses:
         raise click.ClickException(
             f"stopped before any slot was planned: {views.status_line(seen)}"
         )
     console.print()
     console.print(views.summary(seen, settings["mock_node"]))
-    views.draw(plot, seen, settings["bf_node"], settings["mock_node"])
+    if link:
+        console.print(report.summary(link, seen.certified_db))
+        report.draw(plot, link, seen.certified_db)
+    else:
+        views.draw(plot, seen, settings["bf_node"], settings["mock_node"])
     console.print(printable(f"{'Picture':<16}{plot}"))
-    return 0 if seen.engaged else 1
+    return 0 if seen.engaged and (link is None or report.has_worked(link)) else 1
 
 
 def _show(console: Console, seen: Watcher, nodes: list[NodeProcess], spin: Iterator[float]) -> None:
@@ -81,13 +101,19 @@ def _show(console: Console, seen: Watcher, nodes: list[NodeProcess], spin: Itera
                 console.print(headline)
 
 
-def _spin(executor: SingleThreadedExecutor, seen: Watcher, duration_s: float) -> Iterator[float]:
-    """Spin until the time is up or a signal comes, yielding the seconds of service so far."""
+def _spin(
+    executor: SingleThreadedExecutor, seen: Watcher, duration_s: float, link: "Link | None"
+) -> Iterator[float]:
+    """Spin until the time is up or a signal comes, yielding the seconds of service so far.
+
+    With a radio, those are the seconds of samples that have reached the users.
+    """
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signals.append(number))
     started_s = served_s = time.monotonic()
-    while not signals and time.monotonic() - served_s < duration_s:
+    elapsed_s = 0.0
+    while not signals and elapsed_s < duration_s:
         refresh_s = time.monotonic() + _REFRESH_S
         while time.monotonic() < refresh_s:
             executor.spin_once(timeout_sec=0.05)
@@ -95,7 +121,10 @@ def _spin(executor: SingleThreadedExecutor, seen: Watcher, duration_s: float) ->
             served_s = time.monotonic()
             if served_s - started_s > _START_S:
                 break
-        yield time.monotonic() - served_s
+        elif link:
+            link.tend(seen.radio_address)
+        elapsed_s = link.carried_s if link else time.monotonic() - served_s
+        yield elapsed_s
 
 
 def _check(nodes: list[NodeProcess]) -> None:

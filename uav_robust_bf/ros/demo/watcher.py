@@ -1,10 +1,12 @@
 """Listens to the demo's graph, as a ground station would."""
 
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseArray, PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
@@ -12,6 +14,7 @@ from std_srvs.srv import Trigger
 from uav_robust_bf.beamforming.model import MAX_USERS, Pose
 from uav_robust_bf.geo.frames import pose_from
 from uav_robust_bf.msg import BeamWeights, UserReport
+from uav_robust_bf.numeric import Floats
 from uav_robust_bf.planner.decision import Status
 
 _STARTING = (Status.STALE_INPUT, Status.NO_USERS)
@@ -28,9 +31,11 @@ class Watcher(Node):
         self.latest: Any = None
         self.sent: deque[Any] = deque(maxlen=MAX_USERS)  # the newest slots that had weights
         self.promised_db: dict[str, tuple[float, float]] = {}  # id: its target, and the bound
+        self.certified_db: dict[str, float] = {}  # id: its lowest bound in an OK slot
         self.places_deg: dict[str, tuple[float, float]] = {}
         self.truth: dict[str, float] = {}  # the mock's score
         self.control = ""  # offboard_node's state
+        self.radio_address = ""
         self.start: Pose | None = None
         self.pose: Pose | None = None
         self.goal: Pose | None = None
@@ -44,6 +49,21 @@ class Watcher(Node):
             self._engage = self.create_client(Trigger, "offboard_node/engage")
             self.create_timer(0.5, self._ask_to_engage)
 
+    def follow_truth(self, take: Callable[[float, Pose, Floats], None]) -> None:
+        """Hand on each true pose with its time, and the newest true places of the users."""
+        users_m: list[Any] = []
+
+        def on_users(message: Any) -> None:
+            users_m[:] = [(at.x, at.y, at.z) for at in (each.position for each in message.poses)]
+
+        def on_pose(message: Any) -> None:
+            if users_m:
+                stamp = message.header.stamp
+                take(stamp.sec + stamp.nanosec / 1e9, _pose(message), np.array(users_m))
+
+        self.create_subscription(PoseArray, "mock_node/true_users", on_users, _QOS)
+        self.create_subscription(PoseStamped, "mock_node/true_pose", on_pose, _QOS)
+
     def _on_weights(self, message: Any) -> None:
         self.latest = message
         if self.statuses or message.status not in _STARTING:
@@ -53,6 +73,9 @@ class Watcher(Node):
             self.solve_ms.append(message.solve_ms)
             levels_db = zip(message.target_sinr_db, message.worst_sinr_db, strict=True)
             self.promised_db.update(zip(message.user_ids, levels_db, strict=True))
+        if message.status == Status.OK:
+            for user, bound_db in zip(message.user_ids, message.worst_sinr_db, strict=True):
+                self.certified_db[user] = min(bound_db, self.certified_db.get(user, bound_db))
 
     def _on_report(self, message: Any) -> None:
         self.places_deg[message.user_id] = message.fix.latitude, message.fix.longitude
@@ -70,6 +93,8 @@ class Watcher(Node):
                 self.truth = {pair.key: float(pair.value) for pair in status.values}
             elif status.name == "offboard_node: control":
                 self.control = status.message
+            elif status.name == "radio_node: weights":
+                self.radio_address = {pair.key: pair.value for pair in status.values}["address"]
 
     def _ask_to_engage(self) -> None:
         if not self.engaged and self.statuses and self._engage.service_is_ready():

@@ -1,0 +1,140 @@
+"""Calibrates the pretend radio, runs GNU Radio, and carries its samples to the users."""
+
+import json
+import os
+import subprocess
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from uav_robust_bf.beamforming.geometry import channels
+from uav_robust_bf.beamforming.model import Pose
+from uav_robust_bf.files.output import printable
+from uav_robust_bf.numeric import Floats, watts
+from uav_robust_bf.radio.calibration.pilots import RATE_HZ
+from uav_robust_bf.radio.calibration.procedure import calibrate
+from uav_robust_bf.radio.calibration.stored import Calibration, write_calibration
+from uav_robust_bf.radio.install import environment, install_block
+from uav_robust_bf.ros.demo.radio.plan import RadioPlan
+from uav_robust_bf.sim.radio.air import Air
+from uav_robust_bf.sim.radio.bench import record_probes, unknown_chains
+from uav_robust_bf.sim.radio.packets import Receiver
+
+_SYMBOLS_HZ = 100e3
+_CHUNK_SAMPLES = 4096
+_HEADROOM_DB = 15.0  # of full scale over an element's most mean power
+_PATIENCE_S = 60.0
+
+
+class Link:
+    def __init__(self, plan: RadioPlan, settings: dict[str, Any], folder: Path) -> None:
+        self._plan, self._folder, mock = plan, folder, settings["mock_node"]
+        self._assumed = settings["bf_node"].array()
+        self._true = mock.array()
+        if self._true.positions_m is None:  # the mock takes a row's length from the weights
+            self._true = replace(self._true, elements=self._assumed.elements)
+        if self._true.elements != self._assumed.elements:
+            raise click.ClickException("mock_node's antenna and bf_node's differ in size")
+        self._rng = np.random.default_rng(mock.seed)
+        self.chains = unknown_chains(self._true.elements, self._rng)
+        self.calibration: Calibration | None = None
+        self.receivers = {user: Receiver(self._rng) for user, _, _ in mock.users()}
+        self.sent: dict[str, int] = {}  # known once it has stopped
+        self.carried_s = self._moved_s = 0.0
+        self._air = Air([*self.receivers.values()], watts(mock.noise_dbm), self._rng)
+        self._full_scale_dbm = self._assumed.max_element_power_dbm + _HEADROOM_DB
+        self._job, self._log = folder / "job.json", folder / "flowgraph.txt"
+        self._process: subprocess.Popen[bytes] | None = None
+        self._carrier: threading.Thread | None = None
+
+    @property
+    def calibration_file(self) -> Path:
+        return self._folder / "calibration.json"
+
+    def on_truth(self, time_s: float, pose: Pose, users_m: Floats) -> None:
+        self._air.tell(time_s, channels(self._true, pose, users_m) * self.chains)
+
+    def tend(self, address: str) -> None:
+        """Start once radio_node runs and has said its address, and raise if the samples stop."""
+        if self._process is None and address:
+            if self._plan.fault != "uncalibrated":
+                recordings = record_probes(self._true, self.chains, self._folder, self._rng)
+                self.calibration, _ = calibrate(self._assumed, recordings, RATE_HZ)
+                write_calibration(self.calibration_file, self.calibration)
+            self._start(address)
+        self._moved_s = self._moved_s or time.monotonic()
+        has_died = self._process and self._process.poll() is not None
+        if has_died or time.monotonic() - self._moved_s > _PATIENCE_S:
+            raise self._failure()
+
+    def finish(self) -> None:
+        """Stop sending, and carry what is still in the buffers."""
+        if self._process and self._process.stdin and self._carrier:
+            self._process.stdin.close()
+            self._air.end()
+            self._carrier.join(_PATIENCE_S)
+            if self._carrier.is_alive() or self._process.wait():
+                raise self._failure()
+            self.sent = dict(zip(self.receivers, json.loads(self._job.read_text()), strict=True))
+
+    def close(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+        self._air.end()
+
+    def remarks(self) -> list[str]:
+        """The last thing that the block warned of."""
+        return [line for line in self._output() if line.startswith("uav_bf_radio")][-1:]
+
+    def _start(self, address: str) -> None:
+        install_block(self._folder, self._folder)
+        packets = self._folder / "packets.npy"
+        np.save(packets, np.array([each.packets for each in self.receivers.values()]))
+        reader, writer = os.pipe()
+        block = {
+            "user_ids": list(self.receivers),
+            "elements": self._assumed.elements,
+            "sample_rate_hz": _SYMBOLS_HZ,
+            "full_scale_dbm": self._full_scale_dbm,
+            "address": address,
+        }
+        job = {"block": block, "packets": str(packets), "pipe": writer}
+        self._job.write_text(json.dumps(job | {"frozen": self._plan.fault == "frozen"}))
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(
+                [self._plan.python, Path(__file__).with_name("flowgraph.py"), self._job],
+                env=environment(self._folder) | {"OPENBLAS_NUM_THREADS": "1"},
+                stdin=subprocess.PIPE,  # so it also ends if the demo is killed
+                stdout=log,
+                stderr=log,
+                pass_fds=[writer],
+                start_new_session=True,
+            )
+        os.close(writer)
+        self._carrier = threading.Thread(target=self._carry, args=[reader], daemon=True)
+        self._carrier.start()
+
+    def _carry(self, reader: int) -> None:
+        elements, root_w = self._assumed.elements, np.sqrt(watts(self._full_scale_dbm))
+        with open(reader, "rb") as pipe:
+            start_s = int.from_bytes(pipe.read(8), "big") / 1e9
+            while count := len(chunk := pipe.read(8 * elements * _CHUNK_SAMPLES)) // 8 // elements:
+                samples = np.frombuffer(chunk, np.complex64, count * elements).reshape(count, -1)
+                self._air.carry(samples * root_w, start_s + self.carried_s, _SYMBOLS_HZ)
+                self.carried_s += count / _SYMBOLS_HZ
+                self._moved_s = time.monotonic()
+
+    def _output(self) -> list[str]:
+        return self._log.read_text(errors="replace").splitlines() if self._process else []
+
+    def _failure(self) -> click.ClickException:
+        lines = self._output()[-20:]
+        return click.ClickException(
+            "\n".join(["no more samples came from GNU Radio", *map(printable, lines)])
+        )

@@ -1,0 +1,1 @@
+"""A pretend radio for the demo: its chains, a probe, and the users' packets."""
