@@ -9,11 +9,11 @@ from uav_robust_bf.flight.rules import Rules, State
 from uav_robust_bf.flight.settings import FlightSettings
 from uav_robust_bf.flight.signals import TICK_S, Goal, Input, Mode, Motion, Orders, Request, Shift
 
-POSITION = Mode("Position", offboard=False, airborne=True, sticks=True)
-HOLD = Mode("Hold", offboard=False, airborne=True)
-OFFBOARD = Mode("Offboard", offboard=True, airborne=True)
+POSITION = Mode("Position", offboard=False, took_off=True, sticks=True)
+HOLD = Mode("Hold", offboard=False, took_off=True)
+OFFBOARD = Mode("Offboard", offboard=True, took_off=True)
 FALLBACK = replace(POSITION, suspended=True)
-LOW_BATTERY = Mode("Return", offboard=False, airborne=True, suspended=True)
+LOW_BATTERY = Mode("Return", offboard=False, took_off=True, suspended=True)
 HERE = Motion(20 + 10j, 50.0, 1.0)
 FAR = Goal(120 + 10j)
 
@@ -39,6 +39,7 @@ class Bench:
         if self.mode:
             self.rules.on_mode(self.mode, self.now_s)
         if self.motion:
+            self.rules.ground.landed.put(False, self.now_s)
             self.rules.on_motion(self.motion, None, self.now_s)
         if self.goal:
             self.rules.on_goal(self.goal, self.now_s)
@@ -102,7 +103,7 @@ def test_each_entry_starts_from_where_the_vehicle_is_even_between_two_ticks(flyi
 
 
 def test_on_the_ground_there_are_no_setpoints_and_no_requests():
-    bench = Bench(replace(OFFBOARD, airborne=False))
+    bench = Bench(replace(OFFBOARD, took_off=False))
     bench.run(1)
     bench.engage()
     assert only_heartbeat(bench.run(30, goal=None))
@@ -231,13 +232,11 @@ def test_engage_ends_the_silence(silenced):
     assert silenced.replies[0][0] and silenced.rules.state is State.FLYING
 
 
-def test_a_late_status_after_the_ack_does_not_undo_an_engagement(silenced):
+def test_an_answer_to_someone_else_is_not_taken_for_a_recovery(silenced):
     silenced.engage()
     silenced.run(1.2)
     silenced.rules.on_answer(True, "accepted")
-    assert only_heartbeat(silenced.run(0.3))
-    assert not requests(silenced.run(5, mode=OFFBOARD))
-    assert silenced.rules.state is State.FLYING
+    assert only_heartbeat(silenced.run(0.3)) and not silenced.replies
 
 
 def test_a_pilot_who_chooses_the_failsafes_own_mode_cancels_an_engagement(silenced):
@@ -248,7 +247,8 @@ def test_a_pilot_who_chooses_the_failsafes_own_mode_cancels_an_engagement(silenc
 
 def test_an_engagement_that_fails_leaves_it_silent(silenced):
     silenced.engage()
-    silenced.run(4)
+    assert not requests(silenced.run(4))
+    assert "our heartbeat was not its cause" in silenced.replies[0][1]
     assert not silenced.replies[0][0] and silent(silenced.run(5))
 
 
@@ -275,7 +275,7 @@ def test_shutting_down_in_control_asks_for_hold_until_px4_has_it(flying):
     [
         {"mode": POSITION},
         {"mode": LOW_BATTERY},
-        {"mode": replace(OFFBOARD, airborne=False)},
+        {"mode": replace(OFFBOARD, took_off=False)},
         {"mode": None},
         {"motion": None},
     ],
@@ -297,11 +297,45 @@ def test_shutting_down_just_after_asking_for_offboard_still_hands_back():
 
 
 def test_an_unflagged_jump_has_the_hold_point_taken_afresh_once(flying):
-    flying.rules.on_unflagged_jump()
+    flying.rules.on_unflagged_jump(flying.motion)
     assert [each.retake_hold for each in flying.run(0.2)] == [True, False, False, False]
 
 
-def test_hold_is_asked_for_again_only_once_px4_shows_that_it_is_still_in_offboard(flying):
+def test_hold_is_asked_for_only_just_after_px4_shows_offboard_mode(flying):
     flying.rules.leave()
-    assert requests(flying.run(1, mode=None)) == [Request.HOLD]
-    assert requests(flying.run(0.1, mode=OFFBOARD)) == [Request.HOLD]
+    for _ in range(2):
+        assert not requests(flying.run(1, mode=None))
+        assert requests(flying.run(0.1, mode=OFFBOARD)) == [Request.HOLD]
+
+
+@pytest.mark.parametrize("suspended", [False, True])
+def test_engage_is_refused_at_once_in_a_failsafe_that_began_while_the_heartbeat_ran(suspended):
+    bench = Bench()
+    bench.run(2)
+    bench.run(1, mode=replace(LOW_BATTERY, suspended=suspended, failsafe=True))
+    bench.engage()
+    assert bench.replies == [
+        (False, "a failsafe has put PX4 in Return, and only the pilot may end it")
+    ]
+    assert only_heartbeat(bench.run(5)) and bench.rules.state is State.FAILSAFE
+
+
+def test_a_failsafe_that_keeps_the_mode_cancels_a_request_that_has_not_gone_out():
+    bench = Bench()
+    bench.run(0.1)
+    bench.engage()
+    assert only_heartbeat(bench.run(5, mode=replace(HOLD, failsafe=True)))
+    assert "failsafe" in bench.replies[0][1]
+
+
+def test_a_hand_back_under_way_asks_for_nothing_in_a_failsafe(flying):
+    flying.rules.leave()
+    assert requests(flying.run(0.1)) == [Request.HOLD]
+    assert not requests(flying.run(3, mode=replace(OFFBOARD, failsafe=True)))
+
+
+def test_engage_is_refused_while_the_pilot_overrules_a_failsafe():
+    bench = Bench(replace(POSITION, overruled=True))
+    bench.run(2)
+    bench.engage()
+    assert only_heartbeat(bench.run(3)) and "its cause remains" in bench.replies[0][1]

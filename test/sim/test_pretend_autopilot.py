@@ -1,4 +1,4 @@
-"""The pretend autopilot against what a real PX4 does; docs/px4.md has the measurements."""
+"""The pretend autopilot against what a real PX4 does in SITL."""
 
 import math
 
@@ -92,6 +92,35 @@ def test_choosing_position_mode_stops_the_sinking():
     pilot.request(Nav.POSITION)
     run(pilot, 6, heartbeat=False)
     assert abs(pilot.vehicle.velocity_m_s[2]) < 0.02 and not pilot.vehicle.on_ground
+
+
+def test_a_failsafe_holds_then_returns_and_any_mode_switch_ends_it():
+    pilot = engaged()
+    pilot.start_failsafe()
+    for nav in (Nav.HOLD, Nav.RETURN):
+        run(pilot, 4)
+        assert (pilot.nav, pilot.intention, pilot.failsafe) == (nav, Nav.OFFBOARD, True)
+    pilot.request(Nav.HOLD)
+    assert (pilot.nav, pilot.failsafe, pilot.overruled) == (Nav.HOLD, False, True)
+
+
+def test_a_landing_leaves_the_take_off_on_record_and_a_setpoint_lifts_it_again():
+    pilot = make(altitude_m=1)
+    pilot.disarm_after_s = math.inf
+    pilot.request(Nav.LAND)
+    run(pilot, 8)
+    assert pilot.landed and pilot.armed and pilot.took_off
+    pilot.request(Nav.OFFBOARD)
+    pilot.on_setpoint(Target((0, 0, 20)))
+    assert run(pilot, 2)[-1].altitude_m > 3 and not pilot.landed
+
+
+def test_under_a_lower_origin_the_same_setpoint_is_lower():
+    pilot = engaged(altitude_m=60)
+    pilot.move_origin(0j, -40)
+    assert (pilot.estimate.altitude_m, pilot.latest_height_reset_m) == (100, -40)
+    pilot.on_setpoint(Target((0, 0, 60)))
+    assert run(pilot, 35)[-1].altitude_m == pytest.approx(20, abs=0.1)
 
 
 def test_a_step_is_not_smoothed():

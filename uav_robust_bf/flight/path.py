@@ -21,10 +21,11 @@ _SHARE = 0.999  # of each limit, so that rounding to PX4's float32 stays within 
 
 
 class Path:
-    """A setpoint that starts where the vehicle is."""
+    """A setpoint that starts where the vehicle is. Keep `fence` and `ground_m` up to date."""
 
     def __init__(self, settings: FlightSettings, horizon: Horizon, vehicle: Motion) -> None:
-        self._horizon, self._fence = horizon, settings.fence()
+        self.fence, self.ground_m = settings.fence(), 0.0
+        self._horizon = horizon
         self._speed_m_s = settings.max_speed_m_s * _SHARE
         self._acceleration_m_s2 = settings.max_acceleration_m_s2 * _SHARE
         self._turn_rad = settings.max_yaw_rate_rad_s * _SHARE * TICK_S
@@ -35,13 +36,12 @@ class Path:
 
     def shift(self, by: Shift) -> None:
         """Follow a jump of the estimate, so that the vehicle stays where it is."""
-        at = self._point
-        self._point = replace(
-            at,
-            place_m=at.place_m + by.place_m,
-            up_m=at.up_m + by.up_m,
-            yaw_rad=wrap_rad(at.yaw_rad + by.yaw_rad),
-        )
+        self._point = self._point.shifted(by)
+
+    @property
+    def stop_m(self) -> complex:
+        """Where braking would end."""
+        return self._stop_m(self._point.place_m, self._point.velocity_m_s)
 
     def step(self, goal: Goal | None, vehicle: Motion) -> Motion:
         """The next setpoint. Without a goal it brakes and holds."""
@@ -82,7 +82,7 @@ class Path:
     def _wanted_climb(self, goal: Goal | None, vehicle: Motion) -> float:
         if goal is None or self._altitude_m is None:
             return 0.0
-        error = self._altitude_m - self._point.up_m
+        error = self.ground_m + self._altitude_m - self._point.up_m
         if (self._point.up_m - vehicle.up_m) * math.copysign(1, error) > _SLOW_LEAD_M:
             return 0.0
         braking = math.sqrt(self._acceleration_m_s2 * abs(error))
@@ -94,7 +94,7 @@ class Path:
 
     def _fenced(self, place: complex) -> complex:
         place /= max(abs(place.real) / 1e7, abs(place.imag) / 1e7, 1.0)  # nothing may overflow
-        return complex(*self._fence.pull_inside((place.real, place.imag), FENCE_MARGIN_M))
+        return complex(*self.fence.pull_inside((place.real, place.imag), FENCE_MARGIN_M))
 
     def _stoppable(self, place: complex, velocity: complex) -> complex:
         """`velocity`, or less if braking would overrun the fence, as on entry or after a reset."""
@@ -102,12 +102,15 @@ class Path:
             velocity *= 0.9
         return velocity
 
+    def _stop_m(self, place: complex, velocity: complex) -> complex:
+        return place + velocity * abs(velocity) / (2 * self._acceleration_m_s2)
+
     def _stops_inside(
         self, origin: complex, place: complex, velocity: complex, spare_m: float = 1e-9
     ) -> bool:
         """Whether braking from `place` ends inside the margin, or no further out than `origin`."""
-        stop = place + velocity * abs(velocity) / (2 * self._acceleration_m_s2)
-        now, soon, end = self._fence.clearance_m([(p.real, p.imag) for p in (origin, place, stop)])
+        stop = self._stop_m(place, velocity)
+        now, soon, end = self.fence.clearance_m([(p.real, p.imag) for p in (origin, place, stop)])
         return bool(min(soon, end) >= min(now, FENCE_MARGIN_M) - spare_m)
 
 

@@ -4,6 +4,7 @@ What PX4 tells is checked against the step seen: it tells only of its latest res
 change of the origin's altitude EKF2 gives `delta_z` the wrong sign.
 """
 
+import math
 from dataclasses import dataclass
 
 from uav_robust_bf.flight.signals import Motion, Shift
@@ -22,7 +23,7 @@ class ResetCounts:
 
     counts: tuple[int, int, int]
     latest: Shift
-    origin: tuple[float, float, float] | None = None  # latitude, longitude and altitude
+    origin: tuple[float, float, float] | None = None  # latitude, longitude and altitude, or NaNs
 
 
 class Resets:
@@ -54,8 +55,9 @@ def _told(old: ResetCounts, new: ResetCounts, motion: Motion) -> list[list[compl
     """For place, height and yaw, each account of a jump. One that was missed is infinite."""
     moved: list[complex] = [0, 0, 0]
     if old.origin and new.origin:
-        moved[1] = old.origin[2] - new.origin[2]
-        if old.origin[:2] != new.origin[:2]:
+        if math.isfinite(fall_m := old.origin[2] - new.origin[2]):
+            moved[1] = fall_m
+        if old.origin[:2] != new.origin[:2] and all(map(_on_globe, (old.origin, new.origin))):
             here = Px4Sphere(*new.origin[:2]).to_globe(motion.place_m.real, motion.place_m.imag)
             moved[0] = motion.place_m - complex(*Px4Sphere(*old.origin[:2]).to_map(*here))
     latest = (new.latest.place_m, new.latest.up_m, new.latest.yaw_rad)
@@ -65,6 +67,10 @@ def _told(old: ResetCounts, new: ResetCounts, motion: Motion) -> list[list[compl
         by_counter = [delta if count == 1 else complex("inf")] if count else []
         accounts.append([by_origin, *by_counter] if by_origin else by_counter)
     return accounts
+
+
+def _on_globe(origin: tuple[float, float, float]) -> bool:
+    return abs(origin[0]) <= 90 and abs(origin[1]) <= 180
 
 
 def _jump(accounts: list[complex] | None, seen: complex, far: float, gap_s: float) -> complex:

@@ -2,12 +2,18 @@
 
 PX4 returns to offboard mode by itself whenever it can, until someone chooses another mode. So a
 heartbeat that has once stopped in control must not come back unasked.
+
+PX4 takes any mode request for the pilot, and ends its failsafe. So none is made during one, or on
+old news of the mode. To recover from our own silence the heartbeat is enough, and that ends no
+other failsafe.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 
+from uav_robust_bf.flight.bounds import Bounds
+from uav_robust_bf.flight.ground import Ground
 from uav_robust_bf.flight.horizon import Horizon
 from uav_robust_bf.flight.path import Path
 from uav_robust_bf.flight.settings import FlightSettings
@@ -16,8 +22,8 @@ from uav_robust_bf.flight.signals import Goal, Input, Mode, Motion, Orders, Requ
 WARM_UP_S = 1.0  # PX4 wants the heartbeat for this long before it is asked for offboard
 ANSWER_S = 2.5
 ASK_AGAIN_S = 1.5  # longer than MAVROS takes to report a new mode
-_TRANSIT_S = 0.1
 STALL_S = 0.9  # after this long without a heartbeat, PX4 may be in its failsafe
+_PARKED = "the vehicle is not airborne; arm it and take off first"
 
 
 class State(Enum):
@@ -37,7 +43,7 @@ class _Engagement:
 
     reply: Callable[[bool, str], None] | None  # None once the caller has its answer
     mode: Mode  # when the call came
-    asked_s: float | None = None
+    asked_s: float | None = None  # by a request, or in a failsafe by the heartbeat alone
 
     def answer(self, success: bool, text: str) -> None:
         reply, self.reply = self.reply, None
@@ -53,6 +59,8 @@ class Rules:
     ) -> None:
         self.mode, self.motion, self.goal = mode, motion, goal
         self.state, self.why = State.WAITING, mode.fault
+        self.ground, self.bounds = Ground(), Bounds(settings)
+        self.airborne = False
         self._settings = settings
         self._horizon = Horizon(settings.max_speed_m_s, settings.max_acceleration_m_s2)
         self._path: Path | None = None
@@ -61,12 +69,14 @@ class Rules:
         self._goal_seen_s = 0.0
         self._hold_asked_s: float | None = None
         self._leaving = self._jumped = False
+        self._mode_is_new = False  # since the last tick
         # Both last until an engagement succeeds or the pilot chooses another mode.
         self._silenced = ""  # why the heartbeat must stay off
         self._displaced = False  # a failsafe took over
 
     def on_mode(self, mode: Mode, now_s: float) -> None:
         self.mode.put(mode, now_s)
+        self._mode_is_new = True
         if not mode.offboard:
             self._path = None
             self._displaced = mode.suspended
@@ -78,15 +88,25 @@ class Rules:
 
     def on_motion(self, motion: Motion, shift: Shift | None, now_s: float) -> None:
         self.motion.put(motion, now_s)
-        if shift and self._path:
+        parked = (mode := self.mode.get(now_s)) is not None and not mode.took_off
+        self.ground.on_motion(motion, shift, now_s, parked)
+        if shift:
+            self._shift(shift, now_s)
+        if parked:
+            self.bounds.on_parked()
+
+    def _shift(self, shift: Shift, now_s: float) -> None:
+        self.bounds.on_shift(shift)
+        if self._path:
             self._path.shift(shift)
-        if shift and (goal := self.goal.get(now_s)):
+        if goal := self.goal.get(now_s):
             yaw_rad = None if goal.yaw_rad is None else goal.yaw_rad + shift.yaw_rad
             self.goal.revise(Goal(goal.place_m + shift.place_m, yaw_rad))
 
-    def on_unflagged_jump(self) -> None:
+    def on_unflagged_jump(self, motion: Motion) -> None:
         """No reset counter tells the source of the goals about this one."""
         self._jumped = True
+        self.ground.on_unflagged_jump(motion)
 
     def on_position_lost(self, why: str) -> None:
         self.motion.reject(why)
@@ -100,24 +120,26 @@ class Rules:
 
     def on_answer(self, accepted: bool, text: str) -> None:
         """PX4's answer to a mode request."""
-        if self._engagement and self._engagement.asked_s is not None:
-            self._engagement.answer(accepted, text)
+        if (call := self._engagement) and call.asked_s is not None and not call.mode.in_failsafe:
+            call.answer(accepted, text)
             if not accepted:
                 self._engagement = None
 
     def engage(self, reply: Callable[[bool, str], None], now_s: float) -> None:
         """Ask for offboard mode, once. `reply` gets the outcome and a sentence."""
-        mode = self.mode.get(now_s)
-        if mode is None or self.motion.get(now_s) is None:
+        mode, motion = self.mode.get(now_s), self.motion.get(now_s)
+        if mode is None or motion is None:
             reply(False, self.motion.fault if mode else self.mode.fault)
-        elif not mode.airborne:
-            reply(False, "the vehicle is not airborne; arm it and take off first")
         elif self._leaving:
             reply(False, "shutting down")
         elif self._engagement and self._engagement.reply:
             reply(False, "already waiting for PX4's answer")
+        elif mode.in_failsafe and not (mode.suspended and self._silenced):
+            reply(False, _failsafe_acts(mode))
+        elif refusal := self._refusal(mode, motion, now_s):
+            reply(False, refusal)
         else:
-            self._engagement = _Engagement(reply, mode)
+            self._engagement = _Engagement(reply, mode, now_s if mode.in_failsafe else None)
 
     def leave(self) -> None:
         """Begin to shut down. Go on ticking while `busy`."""
@@ -132,26 +154,45 @@ class Rules:
 
     def tick(self, now_s: float) -> Orders:
         mode, motion = self.mode.get(now_s), self.motion.get(now_s)
+        may_ask = self._mode_is_new and mode is not None and not mode.in_failsafe
+        self._mode_is_new = False
         if self._beats_s and not 0 <= now_s - self._beats_s[1] <= STALL_S:
             self._break_heartbeat("this node stalled, or its clock jumped")
         if mode is None or motion is None:
             fault = self.motion.fault if mode else self.mode.fault
             self._break_heartbeat(fault)
             return self._quiet(State.SILENT if self._silenced else State.WAITING, fault)
-        request = self._pursue_engagement(mode, now_s)
+        goal = self.goal.get(now_s) if self._path else None
+        stop_m = self._path.stop_m if self._path else None
+        self.bounds.update(motion.place_m, goal.place_m if goal else None, stop_m)
+        down = self._why_down(mode, motion, now_s)
+        self.airborne = not down
+        request = self._pursue_engagement(mode, self._refusal(mode, motion, now_s), may_ask, now_s)
         if self._silenced and not self._engagement:
             return self._quiet(State.SILENT, f"{self._silenced}; engage, or choose another mode")
-        in_control = mode.offboard and mode.airborne
-        orders = self._fly(motion, now_s) if in_control else self._stand_by(mode, request)
+        if mode.offboard and not down:
+            orders = self._fly(motion, may_ask, now_s)
+        else:
+            orders = self._stand_by(mode, down, request)
         self._beats_s = (self._beats_s[0] if self._beats_s else now_s, now_s)
         return orders
 
-    def _stand_by(self, mode: Mode, request: Request | None) -> Orders:
+    def _why_down(self, mode: Mode, motion: Motion, now_s: float) -> str:
+        in_control = self._path is not None
+        return self.ground.doubt(motion, now_s, in_control) if mode.took_off else _PARKED
+
+    def _refusal(self, mode: Mode, motion: Motion, now_s: float) -> str:
+        """Why offboard mode must not be sought, a failsafe aside."""
+        if mode.overruled and not mode.offboard:
+            return "the pilot has taken over from a failsafe, and its cause remains"
+        return self._why_down(mode, motion, now_s) or self.bounds.keeper.problem
+
+    def _stand_by(self, mode: Mode, down: str, request: Request | None) -> Orders:
         self._path = None
         if mode.offboard:
-            self.state, self.why = State.ON_GROUND, "no setpoints until the vehicle is airborne"
+            self.state, self.why = State.ON_GROUND, f"no setpoints, as {down}"
         else:
-            self.state = State.FAILSAFE if mode.suspended else State.STANDBY
+            self.state = State.FAILSAFE if mode.in_failsafe else State.STANDBY
             self.why = f"PX4 is in {mode.name}"
         return Orders(heartbeat=True, request=request)
 
@@ -167,34 +208,50 @@ class Rules:
         self._beats_s = self._path = None
         self._conclude(False, why)
 
-    def _pursue_engagement(self, mode: Mode, now_s: float) -> Request | None:
+    def _pursue_engagement(
+        self, mode: Mode, refusal: str, may_ask: bool, now_s: float
+    ) -> Request | None:
         if not (call := self._engagement):
             return None
+        overdue = call.asked_s is not None and now_s - call.asked_s > ANSWER_S
         if mode.offboard:
             self._silenced, self._displaced, self._goal_seen_s = "", False, now_s
-            self._conclude(True, "PX4 is in offboard mode")
-        elif mode.name != call.mode.name or (call.mode.suspended and not mode.suspended):
+            self._conclude(not refusal, refusal or "PX4 is in offboard mode")
+        elif call.mode.suspended and mode.suspended:
+            if overdue:
+                self._conclude(False, f"{_failsafe_acts(mode)}; our heartbeat was not its cause")
+        elif mode.in_failsafe:
+            self._conclude(False, _failsafe_acts(mode))
+        elif mode.name != call.mode.name or call.mode.suspended:
             self._conclude(False, f"PX4 changed to {mode.name} meanwhile")
-        elif call.asked_s is not None:
-            if now_s - call.asked_s > ANSWER_S:
-                self._conclude(False, f"no answer from PX4, which is still in {mode.name}")
-        elif self._beats_s and now_s - self._beats_s[0] >= WARM_UP_S:
+        elif overdue:
+            self._conclude(False, f"no answer from PX4, which is still in {mode.name}")
+        elif call.asked_s is None and refusal:
+            self._conclude(False, refusal)
+        elif call.asked_s is None and may_ask and self._is_warm(now_s):
             call.asked_s = now_s
             return Request.OFFBOARD
         return None
+
+    def _is_warm(self, now_s: float) -> bool:
+        return self._beats_s is not None and now_s - self._beats_s[0] >= WARM_UP_S
 
     def _conclude(self, success: bool, text: str) -> None:
         if self._engagement:
             self._engagement.answer(success, text)
         self._engagement = None
 
-    def _fly(self, motion: Motion, now_s: float) -> Orders:
+    def _fly(self, motion: Motion, may_ask: bool, now_s: float) -> Orders:
         retake_hold, self._jumped = self._path is None or self._jumped, False
         if self._path is None:
             self._path = Path(self._settings, self._horizon, motion)
             self._goal_seen_s, self._hold_asked_s = now_s, None
-        goal = None if self._leaving or self._displaced else self.goal.get(now_s)
+        obstacle = self.bounds.obstacle
+        goal = None if self._leaving or self._displaced or obstacle else self.goal.get(now_s)
+        self._path.fence = self.bounds.fence or self._path.fence
+        self._path.ground_m = self.ground.level_m
         setpoint = self._path.step(goal, motion)
+        self.ground.on_setpoint(setpoint, motion)
         if self._leaving or self._displaced:
             self.state = State.HANDING_BACK
             self.why = "shutting down" if self._leaving else "PX4 came back from a failsafe unasked"
@@ -203,18 +260,19 @@ class Rules:
         else:
             overdue = now_s - self._goal_seen_s > self._settings.hand_back_s
             self.state = State.HANDING_BACK if overdue else State.HOLDING
-            self.why = "the path's QP failed" if goal else self.goal.fault
+            self.why = "the path's QP failed" if goal else obstacle or self.goal.fault
         resting = goal is None and not setpoint.velocity_m_s and not setpoint.climb_m_s
-        return Orders(True, setpoint, resting, self._ask_for_hold(now_s), retake_hold)
+        request = self._ask_for_hold(now_s) if may_ask else None
+        return Orders(True, setpoint, resting, request, retake_hold)
 
     def _ask_for_hold(self, now_s: float) -> Request | None:
         pause_s = ASK_AGAIN_S / 4 if self._leaving else ASK_AGAIN_S  # a request can get lost
-        # Only a newer mode shows that it was lost, rather than that the pilot has since taken over.
-        asked_s = self._hold_asked_s
-        due = asked_s is None or (
-            now_s - asked_s >= pause_s and self.mode.time_s > asked_s + _TRANSIT_S
-        )
+        due = self._hold_asked_s is None or now_s - self._hold_asked_s >= pause_s
         if self.state is not State.HANDING_BACK or not due:
             return None
         self._hold_asked_s = now_s
         return Request.HOLD
+
+
+def _failsafe_acts(mode: Mode) -> str:
+    return f"a failsafe has put PX4 in {mode.name}, and only the pilot may end it"

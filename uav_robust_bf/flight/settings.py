@@ -18,8 +18,8 @@ class FlightSettings(FenceSettings):
         None,
         ge=5,
         le=1000,
-        description="Height in the map at which to fly, reached at 1 m/s or less. Unset, it "
-        "keeps the height at which offboard mode began.",
+        description="Height above the take-off point at which to fly, reached at 1 m/s or less. "
+        "Unset, it keeps the height at which offboard mode began.",
     )
     goal_timeout_s: Real = Field(
         1.0, ge=0.1, le=10, description="Brake and hold when the newest goal is this old."

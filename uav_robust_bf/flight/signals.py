@@ -5,9 +5,11 @@ The frame is ENU. Horizontal vectors are complex numbers: east + j·north.
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Generic, TypeVar
+
+from uav_robust_bf.geo.frames import wrap_rad
 
 TICK_S = 0.05
 
@@ -20,10 +22,16 @@ class Mode:
 
     name: str
     offboard: bool
-    airborne: bool
+    took_off: bool  # since arming; it may have landed again
     # A failsafe has displaced offboard mode, and PX4 will return to it if it can.
     suspended: bool = False
     sticks: bool = False  # the pilot flies this mode by hand
+    failsafe: bool = False
+    overruled: bool = False  # the pilot has taken over from a failsafe whose cause remains
+
+    @property
+    def in_failsafe(self) -> bool:
+        return self.failsafe or self.suspended
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,11 @@ class Motion:
         """Finite, and small enough that sums of such values stay finite."""
         parts = (self.place_m, self.up_m, self.yaw_rad, self.velocity_m_s, self.climb_m_s)
         return all(abs(part.real) + abs(part.imag) < 1e7 for part in parts)
+
+    def shifted(self, by: "Shift") -> "Motion":
+        yaw_rad = wrap_rad(self.yaw_rad + by.yaw_rad)
+        place_m, up_m = self.place_m + by.place_m, self.up_m + by.up_m
+        return replace(self, place_m=place_m, up_m=up_m, yaw_rad=yaw_rad)
 
 
 @dataclass(frozen=True)

@@ -50,8 +50,11 @@ def pose_of(target):
     return pytest.approx((target.position.x, target.position.y, target.position.z, target.yaw))
 
 
-def test_outside_offboard_the_stream_carries_the_pose_and_only_px4_can_say_yes(graph):
-    vehicle = Mavros(graph)
+def test_only_px4_gets_the_stream_which_carries_the_pose_and_only_px4_can_say_yes(graph):
+    vehicle = Mavros(graph, mode="GUIDED")
+    vehicle.until("waiting", "does not show that the autopilot is PX4")
+    assert "PX4" in vehicle.engage().message and not vehicle.stream
+    vehicle.state.mode = "POSCTL"
     target = vehicle.more(vehicle.stream, 20)[-1]
     assert pose_of(target) == (20, 10, 50, 1.0) and target.coordinate_frame == 1
     assert not target.type_mask & (Target.IGNORE_PX | Target.IGNORE_PZ | Target.IGNORE_YAW)

@@ -160,6 +160,37 @@ def test_goals_that_cannot_be_trusted_are_refused_and_then_it_hands_back(graph):
     assert {tuple(setpoint.position) for setpoint in vehicle.setpoints} == {(10, 20, -50)}
 
 
+def test_in_a_failsafe_no_command_leaves_and_after_a_landing_no_setpoint(graph):
+    vehicle = Px4(graph, nav_state=4)
+    vehicle.goal = goal_at(90.0, 0.0)
+    start(graph, altitude_m=20)
+    vehicle.more(vehicle.heartbeats, 20)
+    vehicle.status = vehicle.status | {"failsafe": True, "nav_state": 5}
+    vehicle.until("failsafe", "Return")
+    answer = vehicle.engage()
+    assert not answer.success and "failsafe" in answer.message
+
+    vehicle.local = vehicle.local | {"z": 0.0}
+    vehicle.status = vehicle.status | {"failsafe": False, "nav_state": 4}
+    vehicle.until("standby")
+    assert "no land detector" in vehicle.engage().message
+    vehicle.switch(14)
+    vehicle.until("on ground")
+    assert not vehicle.commands and not vehicle.setpoints
+
+
+def test_the_true_height_survives_a_new_origin_whose_jump_px4_tells_backwards(graph):
+    vehicle = Px4(graph)
+    vehicle.local |= {"z": -30.0, "ref_alt": 489.0, "z_global": True, "xy_global": True}
+    vehicle.goal = goal_at(20.0, 10.0)
+    start(graph, altitude_m=30)
+    vehicle.until("flying")
+    jump = {"z": -70.0, "ref_alt": 449.0, "delta_z": 40.0, "z_reset_counter": 1}
+    vehicle.local = vehicle.local | jump
+    graph.next(vehicle.setpoints, lambda setpoint: setpoint.position[2] != -30)
+    assert {setpoint.position[2] for setpoint in vehicle.more(vehicle.setpoints, 10)} == {-70}
+
+
 def test_on_the_ground_or_as_a_fixed_wing_it_sends_no_setpoints(graph):
     vehicle = Px4(graph)
     vehicle.status |= {"takeoff_time": 0}

@@ -6,28 +6,28 @@ from typing import Any
 
 from geometry_msgs.msg import Point, PoseStamped, TwistStamped, Vector3
 from rclpy.node import Node
+from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Float64
 
-from uav_robust_bf.flight.resets import Resets
 from uav_robust_bf.flight.rules import Rules
-from uav_robust_bf.flight.signals import Goal, Input, Mode, Motion, Orders, Request
+from uav_robust_bf.flight.signals import Goal, Input, Motion, Orders, Request
 from uav_robust_bf.ros.autopilot import NEWEST, Now, interfaces, rivals, stamp_s, yaw_of
+from uav_robust_bf.ros.mavros.feed import MODE_NAMES, Feed
 from uav_robust_bf.ros.offboard.settings import OffboardSettings
 
 STATE = "mavros/state"
 EXTENDED_STATE = "mavros/extended_state"
 POSE = "mavros/local_position/pose"
 VELOCITY = "mavros/local_position/velocity_local"
+FIX = "mavros/global_position/global"
+HEIGHT = "mavros/global_position/rel_alt"
 SETPOINT = "mavros/setpoint_raw/local"
 SET_MODE = "mavros/set_mode"
 
-MODE_NAMES = {Request.OFFBOARD: "OFFBOARD", Request.HOLD: "AUTO.LOITER"}
-FAILSAFE = 5  # MAV_STATE_CRITICAL
 # Bits of a PositionTarget's mask, each for terms that PX4 is to ignore.
 NO_POSITION, NO_VELOCITY, _NO_ACCELERATION, _NO_YAW_RATE = 0o7, 0o70, 0o700, 0o4000
 
-_STICK_MODES = ("MANUAL", "ACRO", "STABILIZED", "ALTCTL", "POSCTL")
 _STATE_TIMEOUT_S = 2.5  # PX4 sends it every second
-_CLEAR_OF_GROUND_M = 3.0
 _HINT = "is MAVROS running and connected, in this node's namespace?"
 
 
@@ -45,18 +45,17 @@ class MavrosLink:
             goal,
         )
         self._velocity: Input[Any] = Input(VELOCITY, settings.position_timeout_s)
-        self._resets = Resets()
-        self._state: Any = None
-        self._on_ground: bool | None = None  # None unless PX4 has said
-        self._up_m = 0.0
+        self._feed = Feed(self.rules)
         self._call: Any = None
         self._stream = node.create_publisher(self._messages.PositionTarget, SETPOINT, NEWEST)
         self._client = node.create_client(self._set_mode, SET_MODE)
         for kind, topic, callback in (
-            (self._messages.State, STATE, self._on_state),
+            (self._messages.State, STATE, lambda state: self._feed.on_state(state, now())),
             (self._messages.ExtendedState, EXTENDED_STATE, self._on_extended_state),
             (PoseStamped, POSE, self._on_pose),
             (TwistStamped, VELOCITY, self._on_velocity),
+            (NavSatFix, FIX, self._on_fix),
+            (Float64, HEIGHT, lambda height: self._feed.on_height(height.data, now())),
         ):
             node.create_subscription(kind, topic, callback, NEWEST)
 
@@ -65,7 +64,7 @@ class MavrosLink:
             self._publish(orders.setpoint, NO_VELOCITY if orders.resting else 0)
         elif orders.heartbeat and (here := self.rules.motion.get(self._now())):
             # On the ground PX4 takes any height above its estimate, noise included, as "take off".
-            ignored = NO_VELOCITY if self._mode().airborne else NO_POSITION
+            ignored = NO_VELOCITY if self.rules.airborne else NO_POSITION
             self._publish(replace(here, velocity_m_s=0j, climb_m_s=0.0), ignored)
         if orders.request:
             self._request(orders.request)
@@ -102,34 +101,14 @@ class MavrosLink:
         if call.result() and not call.result().mode_sent:
             self.rules.on_answer(False, "MAVROS did not send the request; is the autopilot PX4?")
 
-    def _mode(self) -> Mode:
-        state = self._state
-        offboard = state.mode == MODE_NAMES[Request.OFFBOARD]
-        on_ground = self._up_m < _CLEAR_OF_GROUND_M if self._on_ground is None else self._on_ground
-        return Mode(
-            name=state.mode,
-            offboard=offboard,
-            airborne=state.armed and not on_ground,
-            # MAVROS does not show the mode that PX4 would return to, so any failsafe counts.
-            suspended=state.system_status == FAILSAFE and not offboard,
-            sticks=state.mode in _STICK_MODES,
-        )
-
-    def _revise_mode(self) -> None:
-        if self.rules.mode.get(self._now()):
-            self.rules.mode.revise(self._mode())
-
-    def _on_state(self, state: Any) -> None:
-        self._state = state
-        if state.connected:
-            self.rules.on_mode(self._mode(), self._now())
-        else:
-            self.rules.mode.reject("MAVROS is not connected to the autopilot")
-
     def _on_extended_state(self, state: Any) -> None:
         if state.landed_state != state.LANDED_STATE_UNDEFINED:
-            self._on_ground = state.landed_state == state.LANDED_STATE_ON_GROUND
-            self._revise_mode()
+            down = state.landed_state == state.LANDED_STATE_ON_GROUND
+            self.rules.ground.landed.put(down, self._now())
+
+    def _on_fix(self, fix: Any) -> None:
+        if fix.status.status != fix.status.STATUS_NO_FIX:
+            self._feed.on_fix(fix.latitude, fix.longitude, stamp_s(fix.header) or self._now())
 
     def _on_velocity(self, message: Any) -> None:
         velocity = message.twist.linear
@@ -146,12 +125,4 @@ class MavrosLink:
             complex(velocity.x, velocity.y),
             velocity.z,
         )
-        if not motion.is_sane:
-            self.rules.on_position_lost("the pose is not finite")
-            return
-        shift = self._resets.shift(motion, stamp_s(message.header) or now_s, None)
-        self.rules.on_motion(motion, shift, now_s)
-        if shift:
-            self.rules.on_unflagged_jump()
-        self._up_m = at.z
-        self._revise_mode()
+        self._feed.on_pose(motion, stamp_s(message.header) or now_s, now_s)

@@ -1,5 +1,6 @@
 """The pretend autopilot in mock_node: `sim.autopilot` behind PX4's or MAVROS's topics."""
 
+import math
 import os
 import time
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from uav_robust_bf.toolchain.loopback import loopback_variables
 _REFUSAL = "the pretend autopilot must not be heard by a real vehicle"
 _LISTEN_S = 1.5
 _RESET_M = complex(-2, 3)
+_NEW_ORIGIN_M = (complex(20, -18), -40.0)
 _DRIFT_RAD = 0.4
 _POSITION_PERIOD_S = 0.02
 
@@ -64,14 +66,25 @@ class PretendAutopilot:
             "take_over": partial(pilot.request, Nav.POSITION),
             "switch_to_offboard": partial(pilot.request, Nav.OFFBOARD),
             "reset_estimator": partial(pilot.reset_estimate, _RESET_M),
+            "move_origin": partial(pilot.move_origin, *_NEW_ORIGIN_M),
+            "drain_battery": pilot.start_failsafe,
+            "land": self._land,
+            "lose_land_detector": partial(setattr, pilot, "has_land_detector", False),
             "drift_heading": partial(pilot.drift_heading, _DRIFT_RAD),
             "cut_link": partial(setattr, self._face, "linked", False),
             "restore_link": partial(setattr, self._face, "linked", True),
             "lose_position": partial(setattr, pilot, "position_valid", False),
             "regain_position": partial(setattr, pilot, "position_valid", True),
         }
+        if kind == "mavros":
+            events["become_ardupilot"] = partial(pilot.request, Nav.GUIDED)
         for name, event in events.items():
             node.create_service(Trigger, f"~/{name}", partial(_inject, event))
+
+    def _land(self) -> bool:
+        """And stay armed."""
+        self._autopilot.disarm_after_s = math.inf
+        return self._autopilot.request(Nav.LAND)
 
     def step(self, duration_s: float) -> None:
         """Fly on, and publish what is due."""
@@ -79,7 +92,8 @@ class PretendAutopilot:
         pilot.step(duration_s)
         if not face.linked:
             return
-        now_s, status = pilot.vehicle.time_s, (pilot.nav, pilot.intention, pilot.armed)
+        now_s = pilot.vehicle.time_s
+        status = (pilot.nav, pilot.intention, pilot.armed, pilot.failsafe, pilot.landed)
         face.publish_attitude()
         if now_s - self._position_s > 0.9 * _POSITION_PERIOD_S:
             self._position_s = now_s

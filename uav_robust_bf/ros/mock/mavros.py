@@ -7,19 +7,23 @@ from geometry_msgs.msg import Point, PoseStamped, Quaternion, TwistStamped, Vect
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+from std_msgs.msg import Float64
 
 from uav_robust_bf.geo.frames import quaternion_of
 from uav_robust_bf.ros.autopilot import NEWEST, RECENT, interfaces
 from uav_robust_bf.ros.mavros import link
+from uav_robust_bf.ros.mavros.feed import FAILSAFE
 from uav_robust_bf.sim.autopilot import Autopilot, Nav
+from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M
 from uav_robust_bf.sim.vehicle import FREE, Target
 
 STATE_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MODES = {"POSCTL": Nav.POSITION, "AUTO.LOITER": Nav.HOLD, "OFFBOARD": Nav.OFFBOARD}
 _NAMES = {nav: name for name, nav in _MODES.items()}
-_NAMES |= {Nav.ALTITUDE: "ALTCTL", Nav.DESCEND: "AUTO.LAND"}
+_NAMES |= {Nav.ALTITUDE: "ALTCTL", Nav.DESCEND: "AUTO.LAND", Nav.LAND: "AUTO.LAND"}
+_NAMES |= {Nav.RETURN: "AUTO.RTL", Nav.GUIDED: "GUIDED"}
 _STANDBY, _ACTIVE = 3, 4
-_IMU, _FIX = "mavros/imu/data", "mavros/global_position/global"
+_IMU = "mavros/imu/data"
 
 
 class MavrosFace:
@@ -38,7 +42,8 @@ class MavrosFace:
                 (Imu, _IMU, RECENT),
                 (PoseStamped, link.POSE, RECENT),
                 (TwistStamped, link.VELOCITY, RECENT),
-                (NavSatFix, _FIX, RECENT),
+                (NavSatFix, link.FIX, RECENT),
+                (Float64, link.HEIGHT, RECENT),
             )
         }
         node.create_subscription(messages.PositionTarget, link.SETPOINT, self._on_setpoint, NEWEST)
@@ -51,7 +56,9 @@ class MavrosFace:
 
     def publish_position(self) -> None:
         pilot, at = self._autopilot, self._autopilot.estimate
-        pose, twist, fix = PoseStamped(), TwistStamped(), NavSatFix(altitude=at.altitude_m)
+        height_m = at.altitude_m + pilot.origin_up_m
+        pose, twist = PoseStamped(), TwistStamped()
+        fix = NavSatFix(altitude=ORIGIN_ALTITUDE_M + height_m)
         pose.pose.position = Point(x=at.east_m, y=at.north_m, z=at.altitude_m)
         pose.pose.orientation = self._orientation()
         east, north, up = pilot.vehicle.velocity_m_s
@@ -64,16 +71,17 @@ class MavrosFace:
         self._publish(pose)  # valid or not: MAVLink's local position has no such flag
         if pilot.position_valid:
             self._publish(fix, "base_link")
+            self._publishers[Float64].publish(Float64(data=height_m))
 
     def publish_status(self) -> None:
         pilot, extended = self._autopilot, self._messages.ExtendedState
-        health = link.FAILSAFE if pilot.failsafe else _ACTIVE if pilot.armed else _STANDBY
+        health = FAILSAFE if pilot.failsafe else _ACTIVE if pilot.armed else _STANDBY
         state = self._messages.State(
             connected=True, armed=pilot.armed, mode=_NAMES[pilot.nav], system_status=health
         )
-        down = pilot.vehicle.on_ground
-        landed_state = extended.LANDED_STATE_ON_GROUND if down else extended.LANDED_STATE_IN_AIR
-        self._publish(extended(landed_state=landed_state), "")
+        down = extended.LANDED_STATE_ON_GROUND if pilot.landed else extended.LANDED_STATE_IN_AIR
+        if pilot.has_land_detector:
+            self._publish(extended(landed_state=down), "")
         self._publish(state, "")
 
     def _orientation(self) -> Any:
@@ -90,7 +98,7 @@ class MavrosFace:
         if not self.linked or message.coordinate_frame != message.FRAME_LOCAL_NED:
             return
         self._autopilot.on_heartbeat()
-        if self._autopilot.nav is Nav.OFFBOARD:
+        if self._autopilot.nav in (Nav.OFFBOARD, Nav.GUIDED):
             at, speed, mask = message.position, message.velocity, message.type_mask
             target = Target(
                 FREE if mask & link.NO_POSITION else (at.x, at.y, at.z),

@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from uav_robust_bf.flight.signals import Request
 from uav_robust_bf.geo.frames import (
@@ -16,16 +15,14 @@ from uav_robust_bf.geo.frames import (
     px4_quaternion_from_ros,
     quaternion_of,
 )
-from uav_robust_bf.ros.autopilot import RECENT
-from uav_robust_bf.ros.px4.convert import ARMED, CUSTOM_MODES, SET_MODE
+from uav_robust_bf.ros.autopilot import LATCHED, RECENT
+from uav_robust_bf.ros.px4.control import ARMED, CUSTOM_MODES, SET_MODE
 from uav_robust_bf.ros.px4.settings import TOPICS, Px4Names
 from uav_robust_bf.ros.px4.topics import Px4Topics
 from uav_robust_bf.sim.autopilot import Autopilot, Nav
+from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M
 from uav_robust_bf.sim.vehicle import Target
 
-PX4_QOS = QoSProfile(
-    depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
-)
 _MODES = {
     CUSTOM_MODES[Request.OFFBOARD]: Nav.OFFBOARD,
     CUSTOM_MODES[Request.HOLD]: Nav.HOLD,
@@ -33,6 +30,7 @@ _MODES = {
 }
 _VARIANCES = {"heading_var": 9e-4, "tilt_var": 5e-5}  # as PX4 reports in SITL
 _GYRO_OFFSET_RAD = 2.0  # the gyros count from however the vehicle stood at boot
+_GROUND_M = ORIGIN_ALTITUDE_M - 47.0  # above sea level, which is not the ellipsoid
 _ACCEPTED, _REJECTED, _UNSUPPORTED = 0, 1, 3
 
 
@@ -49,7 +47,7 @@ class Px4Face:
         self._system_id = int(instance[1]) + 1 if instance else 1
         self._from_1_15 = hasattr(px4.kind("vehicle_local_position"), "unaided_heading")
         outward = (name for name, (way, _) in TOPICS.items() if way == "out" and px4.kind(name))
-        self._publishers = {name: px4.publisher(name, PX4_QOS) for name in outward}
+        self._publishers = {name: px4.publisher(name, LATCHED) for name in outward}
         px4.subscribe("offboard_control_mode", self._on_heartbeat)
         px4.subscribe("trajectory_setpoint", self._on_setpoint)
         px4.subscribe("vehicle_command", self._on_command, RECENT)
@@ -79,12 +77,15 @@ class Px4Face:
             v_z_valid=True,
             delta_xy=[pilot.latest_reset_m.imag, pilot.latest_reset_m.real],
             xy_reset_counter=pilot.reset_count,
+            delta_z=-pilot.latest_height_reset_m,
+            z_reset_counter=pilot.height_reset_count,
             heading=ned_yaw_from_enu(pose.yaw_rad),
             heading_good_for_control=True,
             xy_global=True,
             z_global=True,
             ref_lat=pilot.origin.latitude_deg,
             ref_lon=pilot.origin.longitude_deg,
+            ref_alt=_GROUND_M + pilot.origin_up_m,
             eph=0.3,
             epv=0.4,
             **(newer if self._from_1_15 else {}),
@@ -99,11 +100,31 @@ class Px4Face:
             nav_state=int(pilot.nav),
             nav_state_user_intention=int(pilot.intention),
             failsafe=pilot.failsafe,
+            failsafe_and_user_took_over=pilot.overruled,
             vehicle_type=1,
             system_id=self._system_id,
             component_id=1,
         )
-        self._publish("vehicle_land_detected", landed=pilot.vehicle.on_ground)
+        if pilot.has_land_detector:
+            contact = pilot.vehicle.on_ground
+            self._publish("vehicle_land_detected", ground_contact=contact, landed=pilot.landed)
+        self._publish("home_position", alt=_GROUND_M, valid_alt=True)
+        if pilot.position_valid and self._from_1_15:
+            self._publish_fix()
+
+    def _publish_fix(self) -> None:
+        pilot, at = self._autopilot, self._autopilot.estimate
+        latitude_deg, longitude_deg = pilot.origin.to_globe(at.east_m, at.north_m)
+        self._publish(
+            "vehicle_gps_position",
+            fix_type=3,
+            latitude_deg=latitude_deg,
+            longitude_deg=longitude_deg,
+            altitude_msl_m=_GROUND_M + pilot.vehicle.pose.altitude_m,
+            altitude_ellipsoid_m=ORIGIN_ALTITUDE_M + pilot.vehicle.pose.altitude_m,
+            eph=0.3,
+            epv=0.4,
+        )
 
     def _now_us(self) -> int:
         return int(self._node.get_clock().now().nanoseconds // 1000)

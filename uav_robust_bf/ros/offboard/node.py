@@ -24,7 +24,7 @@ from uav_robust_bf.ros.runtime import run
 _GOALS = "position_setpoint"
 _CALM = (State.STANDBY, State.ON_GROUND, State.FLYING)
 _DISCOVERY_S = 3.0  # it is normal to hear nothing for this long after the start
-_FAREWELL_S = 1.1
+_FAREWELL_S = 1.4  # Hold is asked for on the next news of the mode, which MAVROS gives each second
 _NO_CLOCK = "use_sim_time is set, and nothing comes on /clock"
 
 
@@ -39,6 +39,8 @@ class OffboardNode(Node):
         make_link = Px4Link if settings.vehicle == "px4" else MavrosLink
         self._link: Link = make_link(self, settings, goal, self._now_s)
         self._rules = self._link.rules
+        if self._settings.fence_file and self._rules.bounds.keeper.area is None:
+            self.get_logger().error(f"{self._rules.bounds.keeper.problem}; engage will be refused")
         self._started_s = time.monotonic()
         self._reported = self._rules.state
         self._logged = ""
@@ -105,7 +107,10 @@ class OffboardNode(Node):
     def _report(self) -> None:
         state, advice = self._rules.state, self._link.advice()
         why = self._rules.why if self._now_s() else _NO_CLOCK
-        why += f" ({advice})" if advice else ""
+        fence = self._rules.bounds.keeper
+        if state is State.STANDBY:
+            advice = advice or fence.problem
+        why += "".join(f" ({remark})" for remark in (advice, fence.note) if remark)
         calm = state in _CALM and not advice
         self._reported = state
         trouble = DiagnosticStatus.ERROR if state is State.SILENT else DiagnosticStatus.WARN

@@ -1,0 +1,206 @@
+"""Each thing that could surprise the pilot, flown on the pretend autopilot over both links."""
+
+from types import SimpleNamespace
+
+import pytest
+from flight_rig import LINKS, Rig, write_fence
+
+from uav_robust_bf.flight.ground import Ground
+from uav_robust_bf.flight.rules import State
+from uav_robust_bf.flight.signals import Motion, Orders, Shift
+from uav_robust_bf.ros.mavros.feed import Feed
+from uav_robust_bf.sim.autopilot import Nav
+
+both_links = pytest.mark.parametrize("link", LINKS)
+
+
+def engaged(link, height_m=30.0, **options):
+    rig = Rig(link, height_m, **options)
+    rig.goal_m = 0j
+    rig.run(1.1)
+    assert rig.engage()[0]
+    rig.run(1.1)
+    rig.sent.clear()
+    return rig
+
+
+def fall_silent(rig):
+    rig.linked = False
+    rig.run(2)
+    rig.linked = True
+    rig.run(2)
+    assert rig.rules.state is State.SILENT and rig.px4.failsafe
+
+
+@both_links
+@pytest.mark.parametrize("silent", [False, True])
+def test_a_battery_return_survives_engage_and_a_shutdown(link, silent):
+    rig = engaged(link)
+    if silent:
+        fall_silent(rig)
+    rig.px4.start_failsafe()
+    for wait_s in (0.05, 6):
+        rig.run(wait_s)
+        rig.call_engage()
+    rig.run(3)
+    rig.rules.leave()
+    rig.run(2)
+    assert rig.replies[-1][0] is False and "a failsafe has put PX4 in" in rig.replies[-1][1]
+    assert rig.px4.nav is Nav.RETURN and not any(orders.request for orders in rig.sent)
+
+
+@both_links
+@pytest.mark.parametrize("fallback", [Nav.POSITION, Nav.HOLD])
+def test_engage_recovers_from_our_own_silence_with_no_command(link, fallback):
+    rig = engaged(link, fallback=fallback, detector=link == "mavros")
+    fall_silent(rig)
+    assert rig.engage() == (True, "PX4 is in offboard mode")
+    rig.run(2)
+    assert rig.rules.state is State.FLYING and not any(orders.request for orders in rig.sent)
+
+
+@both_links
+@pytest.mark.parametrize("detector", [False, True])
+@pytest.mark.parametrize("restarted", [False, True])
+def test_landed_and_still_armed_it_stays_down(link, detector, restarted):
+    rig = Rig(link, 4.0, detector=detector, altitude_m=20)
+    rig.px4.move_origin(0j, -40)
+    rig.goal_m = 50j
+    rig.px4.request(Nav.LAND)
+    rig.run(8)
+    if restarted:
+        rig.restart()
+    rig.run(2)
+    success, why = rig.engage()
+    assert not success and "airborne" in why
+    assert rig.px4.request(Nav.OFFBOARD)
+    rig.run(3)
+    assert rig.px4.landed and rig.px4.armed and rig.rules.state is State.ON_GROUND
+
+
+@pytest.mark.parametrize(
+    "track, doubted",
+    [
+        ([(0, 50)], False),
+        ([(0, 10)], True),  # the map's zero need not be the ground
+        ([(0, 10), (0, 12.5)], False),
+        ([(0, 50), (0, 49.5)], False),
+        ([(0, 50), (0, 30)], True),  # on a roof?
+        ([(0, 50), (20, 40), (40, 30), (45, 30.5)], True),
+        ([(0, 50), (0, 30), (12, 30)], False),
+        ([(0, 50), (0, 1), (30, 1)], True),
+    ],
+)
+def test_without_a_land_detector_a_descent_counts_as_a_landing_until_it_moves_on(track, doubted):
+    ground = Ground()
+    for east_m, up_m in track:
+        ground.on_motion(motion := Motion(complex(east_m), up_m, 0), None, 0, parked=False)
+    assert bool(ground.doubt(motion, 0, in_control=False)) is doubted
+
+
+def test_a_land_detector_that_has_gone_quiet_is_not_believed():
+    ground = Ground()
+    ground.landed.put(False, 0)
+    for now_s, up_m in ((0, 30), (10, 20)):
+        ground.on_motion(motion := Motion(0j, up_m, 0), None, now_s, parked=False)
+    assert "no land detector" in ground.doubt(motion, 10, in_control=False)
+
+
+def test_heights_count_from_where_the_vehicle_stood_rather_than_from_home():
+    ground = Ground()
+    ground.on_home(7)
+    ground.on_motion(Motion(0j, 10, 0), None, 0, parked=True)
+    ground.on_motion(Motion(0j, 11, 0, climb_m_s=2), None, 1, parked=True)
+    ground.on_motion(Motion(0j, 70, 0), Shift(up_m=40), 2, parked=False)
+    ground.on_home(47)
+    assert ground.level_m == 50
+
+
+@both_links
+@pytest.mark.parametrize("altitude_m", [None, 30])
+@pytest.mark.parametrize("event", ["origin", "reset"])
+def test_the_true_height_is_kept(link, altitude_m, event):
+    rig = engaged(link, altitude_m=altitude_m)
+    rig.px4.move_origin(20j, -40) if event == "origin" else rig.px4.reset_height(6)
+    rig.run(3)
+    assert rig.rules.state is State.FLYING and rig.truth.up_m == pytest.approx(30, abs=0.1)
+
+
+@both_links
+@pytest.mark.parametrize("unseen", ["link", "restart"])
+def test_the_true_height_is_kept_through_a_new_origin_that_was_not_seen(link, unseen):
+    rig = engaged(link, altitude_m=30, fallback=Nav.HOLD)
+    rig.linked = False
+    rig.px4.move_origin(0j, -40)
+    rig.run(7)
+    rig.linked = True
+    if unseen == "restart":
+        rig.restart()
+    rig.run(1.1)
+    assert rig.engage()[0]
+    rig.run(3)
+    assert rig.truth.up_m == pytest.approx(30, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "modes, beats",
+    [
+        (["GUIDED"], False),
+        (["AUTO"], False),
+        (["STABILIZE"], False),
+        (["ACRO"], False),
+        (["CMODE(4)"], False),
+        ([""], False),
+        (["POSCTL", "GUIDED", "MANUAL"], False),
+        (["POSCTL", None, "MANUAL"], False),
+        (["STABILIZED"], True),
+        (["AUTO.LOITER", "ACRO", "CMODE(33751040)"], True),
+    ],
+)
+def test_over_mavros_nothing_is_sent_until_a_mode_shows_px4(modes, beats):
+    rules = Rig("mavros").rules
+    feed = Feed(rules)
+    for mode in modes:
+        fields = {"connected": mode is not None, "mode": mode or ""}
+        feed.on_state(SimpleNamespace(armed=True, system_status=4, **fields), 0)
+    feed.on_pose(Motion(0j, 50, 0), 0, 0)
+    assert rules.tick(0) == Orders(heartbeat=beats)
+    assert beats or "does not show that the autopilot is PX4" in rules.why
+
+
+@both_links
+@pytest.mark.parametrize("has_origin", [False, True])
+def test_a_fence_in_metres_stays_on_the_ground_when_the_origin_moves(link, has_origin):
+    rig = engaged(link, fence_radius_m=10)
+    rig.has_origin = has_origin
+    rig.restart()
+    rig.run(1.1)
+    rig.px4.move_origin(500j, 0)
+    rig.goal_m = 100 + 0j
+    rig.run(9)
+    assert rig.truth.place_m == pytest.approx(8, abs=0.5)
+
+
+@both_links
+def test_a_fence_file_follows_the_origin_and_its_hole_is_not_entered(link, tmp_path):
+    rig = engaged(link, fence_file=write_fence(tmp_path))
+    rig.px4.move_origin(300 - 200j, 0)
+    rig.goal_m = 33 - 4j
+    rig.run(16)
+    assert 5 < rig.truth.place_m.real < 20 and "convex part" in rig.rules.bounds.keeper.note
+
+
+@pytest.mark.parametrize(
+    "fault, words", [("file", "nowhere.plan"), ("origin", "no place"), ("hole", "the vehicle is")]
+)
+def test_a_fence_that_cannot_be_kept_stops_engage_and_the_switch_only_holds(fault, words, tmp_path):
+    name = str(tmp_path / "nowhere.plan") if fault == "file" else write_fence(tmp_path)
+    rig = Rig("dds", 30.0, fence_file=name, hand_back_s=1)
+    rig.has_origin, rig.goal_m = fault != "origin", 0j
+    rig.px4.fly_by_hand((23, -3, 30))
+    rig.run(12)
+    success, why = rig.engage()
+    assert not success and words in why
+    rig.px4.request(Nav.OFFBOARD)
+    rig.run(3)
+    assert rig.px4.nav is Nav.HOLD and rig.truth.place_m == pytest.approx(23 - 3j, abs=0.5)
