@@ -5,8 +5,8 @@ import numpy as np
 from uav_robust_bf.antenna.table import Table
 from uav_robust_bf.numeric import Floats
 
-# In wavelengths, RMS. Coupling alone moves phase centres by less than the first.
-_NEAR, _FAR = 0.1, 0.35
+# In wavelengths, RMS: how far coupling moves phase centres, and how far a reflector may.
+_NEAR, _FAR = 0.1, 0.3
 _CLEARLY = 2.5  # times better must another reading fit
 _MIRRORS = {
     "mirrored in y: does φ turn the other way, or is left taken for right?": np.diag([1, -1, 1]),
@@ -65,7 +65,7 @@ def likely_mistake(seen: Floats, stated: Floats) -> str | None:
         return f"the phases are those of the elements' positions {cause}"
     centred = stated - stated.mean(axis=0)
     scale = float(np.sum(seen * centred) / max(np.sum(centred**2), 1e-12))
-    if abs(scale - 1) > 0.2 and scale > 0.05 and fits_better(scale * stated):
+    if is_far(seen, stated) and scale > 0.05 and fits_better(scale * stated):
         return (
             f"the phases are those of {scale:.2g} times the elements' spacing: "
             "is the file for another frequency, or another layout?"
@@ -81,7 +81,7 @@ def reading_error(table: Table) -> float:
     """An estimate of ‖δ‖/‖g‖ between the table's points, over all but the worst 5% of its power.
 
     Every other point is read from a table of the rest. Halving the step cuts a cubic's error by
-    up to 16; a fourth power would flatter a table that is barely fine enough.
+    up to 16, and by less as the ripples near the step. The factor fits NEC's runs at 2° to 15°.
     """
     rows, columns = (np.unique(np.r_[0:size:2, size - 1]) for size in table.fields.shape[1:])
     if min(len(rows), len(columns)) < 4:
@@ -96,7 +96,8 @@ def reading_error(table: Table) -> float:
     errors = np.sqrt(np.sum(np.abs(read - table.fields) ** 2, axis=0) / power).ravel()
     order = np.argsort(errors)
     held = np.cumsum((power * table.areas_sr()).ravel()[order])
-    return float(errors[order][np.searchsorted(held, 0.95 * held[-1])]) / 8
+    halved = min(float(errors[order][np.searchsorted(held, 0.95 * held[-1])]), 1.0)
+    return halved * max(1 / 8, halved**2)
 
 
 def radiated_share(table: Table) -> Floats:

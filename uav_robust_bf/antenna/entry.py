@@ -73,6 +73,11 @@ class ArrayEntry(Schema):
             raise ValueError(f"there must be 1 to {MAX_ELEMENTS} elements, got {len(items)}")
         return items
 
+    @field_validator("element", "polarisation", "phase_origin", mode="before")
+    @classmethod
+    def _in_any_case(cls, word: object) -> object:
+        return word.lower() if isinstance(word, str) else word
+
     @model_validator(mode="after")
     def _is_one_array(self) -> "ArrayEntry":
         layouts = [key for key in _LAYOUT_KEYS if getattr(self, key)]

@@ -29,6 +29,9 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
     lines = [line for line in filled_lines(text) if line[1].strip(',;\t|" ')]
     start, delimiter, columns = _header(lines)
     body = [line for line in lines[start + 1 :] if line[1][0] != "#" and line[1] != lines[start][1]]
+    units = body.pop(0)[1] if body and not re.search(r"\d", body[0][1]) else ""
+    if "rad" in units.lower():
+        raise InputError("its units say radians; they must be degrees")
     if not body:
         raise InputError("is cut short: it has no rows under its header")
     rows = numbers(list(_cells(body, delimiter, columns, lines[start][1])), len(columns))
