@@ -1,4 +1,4 @@
-"""Antennas in closed form, and the SINR that weights give through them. No product maths is used."""
+"""Antennas in closed form, and the SINR that weights give through them, with no product maths."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -81,7 +81,8 @@ def at_the_bounds(
 ):
     """Where B users may seem to be, in the body frame: (B, samples, 3).
 
-    Each error is drawn by itself, and is at its bound two times in three.
+    Each error is at its bound two times in three. For half of the points, the jitter carries the
+    ray further the way that the other errors took it.
     """
     shape = (len(offset_m), samples)
 
@@ -94,6 +95,8 @@ def at_the_bounds(
     offsets = np.stack([level.real, level.imag, offset_m[:, 2:] + within(height_m)], axis=-1)
     body = in_body(offsets, attitude_rad)
     aside = np.cross(body, rng.standard_normal(body.shape))
+    outwards = np.cross(np.cross(in_body(offset_m[:, None], attitude_rad), body), body)
+    aside[:, ::2] = outwards[:, ::2] + 1e-6 * aside[:, ::2]
     aside *= np.linalg.norm(body, axis=-1, keepdims=True) / np.linalg.norm(
         aside, axis=-1, keepdims=True
     )

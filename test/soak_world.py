@@ -197,7 +197,7 @@ class Soak:
             self._flood_until = self._slot + 5
 
     def _judge(self):
-        """Hold each beam to its certificate at the stated bounds, and to its target in the world."""
+        """Hold each beam to its certificate at its bounds, and to its target in the world."""
         pending, self._pending = self._pending, []
         for size in {len(decision.beams.users) for decision, _, _ in pending}:
             self._judge_alike([each for each in pending if len(each[0].beams.users) == size], size)

@@ -13,8 +13,8 @@ from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.logs.recordings import Flight, Track
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 from uav_robust_bf.sim.recorded import RecordedUser, RecordedVehicle
-from uav_robust_bf.sim.score import Scorer, Transmission, Truth
-from uav_robust_bf.sim.users import Walker
+from uav_robust_bf.sim.score import Scorer, Transmission, Truth, chain_gains
+from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M, Walker
 
 GLOBE = TangentPlane(47.0, 8.0)
 OVERHEAD = Truth(0.0, Pose(), {"a": (0.0, 0.0)})
@@ -35,6 +35,14 @@ def test_a_walkers_error_is_mostly_bias_and_as_large_as_it_states():
     assert np.std(np.diff(errors, axis=0)) < 0.6 * math.sqrt(2) * np.std(errors)
     assert np.linalg.norm(np.diff(places, axis=0), axis=1).max() == pytest.approx(1.0)
     assert 10 < np.linalg.norm(np.subtract(places, (100, 50)), axis=1).max() <= 15
+
+
+def test_a_walker_states_an_altitude_only_with_a_height_and_as_well_as_it_says():
+    assert math.isnan(Walker("a", (0, 0), GLOBE).step(1.0, 0.0).fix.altitude_m)
+    walker = Walker("a", (0, 0), GLOBE, period_s=30.0, up_m=60.0)
+    fixes = [walker.step(30.0, 0.0).fix for _ in range(2000)]
+    errors = np.array([fix.altitude_m for fix in fixes]) - ORIGIN_ALTITUDE_M - 60
+    assert np.mean(errors**2) == pytest.approx(fixes[0].up_variance_m2, rel=0.15)
 
 
 def test_a_recorded_user_is_moved_and_walks_between_its_fixes():
@@ -89,6 +97,25 @@ def test_the_score_matches_the_closed_form(sinr_db, met):
 def test_a_jolt_counts_only_while_the_weights_are_valid(time_s, met):
     jolt = replace(OVERHEAD, time_s=time_s, pose=Pose(pitch_rad=0.2))
     assert score_of(overhead_beam(10.5), OVERHEAD, jolt).slots_met == met
+
+
+def test_a_user_halfway_up_gets_six_decibels_more():
+    score = score_of(overhead_beam(10), replace(OVERHEAD, ups_m={"a": 50.0}))
+    assert score.lowest_db == {"a": pytest.approx(16.02, abs=0.01)}
+
+
+def test_the_true_chains_are_off_by_the_response_error():
+    scorer = Scorer(Array(response_error=0.2), -110.0, seed=3)
+    scorer.add(overhead_beam(10), OVERHEAD)
+    scorer.observe(replace(OVERHEAD, time_s=1.0))
+    chains = chain_gains(0.2, 3)
+    assert np.abs(chains - 1) == pytest.approx(0.2)
+    assert scorer.score.lowest_db["a"] == pytest.approx(10 + 20 * np.log10(abs(chains[:6].mean())))
+
+
+def test_only_a_row_takes_weights_of_any_length():
+    pair = Scorer(Array(2, positions_m=((0, 0, 0), (0, 1, 0))), -110.0)
+    assert Scorer(Array(), -110.0).fits(3) and pair.fits(2) and not pair.fits(3)
 
 
 def test_weights_that_arrive_expired_or_are_for_strangers_do_not_count():

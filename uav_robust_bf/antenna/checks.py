@@ -37,7 +37,7 @@ def phase_centres(table: Table) -> Floats:
         ]
         weighted = steps.T * np.abs(pairs) * density
         centres.append(np.linalg.lstsq(weighted @ steps, weighted @ np.angle(pairs), 1e-6)[0])
-    return np.array(centres) / (2 * np.pi)
+    return np.asarray(np.array(centres) / (2 * np.pi))
 
 
 def misfit(one: Floats, other: Floats) -> float:

@@ -54,7 +54,8 @@ class RingEntry(Schema):
     def places_m(self, wavelength_m: float) -> Floats:
         radius_m = self.radius_m or wavelength_m / (4 * math.sin(math.pi / self.elements))
         angles = 2 * np.pi * np.arange(self.elements) / self.elements
-        return radius_m * np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+        x, y = radius_m * np.cos(angles), radius_m * np.sin(angles)
+        return np.column_stack([x, y, np.zeros_like(x)])
 
 
 class MountingEntry(Schema):

@@ -95,7 +95,7 @@ def tabulate(theta_deg: Floats, phi_deg: Floats, fields: Complexes) -> Table:
 
 def _folded(theta: Floats, phi: Floats, fields: Complexes) -> tuple[Floats, Floats, Complexes]:
     """(−θ, φ) is the direction (θ, φ + 180°), where the unit vectors of θ and φ are reversed."""
-    theta = np.round(np.where(np.abs(theta) > 180, (theta + 180) % 360 - 180, theta), 3)
+    theta = np.where(np.abs(theta) > 180, (theta + 180) % 360 - 180, theta).round(3)
     over = theta < 0
     if over.any():  # a cut through a pole gives it for both halves
         poles = theta % 180 == 0
@@ -105,7 +105,8 @@ def _folded(theta: Floats, phi: Floats, fields: Complexes) -> tuple[Floats, Floa
             keep = (np.arange(len(theta)) < len(poles)) | (theta == 0) | (theta.min() > -180)
             theta, phi, fields, over = theta[keep], phi[keep], fields[keep], over[keep]
     signs = np.where(over & (fields.shape[1] == 2), -1, 1)
-    return np.abs(theta), np.round((phi + 180 * over) % 360, 3) % 360, fields * signs[:, None]
+    phi = np.asarray(np.round((phi + 180 * over) % 360, 3) % 360)
+    return np.abs(theta), phi, fields * signs[:, None]
 
 
 def _check_steps(name: str, angles_deg: Floats) -> None:

@@ -47,7 +47,8 @@ def disc_rays(widest_deg: float, columns: int, rows: int) -> Floats:
     steps = (np.radians(widest_deg) * (2 * np.arange(n) + 1 - n) / n for n in (columns, rows))
     x, y = (each.ravel() for each in np.meshgrid(*steps))
     angle = np.hypot(x, y)
-    return np.column_stack([x, y, -np.cos(angle)]) * np.sinc(np.outer(angle / np.pi, [1, 1, 0]))
+    shrink = np.sinc(angle / np.pi)
+    return np.column_stack([x * shrink, y * shrink, -np.cos(angle)])
 
 
 def beam_power_w(array: Array, weights: Complexes, rays: Floats) -> Floats:

@@ -2,6 +2,7 @@ import math
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
 
@@ -11,6 +12,8 @@ from builtin_interfaces.msg import Time
 from rclpy.serialization import deserialize_message, serialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
+from uav_robust_bf.beamforming.geometry import channels
+from uav_robust_bf.beamforming.model import Slot
 from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.ros.beams.markers import markers
@@ -60,6 +63,32 @@ def test_each_beam_points_at_its_user_and_covers_it(scene):
         tip_m = min(math.dist((p.x, p.y, p.z), place) for p in lobe.points)
         assert tip_m < 0.3 * math.dist((0, 0, 100), place)
         assert min(math.dist((p.x, p.y, p.z), place) for p in tiles.points) < tiles.scale.x
+
+
+def test_a_grids_beams_reach_users_on_a_hill(repo_dir):
+    scenario = load_scenario(repo_dir / "examples/hill.yaml")
+    cell, pose = scenario.cell(), scenario.pose()
+    places = [(user.east_m, user.north_m, user.up_m) for user in cell.users]
+    weights = 2e-6 * np.linalg.pinv(channels(cell.array, pose, places))
+    beams = Slot(cell.users, weights, (10.0,) * len(places), True)
+    scene = on_the_wire(Decision(0, Status.OK, "", 0, 1, pose, beams, pose, cell), None)
+    for k, place in enumerate(places):
+        lobe, tiles = named(scene, "beams")[k], named(scene, "coverage")[k]
+        tip_m = min(math.dist((p.x, p.y, p.z), place) for p in lobe.points)
+        assert tip_m < 0.3 * math.dist((0, 0, pose.altitude_m), place)
+        assert min(math.dist((p.x, p.y, p.z), place) for p in tiles.points) < tiles.scale.x
+        assert named(scene, "users")[k].pose.position.z == place[2]
+
+
+def test_a_fence_shows_its_holes_and_the_part_flown():
+    ring = np.array([[0, 0], [9, 0], [0, 9], [0, 0]], float)
+    fence = Fence(corners_m=ring[:3], outlines_m=(20 * ring, ring + 20), is_part=True)
+    scene = on_the_wire(Decision(0, Status.STALE_INPUT, "", 0, 1), fence)
+    assert [(m.ns, m.points[1].x) for m in scene[1:4]] == [
+        ("fence", 180),
+        ("fence", 29),
+        ("part flown", 9),
+    ]
 
 
 def test_stale_input_shows_its_status_and_no_beams():

@@ -9,9 +9,10 @@ pytest.importorskip("uav_robust_bf.msg")
 
 import synthetic_logs
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseArray, PoseStamped
 from harness import PATIENCE_S, RELIABLE, node_command
 from rclpy.duration import Duration
+from sensor_msgs.msg import NavSatFix
 
 from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.msg import BeamWeights, UserReport
@@ -38,12 +39,16 @@ def test_a_seed_gives_one_world(graph):
     assert one == again != other
 
 
-def test_it_scores_what_users_get_and_not_what_the_message_claims(graph):
+def test_it_scores_what_users_get_and_not_what_the_message_claims(graph, tmp_path):
     reports = graph.record(DiagnosticArray, "/diagnostics")
     still = {"walk_speed_m_s": 0, "gust_m_s": 0, "wind_m_s": [0, 0]}
-    mock = graph.start("mock_node", users_m=[0, 0], noise_dbm=-100, **still)
-    # Straight below, 100 m away, six equal weights give N²w²(λ/4πd)²/σ².
-    weight = math.sqrt(10**0.7 * 1e-13) * 4 * math.pi * 100 / (299_792_458 / 2.4e9) / 6
+    (tmp_path / "patches.yaml").write_text("{grid: {rows: 2, columns: 3}, element: patch}")
+    truth = {"array_file": tmp_path / "patches.yaml", "users_m": [0, 0], "users_up_m": [40]}
+    places = graph.record(PoseArray, "mock_node/true_users")
+    fixes = graph.record(NavSatFix, "fix"), graph.record(UserReport, "user_reports", RELIABLE)
+    mock = graph.start("mock_node", noise_dbm=-100, gnss_sigma_m=0.01, **truth, **still)
+    # Straight below, 60 m away, six equal weights give 4N²w²(λ/4πd)²/σ².
+    weight = math.sqrt(10**0.7 * 1e-13 / 4) * 4 * math.pi * 60 / (299_792_458 / 2.4e9) / 6
 
     def boast(length):
         return BeamWeights(
@@ -61,6 +66,9 @@ def test_it_scores_what_users_get_and_not_what_the_message_claims(graph):
     graph.wait_for(lambda: score(reports).get("ok_slots"), "a score")
     assert score(reports)["sinr_db user1"] == pytest.approx(7, abs=0.01)
     assert score(reports)["ok_slots_met"] == 0
+    assert graph.next(places).poses[0].position.z == 40
+    vehicle, report = map(graph.next, fixes)
+    assert vehicle.altitude - report.fix.altitude == pytest.approx(60, abs=0.1)
     assert "Traceback" not in mock.output
 
 

@@ -6,8 +6,10 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from uav_robust_bf.beamforming.coverage import margin_db
-from uav_robust_bf.beamforming.geometry import sinr_db
+from uav_robust_bf.beamforming.coverage import ground_m, margin_db, user_rays
+from uav_robust_bf.beamforming.geometry import channels, sinr_db
+from uav_robust_bf.beamforming.model import Slot
+from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.solving import solve
 from uav_robust_bf.studies.pictures.cell import draw_cell
@@ -115,3 +117,26 @@ def test_an_interrupted_picture_leaves_the_old_one(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         draw_cell(tmp_path / "cell.png", result.cell, result.pose, result.slots)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_grid_on_a_hill_is_drawn_inside_its_fence(tmp_path, repo_dir, texts):
+    scenario = load_scenario(repo_dir / "examples/hill.yaml")
+    cell, pose = scenario.cell(), scenario.pose()
+    cell = replace(cell, users=(*cell.users[:3], replace(cell.users[3], id="$x^{$")))
+    places = np.array([(user.east_m, user.north_m, user.up_m) for user in cell.users])
+    np.testing.assert_allclose(ground_m(cell, places[:, :2]), places, atol=1e-6)
+    weights = 2e-6 * np.linalg.pinv(channels(cell.array, pose, places))
+    ring = np.array([[0, 0], [90, 0], [0, 90], [0, 0]], float)
+    fence = Fence(corners_m=ring[:3], outlines_m=(2 * ring,), is_part=True)
+    draw_cell(
+        tmp_path / "a.png", cell, pose, [Slot(cell.users, weights, (10,) * 4, True)], None, fence
+    )
+    assert {"ridge +35 m", "\\$x^{\\$\nSINR ≥ 10.0 dB", "geofence", "part flown"} <= set(texts)
+
+
+def test_a_users_patch_spans_its_disc_and_the_jitter():
+    scenario = load_scenario({"users": [{"east_m": 0, "north_m": 0, "radius_m": 100}]})
+    cell = scenario.cell()
+    rays, range_m = user_rays(cell, scenario.pose(), cell.users[0])
+    assert np.arccos(-rays[..., 2]).max() == pytest.approx(np.pi / 4 + 0.05, abs=1e-3)
+    assert range_m == pytest.approx(100 * np.sqrt(2))

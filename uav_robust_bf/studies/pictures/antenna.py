@@ -27,7 +27,8 @@ def draw_antenna(path: str | Path, array: Array, name: str) -> None:
     with figure_file(path, 13, 7.5) as figure:
         count = f"{array.elements} element{'s' * (array.elements > 1)}"
         figure.suptitle(f"{label(name)}: {count} at {array.carrier_hz / 1e6:g} MHz", fontsize=14)
-        left, right = figure.subfigures(1, 2, width_ratios=[1, 2.2])
+        parts = figure.add_gridspec(1, 2, width_ratios=[1, 2.2])
+        left, right = figure.add_subfigure(parts[0]), figure.add_subfigure(parts[1])
         _draw_layout(left, array.places_m)
         _draw_patterns(right, array)
 

@@ -63,7 +63,8 @@ def _fan(array: Array) -> Floats:
     """A ray in the body frame for each value of u."""
     axis = pointer(array, Pose())
     across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    return np.outer(_U, axis) + np.outer(np.sqrt(1 - _U**2), across / np.linalg.norm(across))
+    across /= np.linalg.norm(across)
+    return np.asarray(np.outer(_U, axis) + np.outer(np.sqrt(1 - _U**2), across))
 
 
 def _intervals(cell: Cell, pose: Pose, slot: Slot) -> Floats:

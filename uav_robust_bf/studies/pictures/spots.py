@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import SubFigure
@@ -59,5 +60,5 @@ def _outline(cell: Cell, pose: Pose, user: User) -> Floats:
     """The edge of a user's patch on the disc. A heading error bends it, so it is no one hull."""
     rows = list(on_disc(user_rays(cell, pose, user)[0]))
     pairs = [np.vstack(pair) for pair in pairwise(rows)] or rows
-    patch = unary_union([MultiPoint(points).convex_hull.buffer(0.2) for points in pairs])
+    patch: Any = unary_union([MultiPoint(points).convex_hull.buffer(0.2) for points in pairs])
     return np.array(patch.exterior.coords)
