@@ -35,7 +35,8 @@ def test_px4s_frames_become_ros_frames(read):
 
 def test_resets_are_flagged_once_when_a_counter_wraps(read):
     counter = np.where(TIME_S < 11, 255, 0)
-    topics = flight_topics(TIME_S, resets=counter)
+    jumped = TIME_S >= 11
+    topics = flight_topics(TIME_S, resets=counter, ned=(3 * jumped, -2 * jumped, -100))
     shift = {"uint8_t xy_reset_counter": counter, "float[2] delta_xy": [(3, -2)] * 40}
     topics["vehicle_local_position"][1].update(shift, **{"float delta_z": 9.0})
     flight = read(topics)
@@ -45,11 +46,12 @@ def test_resets_are_flagged_once_when_a_counter_wraps(read):
 
 def test_the_estimators_variances_raise_the_attitude_error(read):
     topics = flight_topics(TIME_S)
-    assert read(topics).attitudes[5].error_rad == 0
+    assert read(topics).attitudes[5].heading_error_rad == 0
     topics["vehicle_local_position"][1].update(
         {"float heading_var": 0.01, "float tilt_var": np.nan}
     )
-    assert read(topics).attitudes[5].error_rad == pytest.approx(0.2576)
+    sample = read(topics).attitudes[5]
+    assert (sample.heading_error_rad, sample.error_rad) == pytest.approx((0.2576, 0))
 
 
 def test_invalid_positions_are_left_out(read):

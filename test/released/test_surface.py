@@ -12,7 +12,7 @@ from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
 from uav_robust_bf.ros.topics import TOPICS
 
 # Defaults whose released value gave wrong results, each with its reason.
-CORRECTED_DEFAULTS = {}
+CORRECTED_DEFAULTS = {"parameter bf_node ground_z_m": "local z = 0 need not be the ground"}
 
 
 @pytest.fixture(scope="module")

@@ -7,10 +7,10 @@ import pytest
 from pyulog import ULog
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.ros.px4.convert import heading_of
-from uav_robust_bf.ros.px4.settings import Px4Settings
+from uav_robust_bf.planner.feeds.px4_fields import heading_of
 from uav_robust_bf.schema import validate
 from uav_robust_bf.sensing.heading import HeadingDrift
+from uav_robust_bf.sensing.settings import SensingSettings
 
 STILL = {"heading": 3.0, "unaided_heading": -1.0, "v_xy_valid": True, "vx": 0.0, "vy": 0.0}
 STILL |= {"heading_reset_counter": 255, "delta_heading": 0.0}
@@ -104,13 +104,13 @@ def test_without_the_gyros_heading_there_is_no_sample(fields):
 @pytest.mark.parametrize("value", [-1e-4, 2, math.nan])
 def test_an_impossible_gyro_drift_is_refused(value):
     with pytest.raises(InputError, match="gyro_drift_rad_s"):
-        validate(Px4Settings, {"gyro_drift_rad_s": value})
+        validate(SensingSettings, {"gyro_drift_rad_s": value})
 
 
 def test_a_real_vehicle_shows_none_on_take_off_and_some_once_its_heading_moves(data_dir):
     flight = ULog(str(data_dir / "ulog/px4ulogrs_quadrotor_local.ulg"), ["vehicle_local_position"])
     log = flight.get_dataset("vehicle_local_position").data
-    drift, sizes_rad = HeadingDrift(Px4Settings().gyro_drift_rad_s), {}
+    drift, sizes_rad = HeadingDrift(SensingSettings().gyro_drift_rad_s), {}
     for k, time_s in enumerate(log["timestamp"] / 1e6):
         drift.add(heading_of(SimpleNamespace(**{n: log[n][k].item() for n in STILL})), time_s)
         sizes_rad[time_s] = drift.size_rad

@@ -10,6 +10,8 @@ from uav_robust_bf.beamforming.model import Pose
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
+LEVEL: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
 
 def wrap_rad(angle_rad: float) -> float:
     """The same direction, within ±π. NaN if the angle is not finite."""
@@ -39,6 +41,39 @@ def px4_quaternion_from_ros(xyzw: Sequence[float]) -> Quaternion:
     """The FLU-to-ENU rotation (x, y, z, w) as PX4's FRD-to-NED rotation (w, x, y, z)."""
     x, y, z, w = (float(part) * math.sqrt(0.5) for part in xyzw)
     return w + z, x + y, x - y, w - z
+
+
+def unit(xyzw: Quaternion) -> Quaternion | None:
+    """The same rotation at unit length. None if it is too far from that to be meant as one."""
+    x, y, z, w = xyzw
+    length = math.hypot(x, y, z, w)
+    return (x / length, y / length, z / length, w / length) if 0.9 < length < 1.1 else None
+
+
+def inverse(unit_xyzw: Quaternion) -> Quaternion:
+    x, y, z, w = unit_xyzw
+    return -x, -y, -z, w
+
+
+def product(outer_xyzw: Quaternion, inner_xyzw: Quaternion) -> Quaternion:
+    (a, b, c, d), (x, y, z, w) = outer_xyzw, inner_xyzw
+    return (
+        d * x + a * w + b * z - c * y,
+        d * y + b * w + c * x - a * z,
+        d * z + c * w + a * y - b * x,
+        d * w - a * x - b * y - c * z,
+    )
+
+
+def angle_between_rad(one: Quaternion, other: Quaternion) -> float:
+    """Of the least turn from one unit quaternion to the other."""
+    (a, b, c, d), (x, y, z, w) = one, other
+    return 2 * math.acos(min(abs(a * x + b * y + c * z + d * w), 1.0))
+
+
+def yaw_of_quaternion(xyzw: Quaternion) -> float:
+    x, y, z, w = xyzw
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def rotated(unit_xyzw: Quaternion, vector: Vector) -> Vector:

@@ -1,10 +1,13 @@
 """What a log holds, once read. Samples are whole, valid and in order of time."""
 
 import bisect
+import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 from uav_robust_bf.geo.globe import Projection
+from uav_robust_bf.sensing.ground import Ground
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 
 
@@ -33,6 +36,21 @@ class Flight:
         later = bisect.bisect(self.origins, time_s, lo=1, key=lambda origin: origin[0])
         return self.origins[later - 1][1]
 
+    def ground_up_m(self, time_s: float) -> float:
+        """The ground in the map as it was then: where the vehicle stood, or its home, or 0."""
+        later = bisect.bisect(self._grounds, time_s, lo=1, key=lambda ground: ground[0])
+        return self._grounds[later - 1][1]
+
+    @cached_property
+    def _grounds(self) -> list[tuple[float, float]]:
+        ground, found = Ground(None), []
+        for at in self.positions:
+            origin_m = (at.origin_sea_m, 0.0) if math.isfinite(at.origin_sea_m) else None
+            ground.add(at, at.reset_shift_m[2] if at.reset_shift_m else 0.0, origin_m)
+            found.append((at.time_s, ground.likeliest_m, ground.is_known))
+        known = [(time_s, up_m) for time_s, up_m, is_known in found if is_known]
+        return known or [(time_s, up_m) for time_s, up_m, _ in found] or [(-math.inf, 0.0)]
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -42,6 +60,7 @@ class Track:
     fixes: tuple[Fix, ...]  # one or more
     dated: bool = True
     notes: tuple[str, ...] = ()
+    has_datum: bool = True  # altitudes are over the ellipsoid; if not, they may be over the sea
 
 
 def skipped_notes(name: str, skipped: Counter[str]) -> list[str]:

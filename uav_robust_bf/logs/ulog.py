@@ -1,8 +1,12 @@
 """A PX4 ULog as the samples that the node would have received."""
 
+import heapq
+import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,44 +14,121 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from uav_robust_bf.files.text import file_error
-from uav_robust_bf.geo.frames import enu_from_ned, ros_quaternion_from_px4
-from uav_robust_bf.geo.globe import Projection, Px4Sphere
+from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.logs.recordings import Flight, skipped_notes
 from uav_robust_bf.logs.ulog_file import Topic, read_topics
-from uav_robust_bf.sensing.heading import GYRO_DRIFT_RAD_S, HeadingDrift, heading_from_px4
-from uav_robust_bf.sensing.jitter import estimator_error_rad
+from uav_robust_bf.planner.feeds.px4_estimate import Px4Estimate
+from uav_robust_bf.planner.feeds.px4_fields import origin_of
+from uav_robust_bf.sensing.heading import GYRO_DRIFT_RAD_S
 from uav_robust_bf.sensing.samples import Attitude, Position
 
 _GNSS_TOPICS = ["vehicle_gps_position", "sensor_gps"]
 _QUATERNION = ["q[0]", "q[1]", "q[2]", "q[3]"]
-_FARTHEST_M = 1e7
 _UTC_RANGE_S = (9e8, 5e9)  # 1998 to 2128
+
+
+def _each(names: str, default: float | None) -> dict[str, float | None]:
+    return dict.fromkeys(names.split(), default)
+
+
+# The fields that are read, and what stands for one that a release lacks; None leaves it out.
+# Of messages with one stamp, those listed first come first.
+_FIELDS = {
+    "vehicle_status": _each("arming_state", 0) | _each("takeoff_time", None),
+    "vehicle_land_detected": _each("landed", 0),
+    "home_position": _each("alt z", math.nan) | _each("valid_alt valid_lpos manual_home", 0),
+    "vehicle_local_position": _each("x y z vx vy vz eph epv ref_lat ref_lon ref_alt", math.nan)
+    | _each("xy_valid z_valid", 1)
+    | _each("v_xy_valid v_z_valid xy_global z_global dist_bottom", 0)
+    | _each("heading heading_var tilt_var unaided_heading", 0)
+    | _each("xy_reset_counter z_reset_counter heading_reset_counter", 0)
+    | _each("delta_xy[0] delta_xy[1] delta_z delta_heading", 0),
+    "vehicle_gps_position": _each("fix_type eph epv lat lon alt_ellipsoid", 0)
+    | _each("longitude_deg altitude_ellipsoid_m", 0)
+    | _each("latitude_deg", None),
+    "vehicle_attitude": _each(" ".join(_QUATERNION), math.nan) | _each("quat_reset_counter", 0),
+}
 
 
 def read_flight(path: str | Path, gyro_drift_rad_s: float = GYRO_DRIFT_RAD_S) -> Flight:
     """Read what is whole. Raises InputError if that leaves no attitude."""
     name = Path(path).name
-    topics, notes = read_topics(path, ["vehicle_attitude", "vehicle_local_position", *_GNSS_TOPICS])
+    topics, notes = read_topics(path, [*_FIELDS, "sensor_gps"])
+    topics.setdefault("vehicle_gps_position", topics.get("sensor_gps", {}))
     skipped: Counter[str] = Counter()
     with np.errstate(all="ignore"):  # damaged floats may be signalling NaNs
         attitude = _checked(topics, "vehicle_attitude", _QUATERNION, skipped)
         local = _checked(topics, "vehicle_local_position", ["x", "y", "z", "xy_valid"], skipped)
-        unit = np.abs(np.linalg.norm(_columns(attitude, _QUATERNION), axis=1) - 1) < 0.01
+        lengths = np.linalg.norm([attitude[part].astype(float) for part in _QUATERNION], axis=0)
+        unit = np.abs(lengths - 1) < 0.01
         skipped["attitude samples that are no rotation"] = int(np.sum(~unit))
         if unit.sum() < 2:
             damage = f" ({notes[0].removeprefix(f'{name}: ').rstrip('.')})" if notes else ""
             raise file_error(path, f"holds no vehicle_attitude stream{damage}")
-        valid = _valid(local)
-        skipped["position samples that are not valid"] = int(np.sum(~valid))
-        return Flight(
-            name,
-            _attitudes(_rows(attitude, unit), local, gyro_drift_rad_s),
-            _positions(_rows(local, valid)),
-            tuple(local["time_s"][1:][valid[:-1] & ~valid[1:]].tolist()),
-            _origins(_rows(local, valid)),
-            _utc_offset_s(topics),
-            (*notes, *skipped_notes(name, skipped)),
-        )
+        streams = {each: _in_order(topics.get(each, {})) for each in _FIELDS}
+        streams |= {"vehicle_attitude": _rows(attitude, unit), "vehicle_local_position": local}
+        flight = _played(name, streams, Px4Estimate(gyro_drift_rad_s))
+        invalid = len(local["time_s"]) - len(flight.positions)
+        skipped["position samples that are not valid"] = invalid
+        all_notes = (*notes, *skipped_notes(name, skipped))
+        return replace(flight, utc_offset_s=_utc_offset_s(topics), notes=all_notes)
+
+
+def _played(name: str, streams: dict[str, Topic], estimate: Px4Estimate) -> Flight:
+    attitudes: list[Attitude] = []
+    positions: list[Position] = []
+    lost_s: list[float] = []
+    origins: list[tuple[float, Projection]] = []
+    was_valid = False
+    messages = (_messages(topic, stream) for topic, stream in streams.items())
+    for time_s, topic, message in heapq.merge(*messages, key=lambda each: each[0]):
+        if topic == "vehicle_attitude":
+            attitudes.append(estimate.attitude(message, time_s))
+        elif topic != "vehicle_local_position":
+            estimate.handlers[topic](message, time_s)
+        elif position := estimate.position(message, time_s, time_s):
+            positions.append(position)
+            was_valid, origin = True, origin_of(message)
+            if origin and (not origins or origin != origins[-1][1]):
+                origins.append((time_s, origin))
+        elif was_valid:
+            was_valid = False
+            lost_s.append(time_s)
+    return Flight(name, tuple(attitudes), _with_a_home(positions), tuple(lost_s), tuple(origins))
+
+
+def _with_a_home(positions: list[Position]) -> tuple[Position, ...]:
+    """A log begins after the node saw the vehicle stand. If it shows no home, a landing must do."""
+    shifted_m = 0.0
+    for at in positions:
+        if math.isfinite(at.home_up_m):
+            break
+        shifted_m += at.reset_shift_m[2] if at.reset_shift_m else 0.0
+        if at.landed:
+            return replace(positions[0], home_up_m=at.up_m - shifted_m), *positions[1:]
+    return tuple(positions)
+
+
+def _messages(name: str, topic: Topic) -> Iterator[tuple[float, str, SimpleNamespace]]:
+    """Each row with its time, shaped as the message that DDS would carry."""
+    times_s, columns = topic["time_s"].tolist(), {}
+    for field, default in _FIELDS[name].items():
+        if field in topic:
+            columns[field] = topic[field].tolist()
+        elif default is not None:
+            columns[field] = [default] * len(times_s)
+    for array in ("q", "delta_xy"):
+        if parts := [columns.pop(each) for each in list(columns) if each.startswith(f"{array}[")]:
+            columns[array] = list(zip(*parts, strict=True))
+    for time_s, *row in zip(times_s, *columns.values(), strict=True):
+        yield time_s, name, SimpleNamespace(**dict(zip(columns, row, strict=True)))
+
+
+def _in_order(topic: Topic) -> Topic:
+    if "timestamp" not in topic:
+        return {"time_s": np.zeros(0)}
+    time_s = topic["timestamp"] / 1e6
+    return _rows({**topic, "time_s": time_s}, np.argsort(time_s, kind="stable"))
 
 
 def _checked(topics: dict[str, Topic], name: str, needs: list[str], skipped: Counter[str]) -> Topic:
@@ -68,76 +149,6 @@ def _checked(topics: dict[str, Topic], name: str, needs: list[str], skipped: Cou
 
 def _rows(topic: Topic, which: NDArray[Any]) -> Topic:
     return {field: values[which] for field, values in topic.items()}
-
-
-def _columns(topic: Topic, fields: list[str], default: float = np.nan) -> NDArray[np.float64]:
-    """Rows × fields. Fields differ between PX4 releases, and missing ones get the default."""
-    missing = np.full(len(topic["time_s"]), default)
-    return np.column_stack([topic.get(field, missing).astype(float) for field in fields])
-
-
-def _changed(topic: Topic, counter: str) -> NDArray[np.bool_]:
-    counts = _columns(topic, [counter], 0)[:, 0]
-    return np.asarray(np.diff(counts, prepend=counts[:1]) != 0)
-
-
-def _valid(local: Topic) -> NDArray[np.bool_]:
-    flagged = np.all(_columns(local, ["xy_valid", "z_valid"], 1) != 0, axis=1)
-    finite = np.all(np.abs(_columns(local, ["x", "y", "z"])) < _FARTHEST_M, axis=1)
-    return np.asarray(flagged & finite)
-
-
-def _errors_rad(local: Topic, gyro_drift_rad_s: float) -> Iterator[float]:
-    """At each position sample, PX4's own bound on its attitude error plus its heading's drift."""
-    drift = HeadingDrift(gyro_drift_rad_s)
-    for (time_s, heading_var, tilt_var), (heading, unaided, delta), (count, known), (vx, vy) in zip(
-        _columns(local, ["time_s", "heading_var", "tilt_var"]).tolist(),
-        _columns(local, ["heading", "unaided_heading", "delta_heading"]).tolist(),
-        _columns(local, ["heading_reset_counter", "v_xy_valid"], 0).astype(int).tolist(),
-        _columns(local, ["vx", "vy"]).tolist(),
-        strict=True,
-    ):
-        velocity_m_s = complex(vy, vx) if known else None
-        if sample := heading_from_px4(heading, unaided, count, delta, velocity_m_s):
-            drift.add(sample, time_s)
-        yield estimator_error_rad(heading_var, tilt_var) + drift.size_rad
-
-
-def _attitudes(attitude: Topic, local: Topic, gyro_drift_rad_s: float) -> tuple[Attitude, ...]:
-    errors_rad = [0.0, *_errors_rad(local, gyro_drift_rad_s)]
-    newest = np.searchsorted(local["time_s"], attitude["time_s"], side="right")
-    return tuple(
-        Attitude(time_s, ros_quaternion_from_px4(wxyz), errors_rad[index], reset)
-        for time_s, wxyz, index, reset in zip(
-            attitude["time_s"].tolist(),
-            _columns(attitude, _QUATERNION),
-            newest,
-            _changed(attitude, "quat_reset_counter").tolist(),
-            strict=True,
-        )
-    )
-
-
-def _positions(local: Topic) -> tuple[Position, ...]:
-    flat, vertical = _changed(local, "xy_reset_counter"), _changed(local, "z_reset_counter")
-    deltas = np.nan_to_num(_columns(local, ["delta_xy[0]", "delta_xy[1]", "delta_z"]))
-    shifts = deltas * np.column_stack([flat, flat, vertical])
-    rows = _columns(local, ["time_s", "x", "y", "z", "eph"]).tolist()
-    return tuple(
-        Position(time_s, *enu_from_ned(ned), eph, enu_from_ned(shift) if reset else None)
-        for (time_s, *ned, eph), shift, reset in zip(rows, shifts, flat | vertical, strict=True)
-    )
-
-
-def _origins(local: Topic) -> tuple[tuple[float, Projection], ...]:
-    origins: list[tuple[float, Projection]] = []
-    rows = _columns(local, ["time_s", "xy_global", "ref_lat", "ref_lon"]).tolist()
-    for time_s, is_global, latitude, longitude in rows:
-        if is_global > 0 and abs(latitude) <= 90 and abs(longitude) <= 180:
-            origin = Px4Sphere(latitude, longitude)
-            if not origins or origin != origins[-1][1]:
-                origins.append((time_s, origin))
-    return tuple(origins)
 
 
 def _utc_offset_s(topics: dict[str, Topic]) -> float | None:

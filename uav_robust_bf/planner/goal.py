@@ -14,6 +14,7 @@ from uav_robust_bf.beamforming.geometry import sight
 from uav_robust_bf.beamforming.model import Cell, Pose
 from uav_robust_bf.beamforming.schemes import fixed_angle_solution
 from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.geo.frames import wrap_rad
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.settings import PlannerSettings
@@ -38,9 +39,8 @@ _PAPER_STEP_M = 5.0
 
 
 class GoalKeeper:
-    def __init__(self, settings: PlannerSettings) -> None:
-        self.settings = settings
-        self.fence = settings.fence()
+    def __init__(self, settings: PlannerSettings, fence: Fence) -> None:
+        self.settings, self.fence = settings, fence
         self.why = "holding"
         self._hold: Pose | None = None
         self._goal: Pose | None = None
@@ -65,6 +65,10 @@ class GoalKeeper:
             self._hold = Pose(vehicle.east_m, vehicle.north_m, vehicle.altitude_m, vehicle.yaw_rad)
         return replace(self._hold, altitude_m=self._altitude_m)
 
+    def stay_down(self, vehicle: Pose) -> None:
+        """On or just over the ground, a setpoint above or beside the vehicle is a take-off."""
+        self._hold, self._altitude_m = None, vehicle.altitude_m
+
     def release_hold(self) -> None:
         """Take the hold point afresh, wherever the vehicle is next."""
         self._hold = None
@@ -83,8 +87,9 @@ class GoalKeeper:
     def search_again(self) -> None:
         self._challenger = self._searched = None
 
-    def shift(self, east_m: float, north_m: float, turn_rad: float) -> None:
+    def shift(self, east_m: float, north_m: float, up_m: float, turn_rad: float) -> None:
         """The estimate jumped. What is held goes with it; what was chosen is tied to the users."""
+        self._altitude_m += up_m
         if (hold := self._hold) is not None:
             moved = hold.east_m + east_m, hold.north_m + north_m
             self._hold = Pose(*moved, hold.altitude_m, wrap_rad(hold.yaw_rad + turn_rad))
@@ -93,13 +98,18 @@ class GoalKeeper:
         self.search_again()
 
     def reproject(self, old: Projection, new: Projection) -> None:
-        """The map's origin moved. The goal stays where it is on the globe, if the fence allows."""
+        """The map's origin moved. The goal stays where it is on the globe."""
         if self._goal is not None:
             place_m = new.to_map(*old.to_globe(self._goal.east_m, self._goal.north_m))
             self._goal = replace(self._goal, east_m=place_m[0], north_m=place_m[1])
-            if self.fence.clearance_m(place_m) < 0:
-                self.forget()
         self.search_again()
+
+    def keep_inside(self, fence: Fence) -> bool:
+        """Take the present fence. False if it leaves out the goal, or the one that may follow."""
+        if fence is self.fence:
+            return True
+        self.fence, poses = fence, filter(None, (self._goal, self._challenger))
+        return all(fence.clearance_m((pose.east_m, pose.north_m)) >= 0 for pose in poses)
 
     def review(self, cell: Cell, vehicle: Pose) -> Steps[None]:
         """Reconsider the goal for the users in `cell`. Call it about once a second."""
@@ -136,6 +146,8 @@ class GoalKeeper:
 
     def _gain(self, cell: Cell, challenger: Pose, present: Pose) -> Steps[str]:
         """What moving would achieve, or nothing."""
+        if self.fence.clearance_m((challenger.east_m, challenger.north_m)) < 0:
+            return ""  # the fence changed during the search
         if self.fence.clearance_m((present.east_m, present.north_m)) < 0:
             return "be inside the fence"
         old = (yield from judge(cell, present)).cycle
@@ -171,10 +183,15 @@ class GoalKeeper:
     def _worth_searching(self, cell: Cell, goal: Pose, old_cell: Cell, old_goal: Pose) -> bool:
         if [user.id for user in cell.users] != [user.id for user in old_cell.users]:
             return True
-        changed = abs(cell.jitter_rad - old_cell.jitter_rad) > _JITTER_RAD or any(
+        angles_rad = (
+            cell.jitter_rad - old_cell.jitter_rad,
+            (cell.heading_error_rad - old_cell.heading_error_rad) / 2,
+        )
+        changed = max(map(abs, angles_rad)) > _JITTER_RAD or any(
             new.sinr_db != old.sinr_db
             or math.dist((new.east_m, new.north_m), (old.east_m, old.north_m)) > _MOVED_M
             or abs(new.radius_m - old.radius_m) > _MOVED_M
+            or abs(cell.up_m(new) - old_cell.up_m(old)) > _MOVED_M
             for new, old in zip(cell.users, old_cell.users, strict=True)
         )
         return self._since_search >= _REST_REVIEWS and (changed or goal != old_goal)

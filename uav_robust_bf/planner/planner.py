@@ -9,14 +9,18 @@ from typing import Literal
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot
+from uav_robust_bf.flight.bounds import Bounds
+from uav_robust_bf.flight.signals import Shift
+from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.background import Job
 from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.planner.goal import GoalKeeper
 from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.planner.sizing import Scene
+from uav_robust_bf.planner.sizing import Angles, Scene
 from uav_robust_bf.planner.turns import Turns
 from uav_robust_bf.search.placement import out_of_range
+from uav_robust_bf.sensing.heights import user_heights_m
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.sensing.tracks import Track, Tracks
 from uav_robust_bf.sensing.vehicle import Vehicle
@@ -27,6 +31,7 @@ LIFETIME_SLOTS = 1.1
 _NAMES = {"attitude": "attitude", "position": "position", "origin": "origin"}
 _CLOCK_JUMP_S = 0.05
 _SINK_M = 2.0
+_DOWN_M = 1.0
 _REVIEW_S = 1.0
 _REGROUP_S = 2.0
 _REGROUP_SOON_S = 0.25
@@ -34,20 +39,28 @@ _CALM_REVIEWS = 30  # the goal is planned for the median α at this many reviews
 
 
 class Planner:
-    def __init__(self, settings: PlannerSettings, array: Array | None = None) -> None:
-        """`array` replaces the one that the settings describe."""
+    def __init__(
+        self, settings: PlannerSettings, array: Array | None = None, fence: Fence | None = None
+    ) -> None:
+        """`array` and `fence` replace those that the settings describe."""
         self.settings, self.array = settings, array or settings.array()
-        self.goal = GoalKeeper(settings)
+        self.bounds, self._given_fence = Bounds(settings), fence
+        self.goal = GoalKeeper(settings, fence or settings.fence())
+        self.notes: dict[str, str] = {}  # what is assumed, which is no fault
+        self.users_fault = ""  # why reports may not be getting here
         self._warnings: dict[str, str] = {}
         self._tracks, self._turns = Tracks(settings, self.warn), Turns()
         self._horizon_s = settings.lead_s + LIFETIME_SLOTS * settings.slot_s
         self.vehicle = Vehicle(settings, self.array.blind_axis, self._horizon_s, _NAMES, self.warn)
         self._regrouping, self._reviewing = Job(), Job()
-        self._jitters_rad: deque[float] = deque(maxlen=_CALM_REVIEWS)
+        self._angles: deque[Angles] = deque(maxlen=_CALM_REVIEWS)
         self._slot, self._now_s = 0, -math.inf
-        self._was_aloft = False
+        self._was_aloft = self._was_contradicted = False
         self._origin: Projection | None = None
         self.samples = 0  # grows with every input, good or bad
+        if not self.array.response_error:
+            why = "a perfect array is assumed; a real one needs a response_error, such as 0.06"
+            self.note("array", why)
 
     def name_inputs(self, names: Mapping[str, str]) -> None:
         """What reasons and warnings call the attitude, the position and the origin."""
@@ -71,11 +84,14 @@ class Planner:
         self.vehicle.on_attitude(sample, self._tick(now_s))
 
     def on_position(self, sample: Position, now_s: float) -> None:
-        jump = (*(sample.reset_shift_m or (0.0, 0.0, 0.0))[:2], sample.reset_turn_rad)
+        jump = (*(sample.reset_shift_m or (0.0, 0.0, 0.0)), sample.reset_turn_rad)
         if any(jump) and math.isfinite(sum(jump)):
             self._reviewing.cancel()
             self.goal.shift(*jump)
-        self.vehicle.on_position(sample, self._tick(now_s))
+        if step_m := self.vehicle.on_position(sample, self._tick(now_s)):
+            self.bounds.on_shift(Shift(step_m))
+        if sample.landed:
+            self.bounds.on_parked()
 
     def on_fix(self, fix: Fix, now_s: float) -> None:
         self.vehicle.on_fix(fix, self._tick(now_s))
@@ -84,6 +100,8 @@ class Planner:
         if self._origin and projection and projection != self._origin:
             self._reviewing.cancel()
             self.goal.reproject(self._origin, projection)
+        if projection:
+            self.bounds.on_origin(projection)
         self._origin = projection or self._origin
         self.vehicle.on_origin(projection, self._tick(now_s))
 
@@ -101,6 +119,9 @@ class Planner:
     def warn(self, key: str, text: str) -> None:
         self._warnings[key] = text
 
+    def note(self, key: str, text: str) -> None:
+        self.notes[key] = text
+
     def take_warnings(self) -> dict[str, str]:
         """The newest warning of each kind since the last call."""
         warnings, self._warnings = self._warnings, {}
@@ -113,9 +134,8 @@ class Planner:
     def decide(self, now_s: float) -> Decision:
         """One slot. Whatever goes wrong inside is a status, not an exception."""
         until_s = self._tick(now_s) + self._horizon_s
-        blank = Decision(
-            self._slot, Status.STALE_INPUT, "", now_s, until_s, ground_z_m=self.settings.ground_z_m
-        )
+        ground_m = sum(self.vehicle.ground.span_m) / 2
+        blank = Decision(self._slot, Status.STALE_INPUT, "", now_s, until_s, ground_z_m=ground_m)
         self._slot += 1
         try:
             decision = self._decide(blank, now_s)
@@ -126,13 +146,17 @@ class Planner:
         shares = dict.fromkeys(decision.unserved, 0.0) | rota.shares()
         return replace(decision, shares=shares if decision.cell else {})
 
+    def start_over(self, why: str) -> None:
+        """Our clock jumped, so no sample's age is known."""
+        self.warn("clock", f"{why}; starting over")
+        self.vehicle.clear()
+        self._tracks.clear()
+        self.goal.release_hold()
+        self._drop_goal()
+
     def _tick(self, now_s: float) -> float:
         if now_s < self._now_s - _CLOCK_JUMP_S:
-            self.warn("clock", f"the clock went back by {self._now_s - now_s:.3g} s; starting over")
-            self.vehicle.clear()
-            self._tracks.clear()
-            self.goal.release_hold()
-            self._drop_goal()
+            self.start_over(f"the clock went back by {self._now_s - now_s:.3g} s")
         self._now_s = now_s
         self.samples += 1
         return now_s
@@ -145,49 +169,92 @@ class Planner:
         vehicle, until_s = self.vehicle, decision.valid_until_s
         attitude, position = vehicle.attitude.fresh(now_s), vehicle.position.fresh(now_s)
         globe, tracks = vehicle.origin.fresh(now_s), self._tracks.present(now_s)
+        contradiction = vehicle.contradiction(now_s)
+        if contradiction and not self._was_contradicted:  # the held yaw came from that attitude
+            self.retake_hold()
+        self._was_contradicted = bool(contradiction)
         pose = vehicle.pose(now_s)
-        decision = replace(decision, setpoint=self._setpoint(pose, tracks))
-        if attitude is not None:
-            measured_rad = vehicle.measured_jitter_rad(until_s)
-            decision = replace(decision, stamp_s=attitude.time_s, measured_jitter_rad=measured_rad)
-        if attitude is None or position is None or globe is None or pose is None:
-            return replace(decision, reason=vehicle.faults(now_s))
+        decision = replace(
+            decision,
+            setpoint=self._setpoint(pose, globe, tracks),
+            stamp_s=attitude.time_s if attitude else now_s,
+            measured_jitter_rad=vehicle.measured_jitter_rad(until_s) if attitude else None,
+        )
+        if attitude is None or position is None or globe is None or pose is None or contradiction:
+            reason = "; ".join(filter(None, (contradiction, vehicle.faults(now_s))))
+            return replace(decision, reason=reason)
         if why := self._too_low(pose):
             return replace(decision, status=Status.TOO_LOW, reason=why, pose=pose)
 
-        scene = Scene(self.settings, self.array, pose, globe, tracks, vehicle.error_m(position))
+        scene = self._scene(pose, position, globe, tracks)
         jitter_rad = vehicle.jitter_rad(attitude, decision.measured_jitter_rad, until_s)
-        cell = scene.for_weights(jitter_rad, until_s, vehicle.travel_m(until_s))
+        angles = jitter_rad, vehicle.heading_error_rad(attitude)
+        cell = scene.for_weights(angles, until_s, vehicle.travel_m(until_s))
         decision = self._serve(replace(decision, pose=pose, cell=cell), scene, cell, now_s)
         if decision.measured_jitter_rad is not None or self.settings.fixed_jitter_rad is not None:
-            self._review_goal(scene, jitter_rad, now_s)
+            self._review_goal(scene, angles, now_s)
         return decision
 
+    def _scene(self, pose: Pose, at: Position, globe: Projection, tracks: list[Track]) -> Scene:
+        settings, vehicle = self.settings, self.vehicle
+        if doubt := vehicle.ground.doubt(settings.height_error_m):
+            self.warn("ground", doubt)
+        if vehicle.attitude.clock.offset_s:
+            why = "has another clock, so only a delay beyond the least seen is known"
+            self.note("clock", f"{vehicle.attitude.name} {why}")
+        low_m, high_m = vehicle.ground.span_m
+        error_m = settings.height_error_m + vehicle.up_error_m(at)
+        ground_m = low_m - error_m, high_m + error_m
+        heights_m = user_heights_m(settings, tracks, ground_m, vehicle.datum_m(at), self.warn)
+        ours_m = vehicle.error_m(at)
+        return Scene(settings, self.array, pose, globe, tracks, ours_m, ground_m, heights_m)
+
     def _too_low(self, pose: Pose, slack_m: float = 0.0) -> str:
-        height_m, least_m = pose.altitude_m - self.settings.ground_z_m, self.settings.min_height_m
+        height_m, least_m = pose.altitude_m - self.vehicle.ground.top_m, self.settings.min_height_m
         if height_m + slack_m >= least_m:
             return ""
         return f"{height_m:.1f} m up, and min_height_m is {least_m:g}"
 
-    def _setpoint(self, pose: Pose | None, tracks: list[Track]) -> Pose | None:
+    def _setpoint(
+        self, pose: Pose | None, globe: Projection | None, tracks: list[Track]
+    ) -> Pose | None:
         # Once aloft it stays so a little lower, or hovering at the limit would stop and start it.
         slack_m = min(_SINK_M, self.settings.min_height_m / 2) if self._was_aloft else 0.0
-        aloft = pose is not None and not self._too_low(pose, slack_m)
+        landed = self.vehicle.position.newest and self.vehicle.position.newest.landed
+        aloft = pose is not None and not landed and not self._too_low(pose, slack_m)
         if pose is None or (aloft and not self._was_aloft):
             self.goal.release_hold()
         self._was_aloft = aloft
-        if not self.settings.placement or all(track.far for track in tracks):
+        if pose is not None:
+            self._follow_fence(pose, globe)
+            if landed or (not aloft and pose.altitude_m < self.vehicle.ground.span_m[1] + _DOWN_M):
+                self.goal.stay_down(pose)
+        if not self._may_place() or all(track.far for track in tracks):
             self._drop_goal()
         return None if pose is None else self.goal.setpoint(pose, may_move=aloft)
+
+    def _follow_fence(self, pose: Pose, globe: Projection | None) -> None:
+        bounds = self.bounds
+        if self.settings.fence_file:
+            if globe:
+                bounds.on_origin(globe)
+            bounds.update(complex(pose.east_m, pose.north_m), None, None)
+            if bounds.keeper.note or "fence" in self.notes:
+                self.note("fence", bounds.keeper.note or "flying the whole fence")
+            if bounds.obstacle and (globe or bounds.keeper.area is None):
+                self.warn("fence", f"{bounds.obstacle}; the setpoint holds")
+        if not self.goal.keep_inside(self._given_fence or bounds.fence or self.goal.fence):
+            self._drop_goal()
+
+    def _may_place(self) -> bool:
+        return self.settings.placement and not self.bounds.obstacle
 
     def _serve(self, decision: Decision, scene: Scene, cell: Cell, now_s: float) -> Decision:
         rota, excluded = self._turns.rota, self._excluded(scene, cell)
         cell = replace(cell, users=tuple(user for user in cell.users if user.id not in excluded))
         rota.enrol([user.id for user in cell.users])
         if not cell.users:
-            why = (
-                "every user is out of range or lost" if excluded else "no user has reported lately"
-            )
+            why = "every user is out of range or lost" if excluded else self._why_nobody(now_s)
             return replace(decision, status=Status.NO_USERS, reason=why, unserved=excluded)
 
         result = self._turns.take(cell, scene.pose, self.settings)
@@ -206,6 +273,10 @@ class Planner:
             return replace(decision, status=Status.UNCERTIFIED, reason=why, beams=result)
         return replace(decision, status=Status.OK, beams=result)
 
+    def _why_nobody(self, now_s: float) -> str:
+        cause = self.users_fault or self._tracks.refusal(now_s)
+        return f"no user has reported lately ({cause})" if cause else "no user has reported lately"
+
     def _excluded(self, scene: Scene, cell: Cell) -> dict[str, str]:
         """The users who get no turn whatever the pose, and why."""
         excluded = {}
@@ -218,8 +289,9 @@ class Planner:
                 excluded[user.id] = why or "lost: its reports jump faster than user_speed_m_s"
         return excluded
 
-    def _review_goal(self, scene: Scene, jitter_rad: float, now_s: float) -> None:
-        if self.settings.placement and self._reviewing.is_due(now_s, _REVIEW_S):
-            self._jitters_rad.append(jitter_rad)
-            cell = scene.for_goal(self._tracks.settled(), median(self._jitters_rad))
+    def _review_goal(self, scene: Scene, angles: Angles, now_s: float) -> None:
+        if self._may_place() and self._reviewing.is_due(now_s, _REVIEW_S):
+            self._angles.append(angles)
+            jitter_rad, heading_rad = map(median, zip(*self._angles, strict=True))
+            cell = scene.for_goal(self._tracks.settled(), (jitter_rad, heading_rad))
             self._reviewing.start(self.goal.review(cell, scene.pose), now_s)

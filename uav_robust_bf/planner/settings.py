@@ -104,21 +104,6 @@ class RadioSettings(Schema):
         Array.axis,
         description="The direction from the first element to the last, as forward, left and up.",
     )
-    ground_z_m: Real = Field(
-        0.0, ge=-1e4, le=1e4, description="The height in the map of the plane users stand on."
-    )
-    height_error_m: Real = Field(
-        3.0,
-        ge=0,
-        le=1000,
-        description="How far a user may be from that plane, the vehicle's height error included.",
-    )
-    min_height_m: Real = Field(
-        10.0,
-        ge=0.1,
-        le=1e4,
-        description="Under this height above the plane no weights are sent, and the goal holds.",
-    )
     max_range_m: Real = Field(
         2000.0,
         ge=1,

@@ -1,15 +1,19 @@
 """From the vehicle's state and the users' tracks to a problem with its uncertainty sized."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Pose, User
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.settings import PlannerSettings
+from uav_robust_bf.sensing.heights import Span
 from uav_robust_bf.sensing.tracks import Track
 
 _USUAL_AGE_S = 1.0
+
+Angles = tuple[float, float]  # α, and the heading's bound
 
 
 @dataclass(frozen=True)
@@ -22,29 +26,33 @@ class Scene:
     globe: Projection
     tracks: list[Track]
     error_m: float  # of the vehicle's own position
+    ground_m: Span  # with every error of height
+    heights_m: Mapping[str, Span]  # of the users who may be off the ground
 
-    def for_weights(self, jitter_rad: float, until_s: float, travel_m: tuple[float, float]) -> Cell:
+    def for_weights(self, angles: Angles, until_s: float, travel_m: tuple[float, float]) -> Cell:
         """Every user, with errors that cover the time until the weights expire."""
         along_m, climb_m = travel_m
         users = [self._user(track, until_s - track.fix.time_s, along_m) for track in self.tracks]
-        return self._cell(users, jitter_rad, climb_m)
+        return self._cell(users, angles, climb_m)
 
-    def for_goal(self, settled: list[Track], jitter_rad: float) -> Cell:
+    def for_goal(self, settled: list[Track], angles: Angles) -> Cell:
         """The users that the vehicle may move for, with errors that are the same in every slot."""
-        users = [self._user(track, _USUAL_AGE_S, 0.0) for track in settled]
-        return self._cell(users, jitter_rad, 0.0)
+        users = [
+            self._user(track, max(track.heard_s - track.fix.time_s, _USUAL_AGE_S), 0.0)
+            for track in settled
+        ]
+        return self._cell(users, angles, 0.0)
 
-    def _cell(self, users: list[User], jitter_rad: float, climb_m: float) -> Cell:
-        settings = self.settings
-        height_error_m = settings.height_error_m + climb_m
+    def _cell(self, users: list[User], angles: Angles, climb_m: float) -> Cell:
+        (jitter_rad, heading_rad), (low_m, high_m) = angles, self.ground_m
         return Cell(
             self.array,
             tuple(users),
             jitter_rad,
-            height_error_m,
-            settings.ground_z_m,
-            settings.heading_error_rad,
-            settings.fade_margin_db,
+            height_error_m=(high_m - low_m) / 2 + climb_m,
+            ground_z_m=(high_m + low_m) / 2,
+            heading_error_rad=heading_rad,
+            fade_margin_db=self.settings.fade_margin_db,
         )
 
     def _user(self, track: Track, age_s: float, travel_m: float) -> User:
@@ -56,4 +64,9 @@ class Scene:
             ours_m = self.error_m + travel_m + self.globe.scale_error * distance_m
             radius_m = track.radius_m + settings.user_speed_m_s * age_s + ours_m
         target_db = settings.sinr_db if track.sinr_db is None else track.sinr_db
-        return User(track.id, *place, radius_m, target_db, settings.noise_dbm)
+        up_m, more_m = None, 0.0
+        if track.id in self.heights_m:
+            low_m, high_m = self.heights_m[track.id]
+            up_m = (low_m + high_m) / 2
+            more_m = max(high_m - low_m - self.ground_m[1] + self.ground_m[0], 0.0) / 2
+        return User(track.id, *place, radius_m, target_db, settings.noise_dbm, up_m, more_m)

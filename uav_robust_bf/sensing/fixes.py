@@ -6,8 +6,12 @@ from uav_robust_bf.sensing.samples import Fix
 
 # The radius that holds 99% of a circular Gaussian, in standard deviations.
 SIGMAS_99 = math.sqrt(-2 * math.log(0.01))
+SIGMAS_99_ONE_AXIS = 2.576
 # A phone's network fix can honestly be a kilometre wide. Beyond this it is a driver's sentinel.
 ABSURD_RADIUS_M = 5000.0
+NO_STATUS = "the driver never set the fix's status, so it is taken for a good one"
+
+_ALTITUDES_M = (-1e3, 3e4)
 
 
 def fix_fault(fix: Fix) -> str:
@@ -26,6 +30,18 @@ def radius_99_m(fix: Fix) -> float | None:
         return None
     radius_m = SIGMAS_99 * math.sqrt((east + north) / 2 + math.hypot((east - north) / 2, across))
     return radius_m if radius_m <= ABSURD_RADIUS_M else None
+
+
+def altitude_m(fix: Fix) -> float | None:
+    """None for 0, which drivers send for unknown, and for NaN and sentinels."""
+    lowest_m, highest_m = _ALTITUDES_M
+    return fix.altitude_m if fix.altitude_m and lowest_m < fix.altitude_m < highest_m else None
+
+
+def up_radius_99_m(fix: Fix) -> float | None:
+    """The 99% bound on the altitude's error. None if the variance is unknown or absurd."""
+    radius_m = SIGMAS_99_ONE_AXIS * math.sqrt(max(fix.up_variance_m2, 0.0))
+    return radius_m if 0 < radius_m <= ABSURD_RADIUS_M else None
 
 
 def distance_m(one: Fix, other: Fix) -> float:

@@ -17,8 +17,8 @@ from operator import mul
 from pydantic import Field
 
 from uav_robust_bf.schema import Real, Schema
+from uav_robust_bf.sensing.fixes import SIGMAS_99_ONE_AXIS
 
-_SIGMAS_99 = 2.576
 _MEMORY_SHARE = 0.85
 _MEMORY_S = 20.0
 _SURGE_GAIN = 2.5
@@ -45,10 +45,11 @@ class JitterSettings(Schema):
     )
 
 
-def estimator_error_rad(heading_var: float, tilt_var: float) -> float:
-    """An estimator's 99% bound on its own error, from PX4's variances. Unknown ones count as 0."""
-    variance = sum(float(part) for part in (heading_var, tilt_var) if 0 < part < math.inf)
-    return min(_SIGMAS_99 * math.sqrt(variance), math.pi)
+def estimator_error_rad(variance: float) -> float:
+    """An estimator's 99% bound on its own error. An unknown variance counts as 0."""
+    if not 0 < variance < math.inf:
+        return 0.0
+    return min(SIGMAS_99_ONE_AXIS * math.sqrt(variance), math.pi)
 
 
 @dataclass(slots=True)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from uav_robust_bf.sensing.clock import Clock
+
 T = TypeVar("T")
 
 # Takes a key from a small fixed set, by which the node throttles, and a sentence.
@@ -25,19 +27,29 @@ class Stream(Generic[T]):
         self.newest: T | None = None
         self.stamp_s = -math.inf
         self.taken_s = -math.inf  # the stamp, or the arrival if that was earlier
+        self.clock = Clock()
         self._trouble = ""
 
-    def admits(self, stamp_s: float, now_s: float) -> bool:
-        """Whether a sample with this stamp is news. Warns if not."""
-        if stamp_s > now_s + FUTURE_S:
-            self.refuse("future", f"a stamp is {stamp_s - now_s:.3g} s in the future")
-        elif not now_s - stamp_s <= self._timeout_s:
-            self.refuse("late", f"a stamp is {now_s - stamp_s:.3g} s old on arrival")
-        elif stamp_s <= self.stamp_s:
+    def admit(
+        self, stamp_s: float, now_s: float, beside: Clock | None, held_s: float = 0.0
+    ) -> float | None:
+        """A sample's time on our clock, if it is news. Warns if not.
+
+        `beside` is the clock of another stream from the same vehicle.
+        """
+        self.clock.observe(stamp_s + held_s, now_s, beside)
+        time_s = stamp_s + (self.clock.offset_beside(beside) if beside else self.clock.offset_s)
+        if self.clock.is_settling and self.stamp_s == -math.inf and not self._trouble:
+            self._trouble = "its stamps are on another clock, which is not yet known"
+        elif time_s > now_s + FUTURE_S:
+            self.refuse("future", f"a stamp is {time_s - now_s:.3g} s in the future")
+        elif not now_s - time_s <= self._timeout_s:
+            self.refuse("late", f"a stamp is {now_s - time_s:.3g} s old on arrival")
+        elif time_s <= self.stamp_s:
             self.refuse("order", "a stamp is repeated or out of order")
         else:
-            return True
-        return False
+            return time_s
+        return None
 
     def put(self, sample: T, stamp_s: float, now_s: float) -> None:
         self.newest, self.stamp_s, self.taken_s = sample, stamp_s, min(stamp_s, now_s)

@@ -10,7 +10,14 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from uav_robust_bf.geo.globe import Projection
-from uav_robust_bf.sensing.fixes import distance_m, fix_fault, radius_99_m
+from uav_robust_bf.sensing.fixes import (
+    NO_STATUS,
+    altitude_m,
+    distance_m,
+    fix_fault,
+    radius_99_m,
+    up_radius_99_m,
+)
 from uav_robust_bf.sensing.samples import Fix, Report
 from uav_robust_bf.sensing.settings import SensingSettings
 from uav_robust_bf.sensing.stream import FUTURE_S, Warn
@@ -22,17 +29,23 @@ _LOBBY = 4096
 _LONG_S = 60.0
 _SECOND_REPORT_S = 0.2  # a burst of copies is one report
 _TARGET_LIMIT_DB = 100.0
+_USUAL_LAG_S = 1.5  # a stamp in whole seconds, and the way here
+_STEADY_LAG_S = 1.5
+_LONGEST_LAG_S = 600.0  # beyond this it can only be the clock
+_UP_OVER_ALONG = 1.5  # a receiver's vertical error, against its horizontal one
 
 
 @dataclass
 class Track:
     id: str
-    fix: Fix  # its time is never in the future
+    fix: Fix  # its time is the earliest, on our clock, at which it may have been taken
     radius_m: float  # of the fix alone
     sinr_db: float | None
     stamp_s: float  # as the device gave it
     first_s: float  # when the first report arrived
     heard_s: float  # and the latest good one
+    altitude_m: float | None = None
+    up_radius_m: float = 0.0
     doubted: Fix | None = None  # a jump, until the next report confirms or refutes it
     lost: bool = False  # it jumped again instead, so nobody knows where it is
     far: bool = False  # set by the planner: out of range, so it may lose its place
@@ -41,6 +54,10 @@ class Track:
     @property
     def is_stranger(self) -> bool:
         return self.heard_s - self.first_s < _SECOND_REPORT_S
+
+    @property
+    def lag_s(self) -> float:
+        return self.heard_s - self.stamp_s
 
     def place_m(self, globe: Projection) -> tuple[float, float]:
         if self._placed is None or self._placed[1] is not self.fix or self._placed[0] != globe:
@@ -55,17 +72,21 @@ class Tracks:
         self._warn = warn
         self._tracks: dict[str, Track] = {}
         self._lobby: OrderedDict[str, tuple[float, float]] = OrderedDict()  # first and last heard
+        self._odd: OrderedDict[str, tuple[float, float]] = OrderedDict()  # a lag, and since when
+        self._now_s = -math.inf
+        self._said = "", -math.inf  # the last complaint, and when
         self._flood_s = math.inf  # since when there have been more ids than max_users
 
     def clear(self) -> None:
         self._tracks.clear()
         self._lobby.clear()
+        self._odd.clear()
         self._flood_s = math.inf
 
     def present(self, now_s: float) -> list[Track]:
         """The users, in the order they joined. Those who have timed out are dropped."""
         oldest_s = now_s - self.settings.user_timeout_s
-        self._tracks = {name: t for name, t in self._tracks.items() if t.fix.time_s >= oldest_s}
+        self._tracks = {name: t for name, t in self._tracks.items() if t.heard_s >= oldest_s}
         while self._lobby and next(iter(self._lobby.values()))[1] < oldest_s - _LONG_S:
             self._lobby.popitem(last=False)
         newest = islice(reversed(self._lobby.values()), self.settings.max_users + 1)
@@ -85,32 +106,73 @@ class Tracks:
         )
         return list(known) or ready
 
+    def refusal(self, now_s: float) -> str:
+        """What was last wrong with a report, if that was lately."""
+        text, said_s = self._said
+        return text if 0 <= now_s - said_s < self.settings.user_timeout_s else ""
+
     def on_report(self, report: Report, now_s: float) -> None:
-        name, fix = report.user_id, report.fix
+        name, fix, self._now_s = report.user_id, report.fix, now_s
         if not 0 < len(name) <= MAX_ID_LENGTH:
             self._say("id", name, f"an id must have 1 to {MAX_ID_LENGTH} characters")
             return
         if fault := fix_fault(fix):
             self._say("no fix" if not fix.has_fix else "coordinates", name, fault)
             return
-        if not now_s - fix.time_s <= self.settings.user_timeout_s:
-            self._say("late", name, f"a stamp is {now_s - fix.time_s:.3g} s old on arrival")
+        if not self._is_news(name, fix.time_s, now_s):
             return
-        if fix.time_s > now_s + FUTURE_S:
-            self._say("future", name, "a stamp is in the future; its arrival stands for it")
+        if not fix.has_status:
+            self._say("status", name, NO_STATUS)
+        radius_m = self._radius_m(report)
         fresh = Track(
             name,
-            replace(fix, time_s=min(fix.time_s, now_s)),
-            self._radius_m(report),
+            replace(fix, time_s=now_s - self._age_s(name, now_s - fix.time_s)),
+            radius_m,
             self._target_db(report),
             fix.time_s,
             now_s,
             now_s,
+            altitude_m(fix),
+            up_radius_99_m(fix) or _UP_OVER_ALONG * radius_m,
         )
         if name in self._tracks:
             self._update(self._tracks[name], fresh)
         else:
             self._admit(fresh)
+
+    def _is_news(self, name: str, stamp_s: float, now_s: float) -> bool:
+        """An old stamp is a straggler, unless the next one is as old: then it is the clock."""
+        track, lag_s = self._tracks.get(name), now_s - stamp_s
+        repeated = track is not None and stamp_s == track.stamp_s
+        behind = track is not None and min(stamp_s, now_s) < min(track.stamp_s, track.heard_s)
+        usual_s = max(self.settings.user_timeout_s, track.lag_s + _STEADY_LAG_S if track else 0.0)
+        if not repeated and not behind and lag_s <= usual_s:
+            self._odd.pop(name, None)
+            return True
+        if not repeated and math.isfinite(lag_s):
+            odd_s, since_s = self._odd.setdefault(name, (lag_s, now_s))
+            if len(self._odd) > _LOBBY:
+                self._odd.popitem(last=False)
+            if abs(lag_s - odd_s) > _STEADY_LAG_S:
+                self._odd[name] = lag_s, now_s
+            elif now_s - since_s - max(lag_s - odd_s, 0.0) >= _SECOND_REPORT_S:
+                return True
+        if lag_s <= usual_s:
+            self._say("order", name, "a stamp is repeated or out of order")
+        else:
+            self._say("late", name, f"a stamp is {lag_s:.3g} s old on arrival")
+        return False
+
+    def _age_s(self, name: str, lag_s: float) -> float:
+        """A clock that is off may hide as much lag again, so the disc allows for it."""
+        if -FUTURE_S <= lag_s <= _USUAL_LAG_S:
+            return max(lag_s, 0.0)
+        age_s = abs(lag_s)
+        if not 0 < lag_s <= _LONGEST_LAG_S:
+            age_s = min(age_s, self.settings.user_timeout_s)
+        offset = f"{abs(lag_s):.1f} s {'behind' if lag_s > 0 else 'ahead of'} our clock"
+        self._say("clock", name, f"its stamps are {offset}; its disc allows for {age_s:.1f} s")
+        return age_s
 
     def _radius_m(self, report: Report) -> float:
         radius_m = radius_99_m(report.fix)
@@ -130,9 +192,6 @@ class Tracks:
         return min(max(report.sinr_db, -_TARGET_LIMIT_DB), _TARGET_LIMIT_DB)
 
     def _update(self, track: Track, fresh: Track) -> None:
-        if fresh.stamp_s == track.stamp_s or fresh.fix.time_s < track.fix.time_s:
-            self._say("order", track.id, "a stamp is repeated or out of order")
-            return
         fresh.first_s, fresh.far = track.first_s, track.far
         errors_m = track.radius_m + fresh.radius_m
         if not self._follows(track.fix, fresh.fix, errors_m):
@@ -147,7 +206,7 @@ class Tracks:
         self._tracks[track.id] = fresh
 
     def _follows(self, old: Fix, new: Fix, errors_m: float) -> bool:
-        walked_m = self.settings.user_speed_m_s * (new.time_s - old.time_s)
+        walked_m = self.settings.user_speed_m_s * abs(new.time_s - old.time_s)
         return distance_m(old, new) <= errors_m + walked_m
 
     def _admit(self, track: Track) -> None:
@@ -178,4 +237,5 @@ class Tracks:
         return True
 
     def _say(self, kind: str, name: str, text: str) -> None:
-        self._warn(f"user {kind}", f"user {name[:40]!r}: {text}")
+        self._said = f"user {name[:40]!r}: {text}", self._now_s
+        self._warn(f"user {kind}", self._said[0])

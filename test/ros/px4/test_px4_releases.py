@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.ros.px4 import convert
-from uav_robust_bf.ros.px4.settings import Px4Settings
+from uav_robust_bf.planner.feeds.px4_fields import origin_of
+from uav_robust_bf.ros.px4.settings import Px4Names
 from uav_robust_bf.schema import validate
 
 
@@ -17,18 +17,18 @@ def kind(version):
 
 @pytest.mark.parametrize("version, suffix", [(None, ""), (0, ""), (1, "_v1"), (4, "_v4")])
 def test_the_suffix_follows_the_message_version(version, suffix):
-    topic = Px4Settings().px4_topic("vehicle_status", kind(version))
+    topic = Px4Names().px4_topic("vehicle_status", kind(version))
     assert topic == f"fmu/out/vehicle_status{suffix}"
 
 
 @pytest.mark.parametrize("namespace, prefix", [("/", "/"), ("/px4_1", "/px4_1/"), ("a/b/", "a/b/")])
 def test_the_namespace_can_be_set(namespace, prefix):
-    topic = Px4Settings(px4_namespace=namespace).px4_topic("vehicle_command", kind(0))
+    topic = Px4Names(px4_namespace=namespace).px4_topic("vehicle_command", kind(0))
     assert topic == f"{prefix}fmu/in/vehicle_command"
 
 
 def test_the_suffix_can_be_overridden():
-    settings = Px4Settings(px4_topics=["vehicle_command_ack_v2", "vehicle_status"])
+    settings = Px4Names(px4_topics=["vehicle_command_ack_v2", "vehicle_status"])
     assert settings.px4_topic("vehicle_command_ack", kind(1)) == "fmu/out/vehicle_command_ack_v2"
     assert settings.px4_topic("vehicle_status", kind(4)) == "fmu/out/vehicle_status"
     assert settings.px4_topic("vehicle_command", kind(0)) == "fmu/in/vehicle_command"
@@ -39,55 +39,15 @@ def test_the_suffix_can_be_overridden():
 )
 def test_a_name_that_cannot_work_is_refused(key, value):
     with pytest.raises(InputError, match=key):
-        validate(Px4Settings, {key: value})
-
-
-def test_variances_count_from_1_15_on():
-    assert convert.attitude_error_rad(SimpleNamespace()) == 0
-    newer = SimpleNamespace(heading_var=0.01, tilt_var=math.nan)
-    assert 0.2 < convert.attitude_error_rad(newer) < 0.35
-
-
-def status(**fields):
-    usual = {"arming_state": 2, "takeoff_time": 5, "nav_state": 4, "nav_state_user_intention": 4}
-    return SimpleNamespace(**usual | fields)
-
-
-def test_airborne_needs_arming_and_a_takeoff_and_no_word_from_the_land_detector():
-    assert convert.mode_of(status(), landed=False).airborne
-    assert not convert.mode_of(status(), landed=True).airborne
-    assert not convert.mode_of(status(takeoff_time=0), landed=False).airborne
-    assert not convert.mode_of(status(arming_state=1), landed=False).airborne
-
-
-def test_a_mode_of_a_later_release_is_just_another_mode():
-    mode = convert.mode_of(status(nav_state=23, nav_state_user_intention=14), landed=False)
-    assert (mode.name, mode.offboard, mode.suspended) == ("mode 23", False, True)
-
-
-@pytest.mark.parametrize(
-    "fields, verdict",
-    [
-        ({"result": 0}, True),
-        ({"result": 1}, False),
-        ({"result": 9}, False),  # added after 1.18
-        ({"result": 5}, None),  # still in progress
-        ({"result": 0, "target_system": 255}, None),  # for a ground station
-        ({"result": 0, "command": 400}, None),
-    ],
-)
-def test_acks(fields, verdict):
-    ack = SimpleNamespace(**{"command": 176, "target_system": 2} | fields)
-    answer = convert.answer_of(ack, system_id=2)
-    assert (answer and answer[0]) is verdict
+        validate(Px4Names, {key: value})
 
 
 @pytest.mark.parametrize("flag, latitude", [(False, 47.4), (True, math.nan), (True, 4.2e6)])
 def test_an_origin_needs_its_flag_and_real_degrees(flag, latitude):
-    assert convert.origin_of(SimpleNamespace(xy_global=flag, ref_lat=latitude, ref_lon=8)) is None
+    assert origin_of(SimpleNamespace(xy_global=flag, ref_lat=latitude, ref_lon=8)) is None
 
 
 def test_the_origin_gives_px4s_own_projection():
     local = SimpleNamespace(xy_global=True, ref_lat=47.397742, ref_lon=8.545594)
-    east_north = convert.origin_of(local).to_map(47.397742, 8.552194)
+    east_north = origin_of(local).to_map(47.397742, 8.552194)
     assert east_north == pytest.approx((496.771, 0.021), abs=1e-3)

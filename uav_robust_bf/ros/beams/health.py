@@ -27,6 +27,7 @@ class Health:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._started_s = time.monotonic()
         self._warned: dict[str, tuple[float, str]] = {}
+        self._noted: dict[str, str] = {}
         self._latest: Decision | None = None
         self._slowest_ms = 0.0
         self._overruns = self._reported_overruns = 0
@@ -47,6 +48,10 @@ class Health:
     def _log_warnings(self) -> None:
         for key, text in self._planner.take_warnings().items():
             self._warn(key, text)
+        if self._planner.notes != self._noted:
+            for text in set(self._planner.notes.values()) - set(self._noted.values()):
+                self._node.get_logger().info(text)
+            self._noted = dict(self._planner.notes)
 
     def _warn(self, key: str, text: str) -> None:
         now_s = time.monotonic()
@@ -62,14 +67,21 @@ class Health:
         text = f"{latest.status.name}: {latest.reason}".removesuffix(": ")
         if latest.unserved and level == DiagnosticStatus.OK:
             level, text = DiagnosticStatus.WARN, f"{text}; {len(latest.unserved)} unserved"
+        cell, ground = latest.cell, self._planner.vehicle.ground
         values = {
             "scheme": self._planner.settings.scheme,
             "users": str(len(latest.shares)),
             "cycle_slots": str(latest.cycle_slots),
-            "jitter_rad": f"{latest.cell.jitter_rad:.4f}" if latest.cell else "",
+            "jitter_rad": f"{cell.jitter_rad:.4f}" if cell else "",
+            "heading_error_rad": f"{cell.heading_error_rad:.4f}" if cell else "",
+            "height_error_m": f"{cell.height_error_m:.1f}" if cell else "",
+            "ground_z_m": f"{latest.ground_z_m:.1f}",
+            "ground": ground.source,
+            "response_error": f"{self._planner.array.response_error:g}",
             "power_dbm": f"{dbm(latest.beams.power_w):.1f}" if latest.beams else "",
             "goal": self._planner.goal.why,
         }
+        values |= {f"note {key}": note for key, note in self._planner.notes.items()}
         values |= {f"unserved {name!r}": why for name, why in latest.unserved.items()}
         return self._status("service", level, text, values)
 

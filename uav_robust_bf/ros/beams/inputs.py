@@ -1,106 +1,121 @@
-"""bf_node's standard inputs: messages in, the planner's samples out."""
+"""bf_node's subscriptions to standard topics. `planner/feeds` reads the messages."""
 
-import math
-from collections.abc import Callable
+import contextlib
+import importlib
+import re
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Imu, NavSatFix
 
-from uav_robust_bf.msg import UserReport
+from uav_robust_bf.planner.feeds.standard import Handler, RosFeed, UserFeed
 from uav_robust_bf.planner.planner import Planner
-from uav_robust_bf.ros.autopilot import stamp_s, yaw_of
-from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
+from uav_robust_bf.ros.autopilot import LATCHED, NEWEST
+from uav_robust_bf.sensing.stream import Stream
 
-_ABSENT = -1.0  # as the first entry of a covariance
+_LOOK_S = 0.5
+_IMU, _FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
+_REPORT = "uav_robust_bf/msg/UserReport"
+_POSES = (
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "nav_msgs/msg/Odometry",
+)
+_FROM_MAVROS = {
+    "state": ("mavros_msgs/msg/State", NEWEST),
+    "extended_state": ("mavros_msgs/msg/ExtendedState", NEWEST),
+    "home_position/home": ("mavros_msgs/msg/HomePosition", LATCHED),
+    "global_position/rel_alt": ("std_msgs/msg/Float64", NEWEST),
+}
 
 
-class _Inputs:
+class _Input:
+    """One topic. DDS lets a node have one type on it, so it follows its publishers' type."""
+
+    def __init__(self, node: Node, topic: str, qos: Any, take: Handler, *kinds: str) -> None:
+        self._node, self._topic, self._qos, self._take = node, topic, qos, take
+        self._kinds, self._clock, self._heard = kinds, node.get_clock(), False
+        self._subscription = self._subscribe(_message_class(kinds[0]))
+        self.name = str(self._subscription.topic_name)
+
+    def _subscribe(self, kind: type) -> Any:
+        return self._node.create_subscription(kind, self._topic, self._on_message, self._qos)
+
+    def _on_message(self, message: Any) -> None:
+        self._heard = True
+        self._take(message, self._clock.now().nanoseconds / 1e9)
+
+    def look(self) -> str:
+        """If it is silent, takes up another type that will do, or names one that will not."""
+        heard, self._heard = self._heard, False
+        if heard:
+            return ""
+        found = {each.topic_type for each in self._node.get_publishers_info_by_topic(self.name)}
+        usable = [kind for name in self._kinds if name in found and (kind := _message_class(name))]
+        if found and not usable:
+            wanted = " or ".join(name.rpartition("/")[2] for name in self._kinds)
+            return f"its type is {', '.join(sorted(found)):.120}, but must be {wanted}"
+        if usable and self._subscription.msg_type not in usable:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = self._subscribe(usable[0])
+        return ""
+
+
+class VehicleInputs:
+    """`imu/data`, `pose` and `fix`. If `pose` is MAVROS's, also what it says of the ground."""
+
     def __init__(self, node: Node, planner: Planner) -> None:
-        self._node, self._planner = node, planner
+        self.feed, vehicle = RosFeed(planner), planner.vehicle
+        take = self.feed.handlers
+        imu = _Input(node, "imu/data", _best_effort(10), take["imu/data"], _IMU)
+        pose = _Input(node, "pose", _best_effort(5), take["pose"], *_POSES)
+        fix = _Input(node, "fix", _best_effort(2), take["fix"], _FIX)
+        self.topics = {"attitude": imu.name, "position": pose.name, "origin": fix.name}
+        self._streams: dict[_Input, Stream[Any]]
+        self._streams = {imu: vehicle.attitude, pose: vehicle.position, fix: vehicle.origin}
+        if mavros := re.fullmatch(r"(.*)/local_position/(pose|pose_cov|odom)", pose.name):
+            for leaf, (kind, qos) in _FROM_MAVROS.items():
+                if _message_class(kind):
+                    _Input(node, f"{mavros[1]}/{leaf}", qos, take[f"mavros/{leaf}"], kind)
+        node.create_timer(_LOOK_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _listen(
-        self, kind: type, topic: str, depth: int, take: Callable[[Any, float], None]
-    ) -> str:
-        """Best effort matches every publisher. Returns the topic's full name."""
-
-        def on_message(message: Any) -> None:
-            take(message, self._node.get_clock().now().nanoseconds / 1e9)
-
-        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        return str(self._node.create_subscription(kind, topic, on_message, qos).topic_name)
-
-    def _time_s(self, header: Any, now_s: float, name: str) -> float:
-        if time_s := stamp_s(header):
-            return time_s
-        self._planner.warn(f"{name} unstamped", f"{name}: no stamp; the arrival stands for it")
-        return now_s
-
-
-class VehicleInputs(_Inputs):
-    """`imu/data`, `pose` and `fix`."""
-
-    def __init__(self, node: Node, planner: Planner, frame_id: str) -> None:
-        super().__init__(node, planner)
-        self._frame_id = frame_id
-        self._header: Any = None  # of the newest good attitude
-        self.topics = {
-            "attitude": self._listen(Imu, "imu/data", 10, self._on_imu),
-            "position": self._listen(PoseStamped, "pose", 5, self._on_pose),
-            "origin": self._listen(NavSatFix, "fix", 2, self._on_fix),
-        }
-
-    def exact_stamp(self, time_s: float) -> Any:
-        """The attitude's own stamp, if it was at `time_s`: a float cannot hold its nanoseconds."""
-        return self._header.stamp if self._header and stamp_s(self._header) == time_s else None
-
-    def _on_imu(self, message: Any, now_s: float) -> None:
-        q = message.orientation
-        absent = message.orientation_covariance[0] == _ABSENT
-        time_s = self._time_s(message.header, now_s, self.topics["attitude"])
-        sample = Attitude(time_s, (0.0, 0.0, 0.0, 0.0) if absent else (q.x, q.y, q.z, q.w))
-        self._planner.on_attitude(sample, now_s)
-        if self._planner.vehicle.attitude.newest is sample:
-            self._header = message.header
-
-    def _on_pose(self, message: Any, now_s: float) -> None:
-        if (frame_id := message.header.frame_id.lstrip("/")) not in ("", self._frame_id):
-            why = f"the frame is {frame_id[:40]!r}, but frame_id is {self._frame_id}"
-            self._planner.vehicle.position.refuse("frame", why)
-            return
-        at, yaw_rad = message.pose.position, yaw_of(message.pose.orientation)
-        yaw_rad = math.nan if yaw_rad is None else yaw_rad
-        time_s = self._time_s(message.header, now_s, self.topics["position"])
-        self._planner.on_position(Position(time_s, at.x, at.y, at.z, yaw_rad=yaw_rad), now_s)
-
-    def _on_fix(self, message: Any, now_s: float) -> None:
-        time_s = self._time_s(message.header, now_s, self.topics["origin"])
-        self._planner.on_fix(_fix(message, time_s), now_s)
+    def _look(self) -> None:
+        for each, stream in self._streams.items():
+            if why := each.look():
+                stream.refuse("type", why)
 
 
-class UserInputs(_Inputs):
+class UserInputs:
     """`user_reports`, and the plain fixes on `user_fix_topics`."""
 
     def __init__(self, node: Node, planner: Planner, fix_topics: tuple[str, ...]) -> None:
-        super().__init__(node, planner)
-        self._listen(UserReport, "user_reports", 256, self._on_report)
-        for topic in fix_topics:
-            self._listen(NavSatFix, topic, 2, partial(self._report, topic, None))
+        self._planner, feed = planner, UserFeed(planner)
+        self._inputs = [
+            _Input(node, "user_reports", _best_effort(256), feed.on_report, _REPORT),
+            *(
+                _Input(node, topic, _best_effort(2), partial(feed.on_fix, topic), _FIX)
+                for topic in fix_topics
+            ),
+        ]
+        node.create_timer(4 * _LOOK_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _on_report(self, message: Any, now_s: float) -> None:
-        target_db = message.sinr_target_db if message.has_sinr_target else None
-        self._report(message.user_id, target_db, message.fix, now_s)
-
-    def _report(self, user_id: str, target_db: float | None, message: Any, now_s: float) -> None:
-        fix = _fix(message, self._time_s(message.header, now_s, "user fixes"))
-        self._planner.on_report(Report(user_id, fix, target_db), now_s)
+    def _look(self) -> None:
+        faults = [f"{each.name}: {why}" for each in self._inputs if (why := each.look())]
+        self._planner.users_fault = "; ".join(faults[:2])
+        if faults:
+            self._planner.warn("user type", self._planner.users_fault)
 
 
-def _fix(message: Any, time_s: float) -> Fix:
-    known = message.position_covariance_type != NavSatFix.COVARIANCE_TYPE_UNKNOWN
-    east, across, north = (float(message.position_covariance[at]) for at in (0, 1, 4))
-    covariance = (east, across, north) if known else (math.nan, 0.0, math.nan)
-    return Fix(time_s, message.latitude, message.longitude, covariance, message.status.status >= 0)
+def _best_effort(depth: int) -> QoSProfile:
+    """It matches every publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def _message_class(name: str) -> Any:
+    """None if its package is not installed."""
+    package, _, kind = name.split("/")
+    with contextlib.suppress(ImportError):
+        return getattr(importlib.import_module(f"{package}.msg"), kind, None)
+    return None

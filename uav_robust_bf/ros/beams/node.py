@@ -1,6 +1,7 @@
 """bf_node: weights and a setpoint, every slot. The decisions are in `planner`."""
 
 import gc
+import math
 import time
 from collections import deque
 from dataclasses import replace
@@ -33,6 +34,7 @@ _LEAST_ROOM_S = 0.004
 # The end of a slot is left free, since a step can be longer than those before it.
 _QUIET_SLOTS = 0.4
 _STARVED_S = 0.05
+_CLOCK_STEP_S = 0.1
 
 
 class BfNode(Node):
@@ -48,7 +50,7 @@ class BfNode(Node):
         if settings.vehicle == "px4":
             self._vehicle = Px4Source(self, self._planner, settings)
         else:
-            self._vehicle = VehicleInputs(self, self._planner, settings.frame_id)
+            self._vehicle = VehicleInputs(self, self._planner)
         self._planner.name_inputs(self._vehicle.topics)
         UserInputs(self, self._planner, settings.user_fix_topics)
         self.create_subscription(Empty, "retake_hold", lambda _: self._planner.retake_hold(), 1)
@@ -61,6 +63,7 @@ class BfNode(Node):
         self._steps_s = deque([0.0], maxlen=20)
         self._thinking = False
         self._thought_s = self._drawn_s = 0.0
+        self._epoch_s = math.inf  # our clock less the steady one
         gc.freeze()  # a full collection of everything imported would take most of a slot
 
     def spin_step(self, executor: Executor) -> None:
@@ -105,8 +108,16 @@ class BfNode(Node):
     def _room_for_a_step_s(self) -> float:
         return max(_LEAST_ROOM_S + 1.5 * max(self._steps_s), _QUIET_SLOTS * self._pacer.slot_s)
 
+    def _notice_a_clock_step(self) -> None:
+        """The planner sees a step back by itself, but would take one forward for a backlog."""
+        before_s, now_s, after_s = self._pace_s(), self._now_s(), self._pace_s()
+        step_s, self._epoch_s = now_s - after_s - self._epoch_s, now_s - before_s
+        if step_s > _CLOCK_STEP_S and self._planner.vehicle.attitude.clock.offset_s:
+            self._planner.start_over(f"the clock stepped forward by {step_s:.3g} s")
+
     def _slot(self) -> None:
         self._pacer.begin(self._pace_s())
+        self._notice_a_clock_step()
         if (settings := self._settings.current) is not self._planner.settings:
             self._planner.configure(settings)
         started_s = time.perf_counter()
@@ -122,7 +133,7 @@ class BfNode(Node):
             message.header.stamp = time_message(decision.stamp_s + settings.lead_s)
         elif isinstance(self._vehicle, VehicleInputs):
             message.header.stamp = (
-                self._vehicle.exact_stamp(decision.stamp_s) or message.header.stamp
+                self._vehicle.feed.exact_stamp(decision.stamp_s) or message.header.stamp
             )
         self._weights.publish(message)
         self._publish_goal(decision)
@@ -141,7 +152,7 @@ class BfNode(Node):
         ):
             self._drawn_s = time.monotonic()
             self._markers.publish(
-                markers(decision, self._planner.goal.fence, self._frame_id, stamp)
+                markers(decision, self._planner.bounds.fence, self._frame_id, stamp)
             )
 
 

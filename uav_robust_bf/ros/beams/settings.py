@@ -7,17 +7,14 @@ from pydantic import Field, field_validator
 
 from uav_robust_bf.beamforming.model import MAX_USERS
 from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.ros.px4.settings import Px4Settings
+from uav_robust_bf.ros.px4.settings import Px4Names
 
 
-class BfSettings(Px4Settings, PlannerSettings):
+class BfSettings(Px4Names, PlannerSettings):
     vehicle: Literal["ros", "px4"] = Field(
         "ros",
         description="Where the vehicle's state comes from: ros for imu/data, pose and fix, or px4 "
         "for fmu/out/*.",
-    )
-    frame_id: str = Field(
-        "map", description="The map's frame, for every output. A pose must be in this frame."
     )
     user_fix_topics: tuple[str, ...] = Field(
         (),

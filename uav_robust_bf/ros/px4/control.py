@@ -8,7 +8,7 @@ from uav_robust_bf.flight.resets import Resets
 from uav_robust_bf.flight.rules import Rules
 from uav_robust_bf.flight.signals import Mode, Motion, Request
 from uav_robust_bf.geo.frames import ned_from_enu, ned_yaw_from_enu
-from uav_robust_bf.ros.px4 import convert
+from uav_robust_bf.planner.feeds import px4_fields
 
 ARMED = 2
 OFFBOARD = 14
@@ -64,16 +64,16 @@ class Feed:
         self._home_m = home.alt if home.valid_alt and not home.manual_home else math.nan
 
     def on_position(self, local: Any, now_s: float) -> None:
-        if fault := convert.position_fault(local):
+        if fault := px4_fields.position_fault(local):
             self._rules.on_position_lost(fault)
             return
-        motion, taken_s = convert.motion_of(local), local.timestamp_sample / 1e6 or now_s
+        motion, taken_s = px4_fields.motion_of(local), local.timestamp_sample / 1e6 or now_s
         counts = replace(
-            convert.resets_of(local), origin=(local.ref_lat, local.ref_lon, local.ref_alt)
+            px4_fields.resets_of(local), origin=(local.ref_lat, local.ref_lon, local.ref_alt)
         )
         shift = self._resets.shift(motion, taken_s, counts)
         self._rules.on_motion(motion, shift, now_s)
-        if origin := convert.origin_of(local):
+        if origin := px4_fields.origin_of(local):
             self._rules.bounds.on_origin(origin)
         if local.z_global and abs(home_m := self._home_m - local.ref_alt) < 1e5:
             self._rules.ground.on_home(home_m)

@@ -1,11 +1,10 @@
-"""Where PX4's topics are, and how its estimate is read. No ROS import."""
+"""Where PX4's topics are. No ROS import."""
 
 import re
 
 from pydantic import Field, field_validator
 
-from uav_robust_bf.schema import Real, Schema
-from uav_robust_bf.sensing.heading import GYRO_DRIFT_RAD_S
+from uav_robust_bf.schema import Schema
 
 # Each topic's direction, as PX4 sees it, and its message.
 TOPICS = {
@@ -70,13 +69,4 @@ class Px4Names(Schema):
         return f"{prefix}fmu/{TOPICS[name][0]}/{leaf}"
 
 
-class Px4Settings(Px4Names):
-    """The names, and how far PX4's estimate is trusted."""
-
-    gyro_drift_rad_s: Real = Field(
-        GYRO_DRIFT_RAD_S,
-        ge=0,
-        le=1,
-        description="How fast PX4's gyros may drift in heading. bf_node adds PX4's heading "
-        "corrections beyond that to α, until a manoeuvre bears them out. 1 adds none.",
-    )
+Px4Settings = Px4Names

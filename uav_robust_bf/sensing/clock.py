@@ -1,0 +1,75 @@
+"""Puts a sender's stamps on our clock, without mistaking lateness for an offset.
+
+While the two clocks agree, a sample's age is its lag. Otherwise it is the lag over the least lag
+seen. So a backlog always shows, and only a delay that was there from the start can hide.
+"""
+
+import math
+from dataclasses import dataclass
+
+_AHEAD_S = 0.02  # a sample cannot be younger than this, so the clock is wrong
+_PROMPT_S = 0.15
+_LATE_S = 3.0  # a lag up to this is taken for lateness, which is the safe reading
+_OTHER_EPOCH_S = 3600.0  # and beyond this for another clock, whatever else is known
+_STEADY_FOR_S, _STEADY_WITHIN_S = 0.5, 0.25
+_DRIFT = 2e-4  # between two crystals
+
+
+@dataclass
+class _Run:
+    """Samples in a row that the present offset does not explain."""
+
+    since_s: float
+    least_lag_s: float
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.offset_s = 0.0  # to add to a stamp
+        self.lag_s = math.nan  # of the newest sample
+        self._stamp_s = -math.inf
+        self._unproved = True  # no sample has been on time since the start, or a step back
+        self._run: _Run | None = None
+
+    @property
+    def is_settling(self) -> bool:
+        """Whether the newest stamp was the first from another epoch, which is no fault yet."""
+        return self._unproved and abs(self.lag_s - self.offset_s) > _OTHER_EPOCH_S
+
+    def observe(self, stamp_s: float, now_s: float, witness: "Clock | None") -> None:
+        """A clock that is seconds or minutes behind is believed only if `witness` is too."""
+        step_s, lag_s = stamp_s - self._stamp_s, now_s - stamp_s
+        if not step_s or not math.isfinite(lag_s):
+            return
+        self._stamp_s, self.lag_s = stamp_s, lag_s
+        self._unproved |= step_s < -_PROMPT_S
+        if self.offset_s and lag_s > self.offset_s - _PROMPT_S:
+            self.offset_s = min(self.offset_s + _DRIFT * min(max(step_s, 0.0), 1.0), lag_s)
+        age_s, run = lag_s - self.offset_s, self._run
+        if -_AHEAD_S <= age_s <= _PROMPT_S:
+            self._unproved, self._run = False, None
+        elif run is None or step_s < 0 or abs(lag_s - run.least_lag_s) > _STEADY_WITHIN_S:
+            self._run = _Run(now_s, lag_s)
+        else:
+            run.least_lag_s = min(run.least_lag_s, lag_s)
+            steady = self.is_settling or now_s - run.since_s >= _STEADY_FOR_S
+            if steady and (self._unproved or not 0 <= age_s <= _OTHER_EPOCH_S):
+                self._adopt(run.least_lag_s, witness)
+
+    def offset_beside(self, other: "Clock") -> float:
+        """Two streams with nearly one offset share a clock, so the prompter one gives it."""
+        apart_s = abs(self.offset_s - other.offset_s)
+        shared = apart_s < min(_LATE_S, abs(self.offset_s), abs(other.offset_s))
+        return min(self.offset_s, other.offset_s) if shared else self.offset_s
+
+    def _adopt(self, lag_s: float, witness: "Clock | None") -> None:
+        if -_AHEAD_S <= lag_s <= _LATE_S:
+            self.offset_s = 0.0
+        elif _LATE_S < lag_s < _OTHER_EPOCH_S and not (witness is None or witness._lags(lag_s)):
+            return
+        else:
+            self.offset_s = lag_s
+        self._unproved, self._run = False, None
+
+    def _lags(self, lag_s: float) -> bool:
+        return abs(self.lag_s - lag_s) < _LATE_S

@@ -1,0 +1,58 @@
+"""Users' heights in the map, from their fixes and from the ground plane."""
+
+import math
+from collections.abc import Sequence
+from statistics import median_high, median_low
+
+from uav_robust_bf.sensing.settings import SensingSettings
+from uav_robust_bf.sensing.stream import Warn
+from uav_robust_bf.sensing.tracks import Track
+
+Span = tuple[float, float]  # the lowest and the highest
+
+
+def user_heights_m(
+    settings: SensingSettings,
+    tracks: Sequence[Track],
+    ground_m: Span,
+    datum_m: tuple[float, float] | None,
+    warn: Warn,
+) -> dict[str, Span]:
+    """The heights to cover, by id, of those users who are not simply on the ground.
+
+    `datum_m` is the altitude of the map's z = 0 by the vehicle's own fix, and its 99% error.
+    Without it the median user is taken to be on the ground, since no other datum is the same.
+    """
+    known = [(track, track.altitude_m) for track in tracks if track.altitude_m is not None]
+    if settings.user_heights == "ground" or not known:
+        return {}
+    middle_m, ours_m = sum(ground_m) / 2, 0.0
+    if datum_m is not None:
+        lowest_zero_m = highest_zero_m = datum_m[0]
+        ours_m = datum_m[1]
+    else:
+        why = "the vehicle's own altitude is unknown, so the median user's stands for the ground"
+        warn("user datum", why)
+        if len(known) == 1:
+            return {}
+        altitudes_m = [altitude_m for _, altitude_m in known]
+        lowest_zero_m = median_low(altitudes_m) - middle_m
+        highest_zero_m = median_high(altitudes_m) - middle_m
+
+    heights_m = {}
+    for track, altitude_m in known:
+        error_m = max(math.hypot(track.up_radius_m, ours_m), settings.min_radius_m)
+        low_m, high_m = altitude_m - highest_zero_m, altitude_m - lowest_zero_m
+        off_m = max(low_m - middle_m, high_m - middle_m, key=abs)
+        low_m, high_m = low_m - error_m, high_m + error_m
+        if settings.user_heights == "both":
+            if abs(off_m) > error_m + ground_m[1] - middle_m:
+                side = "above" if off_m > 0 else "below"
+                warn(
+                    "user height",
+                    f"user {track.id[:40]!r}: reports a height {abs(off_m):.0f} m {side} the "
+                    "ground, so both are covered; user_heights can choose one",
+                )
+            low_m, high_m = min(low_m, ground_m[0]), max(high_m, ground_m[1])
+        heights_m[track.id] = low_m, high_m
+    return heights_m
