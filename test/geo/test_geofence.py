@@ -207,6 +207,14 @@ def test_a_fence_far_from_the_vehicle_gives_none_until_it_is_near(keep):
     assert keeper.update(MAP, (0, 0)).clearance_m((0, 0)) > 299
 
 
+def test_a_ragged_outline_loses_little(keep):
+    turns = np.exp(2j * np.pi * np.arange(200) / 200) * np.random.default_rng(0).uniform(
+        498, 502, 200
+    )
+    fence = keep(plan([polygon(np.column_stack([turns.real, turns.imag]))])).update(MAP, (0, 0))
+    assert area_m2(fence) > 0.9 * math.pi * 500**2
+
+
 def test_across_the_antimeridian(keep):
     plane = TangentPlane(-17.0, 180.0)
     fence = keep(plan([polygon(SQUARE, plane=plane)])).update(plane, (0, 0))

@@ -77,6 +77,9 @@ FORMATS = {
     "a.geojson": GEOJSON,
     "a.json": GEOJSON.encode("utf-16"),
     "a.kml": KML,
+    "qgis.kml": KML.replace("<Data ", "<SchemaData><SimpleData ")
+    .replace("<value>", "")
+    .replace("</value></Data>", "</SimpleData></SchemaData>"),
     "latin.kml": ('<?xml version="1.0" encoding="ISO-8859-15"?>' + KML).encode("iso-8859-15"),
     "a.kmz": zipped({"files/photo.jpg": bytes(2**23), "doc.kml": KML}),
     "a.gpx": GPX,
@@ -152,6 +155,13 @@ def test_what_is_no_angle_is_left_alone(cell):
 )
 def test_projected_coordinates(load, name, content, crs):
     assert degrees(load(name, content, crs=crs))[0] == pytest.approx([0, 9], abs=1e-9)
+
+
+def test_features_are_named_by_property_then_title_then_id(load):
+    document = json.loads(collection(([8, 47], p) for p in ({"Name": "a"}, {"title": "b"}, None)))
+    for number, feature in enumerate(document["features"]):
+        feature["id"] = number
+    assert [user.id for user in load("a.json", json.dumps(document)).users] == ["a", "b", "2"]
 
 
 def heights(scenario):

@@ -40,7 +40,7 @@ class Area:
 
     def __init__(self, path: Path, system: str = "") -> None:
         """Raises InputError."""
-        zones, is_plan = read_zones(path, system)
+        zones = read_zones(path, system)
         longitude, latitude = min(zones, key=lambda zone: zone.keep_out).rings[0][0][:2]
         self.plane = TangentPlane(latitude, longitude)
         with naming(path):
@@ -49,7 +49,8 @@ class Area:
             self._holes = unary_union([shape for keep_out, shape in shapes if keep_out])
             self.outlines: tuple[Floats, ...] = ()  # none until it has an outer edge
             if inside:
-                self._allow(_common(inside) if is_plan else _drawn(inside))
+                is_marked = all(zone.is_marked or zone.keep_out for zone in zones)
+                self._allow(_common(inside) if is_marked else _drawn(inside))
                 if self._allowed.buffer(-0.5).is_empty:
                     raise InputError("leaves no room to fly")
 
@@ -123,7 +124,7 @@ class Area:
 
 
 def _common(shapes: list[BaseGeometry]) -> BaseGeometry:
-    """PX4 keeps inside all of a plan's zones. Zones with nothing in common are separate fields."""
+    """PX4 keeps inside all inclusion zones. Zones with nothing in common are separate fields."""
     common = reduce(lambda one, other: one.intersection(other), shapes)
     return unary_union(_polygons(common) if common.area else shapes)
 

@@ -15,7 +15,10 @@ from shapely.ops import nearest_points
 
 from uav_robust_bf.numeric import Floats
 
-_MOST_CUTS = 48
+_EXACT_CUTS, _MOST_CUTS = 6, 48
+_BITE = (
+    0.03  # later cuts go this share of the way to the seed, or a ragged edge would need hundreds
+)
 _GAP_M = 1e-3  # between a cut and what it cuts off
 _FAR_M = 1e6
 
@@ -47,7 +50,7 @@ def _cut(
 ) -> BaseGeometry:
     matrix, back = [*stretch.ravel().tolist(), 0, 0], np.linalg.inv(stretch)
     stretched_seed = affine_transform(seed, matrix)
-    for _ in range(_MOST_CUTS):
+    for cuts in range(_MOST_CUTS):
         if forbidden.is_empty:
             return part
         pair = nearest_points(stretched_seed, affine_transform(forbidden, matrix))
@@ -56,6 +59,7 @@ def _cut(
         if not normal.any():
             break
         normal /= np.linalg.norm(normal)
+        outer = outer + (inner - outer) * _BITE * (cuts >= _EXACT_CUTS)
         at, along = back @ outer - _GAP_M * normal, np.array([-normal[1], normal[0]])
         half = Polygon(at + _FAR_M * np.array([along, along - normal, -along - normal, -along]))
         part, forbidden = part.intersection(half), forbidden.intersection(half)

@@ -91,6 +91,8 @@ class Geofence:
         if part is not None:
             self._part = part
             self._draw(self.area)
+        elif self.fence is None:
+            self.problem = "fence_file: leaves no room to fly"
         return self.fence
 
     def _has(self, goal_m: Place) -> bool:

@@ -154,7 +154,8 @@ class Scenario(FenceSettings):
         self._kept = _Kept(self._kept.placed, files)
 
     def _placed(self) -> _Placed:
-        placed = self._kept.placed
+        # As `self._kept`, pydantic takes 5 µs to find it.
+        placed: _Placed | None = (self.__pydantic_private__ or {})["_kept"].placed
         if placed is None or placed.values != self.__dict__:  # `model_copy` changes values
             placed = self._place()
             self._kept = _Kept(placed, self._kept.files)

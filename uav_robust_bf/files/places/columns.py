@@ -24,7 +24,6 @@ _STRICT = {
     "noise_dbm": ("noisedbm", "noise"),
 }
 _HEADINGS = _STRICT | {
-    "id": (*_STRICT["id"], "title"),
     "east_m": ("eastm", "east", "easting", "eastingm", "x", "xm", "xcoord", "pointx"),
     "north_m": ("northm", "north", "northing", "northingm", "y", "ym", "ycoord", "pointy"),
     "latitude_deg": ("latitudedeg", "latitude", "lat", "latdeg", "gpslatitude"),
@@ -53,7 +52,8 @@ _HEADINGS = _STRICT | {
     "vertical_accuracy_m": _lengths("verticalaccuracy", "altitudeaccuracy", "vacc", "epv"),
 }
 _KEYS = {heading: key for key, headings in _HEADINGS.items() for heading in headings}
-_RANKED = {"id", "point", "height_m"}  # of two such columns, the other is only a remark
+# Two columns for one of these are two answers to one question. Of others, the second is a remark.
+_UNIQUE = METRES | DEGREES | _STRICT.keys() - {"id"}
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ def find_columns(header: list[str]) -> dict[str, Column]:
     keys = keys_of(header)
     if keys >= METRES or keys >= DEGREES:
         keys -= BOTH
+    if not keys >= DEGREES:
+        keys -= SIDES.keys()
     if keys & METRES and keys & DEGREES:
         raise InputError("has columns in metres and in degrees; keep one pair")
     for preferred, others in (
@@ -90,7 +92,7 @@ def find_columns(header: list[str]) -> dict[str, Column]:
         found = [
             at for heading in _HEADINGS[key] for at, name in enumerate(names) if name == heading
         ]
-        if len(found) > 1 and (key not in _RANKED or names[found[0]] == names[found[1]]):
+        if len(found) > 1 and (key in _UNIQUE or names[found[0]] == names[found[1]]):
             raise InputError(f"{key}: two columns, {header[found[0]]!r} and {header[found[1]]!r}")
         columns[key] = Column(found[0], header[found[0]])
     _refuse_misspelt([heading for heading in header if plain(heading) not in _KEYS], keys)

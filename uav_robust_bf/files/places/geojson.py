@@ -1,11 +1,12 @@
 """The features of GeoJSON, and of a QGroundControl plan's fence."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.feature import Feature, Line, Position, naming, on_globe, position
-from uav_robust_bf.files.places.systems import is_projected, to_degrees
+from uav_robust_bf.files.places.columns import keys_of
+from uav_robust_bf.files.places.feature import Feature, Position, naming, on_globe, position
+from uav_robust_bf.files.places.systems import to_degrees
 
 _GEOMETRIES = ("Point", "LineString", "Polygon")
 TYPES = (
@@ -19,53 +20,48 @@ TYPES = (
 
 def geojson_features(document: Any, system: str) -> Iterator[Feature]:
     """`system` applies unless the file names its own, as QGIS does for a projected layer."""
+    own = ""
     if document.get("crs") is not None:
-        system = str(_mapping(_mapping(document["crs"]).get("properties")).get("name"))
+        own = str(_mapping(_mapping(document["crs"]).get("properties")).get("name"))
+
+    def place(values: Any) -> Position:
+        at = position(values)
+        if own or max(abs(at[0]), abs(at[1])) <= 360:
+            return to_degrees(at, own)
+        if not system:
+            raise InputError("the coordinates look projected; name their system with crs or --crs")
+        return to_degrees(at, system)
+
     entries = _list(document.get("features")) if "features" in document else [document]
     for number, entry in enumerate(entries, 1):
-        where = f"feature {number}"
-        with naming(where):
+        with naming(where := f"feature {number}"):
             given = _mapping(_mapping(entry).get("properties") or {})
             feature = Feature(where, {k: str(v).strip() for k, v in given.items() if _is_plain(v)})
-            if _is_plain(entry.get("id")) and not feature.get("id", "name", "title", "label"):
-                feature.properties["id"] = str(entry["id"])
-            _add(
-                feature, entry.get("geometry") if entry.get("type") == "Feature" else entry, system
-            )
+            name = feature.get("title") or entry.get("id")
+            if _is_plain(name) and not keys_of([k for k, v in given.items() if v]) & {"id"}:
+                feature.properties["id"] = str(name)
+            _add(feature, entry.get("geometry") if entry.get("type") == "Feature" else entry, place)
         yield feature
 
 
-def _add(feature: Feature, geometry: Any, system: str) -> None:
+def _add(feature: Feature, geometry: Any, place: Callable[[Any], Position]) -> None:
     if geometry is None:
         return
     kind = str(_mapping(geometry).get("type"))
     if kind == "GeometryCollection":
         for member in _list(geometry.get("geometries")):
-            _add(feature, member, system)
+            _add(feature, member, place)
         return
     if kind.removeprefix("Multi") not in _GEOMETRIES:
         raise InputError(f"unknown geometry {kind!r:.60}")
-
-    def line(values: Any) -> Line:
-        return [_place(each, system) for each in _list(values)]
-
     coordinates = geometry.get("coordinates")
     for part in _list(coordinates) if kind.startswith("Multi") else [coordinates]:
         if kind.endswith("Point"):
-            feature.points.append(_place(part, system))
+            feature.points.append(place(part))
         elif kind.endswith("LineString"):
-            feature.lines.append(line(part))
+            feature.lines.append(list(map(place, _list(part))))
         else:
-            feature.polygons.append([line(ring) for ring in _list(part)])
-
-
-def _place(values: Any, system: str) -> Position:
-    at = position(values)
-    if max(abs(at[0]), abs(at[1])) <= 360 and (not system or is_projected(system)):
-        return on_globe(at)  # GeoJSON's own degrees: the system was named for another file
-    if not system:
-        raise InputError("the coordinates look projected; name their system with crs or --crs")
-    return to_degrees(at, system)
+            feature.polygons.append([list(map(place, _list(ring))) for ring in _list(part)])
 
 
 def plan_features(document: Any) -> Iterator[Feature]:

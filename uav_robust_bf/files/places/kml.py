@@ -10,8 +10,11 @@ from uav_robust_bf.files.places.feature import Feature, Line, naming, on_globe, 
 
 def kml_features(root: Element) -> Iterator[Feature]:
     for number, mark in enumerate(root.iter("Placemark"), 1):
-        properties = {data.get("name", ""): _text(data, "value") for data in mark.iter("Data")}
-        properties |= {data.get("name", ""): _text(data, ".") for data in mark.iter("SimpleData")}
+        properties = {
+            data.get("name", ""): _text(data, value)
+            for tag, value in (("Data", "value"), ("SchemaData/SimpleData", "."))
+            for data in mark.iterfind(f"ExtendedData/{tag}")
+        }
         if name := _text(mark, "name"):
             properties = {k: v for k, v in properties.items() if k.lower() != "name"}
             properties["name"] = name

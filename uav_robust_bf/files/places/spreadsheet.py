@@ -40,7 +40,8 @@ def read_csv(path: Path, max_rows: int) -> Table:
     """At most one row more than `max_rows` is read."""
     text = read_text(path, MAX_BYTES)
     # Tabs first: under a single heading, the comma between two coordinates separates no cells.
-    readings = {mark: partial(_csv_rows, text, mark) for mark in "\t,;|"}
+    marks = ["\t", *(mark for mark in ",;|" if mark in text)]
+    readings = {mark: partial(_csv_rows, text, mark) for mark in marks}
     delimiter, header, rows = _find(readings, max_rows)[0]
     return Table(header, rows, ".," if delimiter == ";" else ".")
 

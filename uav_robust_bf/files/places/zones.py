@@ -25,13 +25,14 @@ class Zone:
 
     where: str
     keep_out: bool
+    is_marked: bool  # the file says in so many words whether to stay in or keep out
     rings: list[Line]
     radius_m: float = 0.0
 
 
-def read_zones(path: Path, system: str = "") -> tuple[list[Zone], bool]:
-    """The zones, and whether they are a plan's. Raises InputError."""
-    kind, features = read_map(path, system)
+def read_zones(path: Path, system: str = "") -> list[Zone]:
+    """Raises InputError."""
+    _, features = read_map(path, system)
     with naming(path):
         features = [feature for feature in features if feature.get("role") not in _NOT_FENCE]
         zones = [zone for feature in features for zone in _zones(feature)]
@@ -41,16 +42,17 @@ def read_zones(path: Path, system: str = "") -> tuple[list[Zone], bool]:
             raise InputError(f"more than {MAX_ZONES} polygons and circles")
         if sum(len(ring) for zone in zones for ring in zone.rings) > MAX_CORNERS:
             raise InputError(f"more than {MAX_CORNERS:,} corners; simplify the outline")
-    return zones, kind == "plan"
+    return zones
 
 
 def _zones(feature: Feature) -> Iterator[Zone]:
     where, keep_out = feature.where, _is_keep_out(feature)
+    is_marked = bool(feature.get("inclusion", "exclusion"))
     closed = [[line] for line in feature.lines if len(line) > 3 and line[0][:2] == line[-1][:2]]
     for rings in feature.polygons + closed:
         if not rings or any(len({at[:2] for at in ring}) < 3 for ring in rings):
             raise InputError(f"{where}: an outline needs at least three different corners")
-        yield Zone(where, keep_out, rings)
+        yield Zone(where, keep_out, is_marked, rings)
     if feature.points and (radius := feature.get("radius", "radiusm")):
         try:
             radius_m = float(radius)
@@ -58,7 +60,7 @@ def _zones(feature: Feature) -> Iterator[Zone]:
             radius_m = math.nan
         if not 0 < radius_m <= MAX_REACH_M:
             raise InputError(f"{where}: radius: must be metres, up to 100 km, got {radius!r:.40}")
-        yield from (Zone(where, keep_out, [[at]], radius_m) for at in feature.points)
+        yield from (Zone(where, keep_out, is_marked, [[at]], radius_m) for at in feature.points)
     elif keep_out and not feature.polygons and not closed:
         raise InputError(f"{where}: a place to keep out of needs a closed outline or a radius")
 
@@ -69,4 +71,7 @@ def _is_keep_out(feature: Feature) -> bool:
             if plain(flag) not in _FLAGS:
                 raise InputError(f"{feature.where}: {name}: must be true or false")
             return _FLAGS[plain(flag)] != inside
-    return any(_KEEP_OUT.search(feature.get(name)) for name in ("name", "type", "kind", "role"))
+    return any(
+        _KEEP_OUT.search(feature.get(name).replace("_", " "))
+        for name in ("name", "id", "type", "kind", "role")
+    )

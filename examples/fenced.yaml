@@ -1,0 +1,5 @@
+# The team of team.csv, inside a QGroundControl fence: a concave field, less a mast.
+#   uav-bf solve examples/fenced.yaml --plot cell.png --geojson cell.geojson
+uav: {altitude_m: 120, jitter_rad: 0.04}
+users: team.csv
+fence_file: field.plan
