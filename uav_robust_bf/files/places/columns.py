@@ -15,10 +15,11 @@ def _lengths(*names: str) -> tuple[str, ...]:
     return tuple(name + unit for name in names for unit in ("m", "", "metres", "meters", *_FEET))
 
 
+ID_HEADINGS = ("id", "userid", "user", "name", "username", "label")
 _FEET = ("ft", "feet")
 # A key, and the headings that mean it once case, spaces and punctuation are gone.
 _STRICT = {
-    "id": ("id", "userid", "user", "name", "username", "label"),
+    "id": ID_HEADINGS,
     "radius_m": ("radiusm", "radius"),
     "sinr_db": ("sinrdb", "sinr", "targetdb", "sinrtargetdb", "targetsinrdb"),
     "noise_dbm": ("noisedbm", "noise"),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.columns import keys_of
+from uav_robust_bf.files.places.columns import ID_HEADINGS
 from uav_robust_bf.files.places.feature import Feature, Position, naming, on_globe, position
 from uav_robust_bf.files.places.systems import to_degrees
 
@@ -37,9 +37,8 @@ def geojson_features(document: Any, system: str) -> Iterator[Feature]:
         with naming(where := f"feature {number}"):
             given = _mapping(_mapping(entry).get("properties") or {})
             feature = Feature(where, {k: str(v).strip() for k, v in given.items() if _is_plain(v)})
-            name = feature.get("title") or entry.get("id")
-            if _is_plain(name) and not keys_of([k for k, v in given.items() if v]) & {"id"}:
-                feature.properties["id"] = str(name)
+            if _is_plain(entry.get("id")) and not feature.get(*ID_HEADINGS, "title"):
+                feature.properties["id"] = str(entry["id"])
             _add(feature, entry.get("geometry") if entry.get("type") == "Feature" else entry, place)
         yield feature
 

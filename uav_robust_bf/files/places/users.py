@@ -18,6 +18,7 @@ USER_SUFFIXES = (".csv", ".tsv", ".ods", ".xls", *_WORKBOOK_SUFFIXES, *MAP_SUFFI
 
 _POSITION = keys.METRES | keys.DEGREES | keys.BOTH | keys.SIDES.keys()
 _TEXT = {"id"} | _POSITION - keys.METRES
+_NAMES = (*keys.ID_HEADINGS, "title")
 _UNIT = re.compile(r"\s?(m|dbm|db)$", re.IGNORECASE)
 _FOOT_M = 0.3048
 _NOT_USERS = ("vehicle", "disc", "fence", "part flown")  # roles in the GeoJSON that `solve` writes
@@ -92,6 +93,8 @@ def _as_table(kind: str, features: list[Feature], max_users: int) -> Table:
 def _records(feature: Feature) -> dict[str, dict[str, str]]:
     """A row for each point. Its geometry outranks any coordinates among its properties."""
     given = {k: v for k, v in feature.properties.items() if v and not keys.keys_of([k]) & _POSITION}
+    name = feature.get(*_NAMES)
+    given = {k: v for k, v in given.items() if v != name or plain(k) not in _NAMES}
     heights = keys.keys_of(list(given)) & {"up_m", "elevation_m", "height_m"}
     records = {}
     for number, at in enumerate(feature.points, 1):
@@ -99,8 +102,7 @@ def _records(feature: Feature) -> dict[str, dict[str, str]]:
         if at[2:] and not heights:
             record["elevation"] = repr(at[2])
         tail = f" #{number}" * (len(feature.points) > 1)
-        named = {k: v + tail for k, v in given.items() if keys.keys_of([k]) == {"id"}}
-        records[feature.where + tail] = record | named
+        records[feature.where + tail] = record | {"id": name and name + tail}
     return records
 
 

@@ -73,5 +73,5 @@ def _is_keep_out(feature: Feature) -> bool:
             return _FLAGS[plain(flag)] != inside
     return any(
         _KEEP_OUT.search(feature.get(name).replace("_", " "))
-        for name in ("name", "id", "type", "kind", "role")
+        for name in ("name", "title", "id", "type", "kind", "role")
     )
