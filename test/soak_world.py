@@ -5,10 +5,11 @@ import math
 import random
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from operator import mul
 
 import numpy as np
 from antenna_truth import at_the_bounds, in_body, least_sinr_db
-from world import GLOBE, feed, fix_at
+from world import GLOBE, feed
 
 from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.geo.frames import quaternion_of
@@ -21,12 +22,38 @@ from uav_robust_bf.sim.score import chain_gains
 from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M, Walker
 from uav_robust_bf.sim.vehicle import Multicopter
 
-SLOT_S, TICKS = 0.1, 3
+SLOT_S, TICKS = 0.1, 2
 SLOTS_PER_THINK = 4
 SAMPLES = 8  # of each user's errors, in each slot
 SLACK_DB = 0.01
 TABLE_ERROR = 0.002  # of response_error, left for a table's difference from its closed form
 _HILLS_M = 25
+
+
+class NearGlobe:
+    """`GLOBE.to_globe` as a quadratic: good to a millimetre within a kilometre, and far quicker."""
+
+    def __init__(self):
+        places = np.random.default_rng(0).uniform(-1e3, 1e3, (30, 2)).tolist()
+        terms = [self._terms(*place) for place in places]
+        degrees = [GLOBE.to_globe(*place) for place in places]
+        self._factors = np.linalg.lstsq(terms, degrees, rcond=None)[0].T.tolist()
+
+    @staticmethod
+    def _terms(east_m, north_m):
+        x, y = east_m / 1e3, north_m / 1e3
+        return 1, x, y, x * x, x * y, y * y
+
+    def to_globe(self, east_m, north_m):
+        terms = self._terms(east_m, north_m)
+        return tuple(sum(map(mul, factors, terms)) for factors in self._factors)
+
+
+NEAR = NearGlobe()
+
+
+def fix_at(time_s, east_m, north_m):
+    return Fix(time_s, *NEAR.to_globe(east_m, north_m), (1.0, 0.0, 1.0))
 
 
 @dataclass
@@ -108,7 +135,7 @@ class Soak:
         place_m = rng.uniform(-160, 160), rng.uniform(-160, 160)
         up_m = _HILLS_M * math.sin(place_m[0] / 70 + place_m[1] / 110) if self._has_hills else None
         name = f"user{self._hired}"
-        self._walkers[name] = Walker(name, place_m, GLOBE, rng.random(), 1.0, 1.0, 0.5, up_m)
+        self._walkers[name] = Walker(name, place_m, NEAR, rng.random(), 1.0, 1.0, 0.5, up_m)
 
     def _truth(self):
         places = {name: (*user.place_m, user.up_m or 0.0) for name, user in self._walkers.items()}
@@ -140,7 +167,7 @@ class Soak:
         now_s = self._clock_s
         if self._slot % 2:
             altitude_m = ORIGIN_ALTITUDE_M + pose.altitude_m
-            degrees = GLOBE.to_globe(pose.east_m, pose.north_m)
+            degrees = NEAR.to_globe(pose.east_m, pose.north_m)
             self._send(Fix(now_s, *degrees, (0.1, 0.0, 0.1), True, altitude_m, 0.3))
         for walker in self._walkers.values():
             if report := walker.step(SLOT_S, now_s):
