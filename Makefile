@@ -1,6 +1,11 @@
 # Each target sets up .venv as needed. It takes Python 3.10 to 3.13, make and a C++ compiler.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
+UV := .venv-uv/bin/uv
+# Graph tests mostly wait, so more workers than cores pay. WORKERS=0 runs tests one by one.
+WORKERS ?= 4
+PYTEST = $(BIN)/uav-bf exec python -m pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder
 
 # In a shell that has ROS sourced, use that ROS: the wheels would shadow it.
 ifeq ($(shell $(PYTHON) -c 'import rclpy' >/dev/null 2>&1 && echo $$ROS_DISTRO),)
@@ -12,37 +17,61 @@ VENV_FLAGS := --system-site-packages
 PINS := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
 endif
 
-.PHONY: demo test setup bench soak lint docs clean
+.PHONY: demo test quick lowest aarch64 setup bench soak lint docs clean
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	$(BIN)/uav-bf demo $(ARGS)
 
 test: setup
-	$(BIN)/uav-bf exec python -m pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
-setup: .venv/installed
+# Every test that needs no DDS.
+quick: WORKERS = auto
+quick: setup
+	$(PYTEST) -m 'not graph' $(ARGS)
+
+# Every test, on Python 3.10 and the lowest version of each dependency.
+lowest: .venv-lowest/installed
+	$(MAKE) test VENV=.venv-lowest
+
+aarch64: $(UV)
+	UV=$(UV) bash .ci/aarch64
+
+setup: $(VENV)/installed
 	$(BIN)/uav-bf exec python -c 'import uav_robust_bf.msg'
 
 bench: setup
 	$(BIN)/uav-bf exec python benchmarks/run.py $(ARGS)
 
-soak: .venv/installed
+soak: $(VENV)/installed
 	$(BIN)/python benchmarks/soak.py $(ARGS)
 
-lint: .venv/installed
+lint: $(VENV)/installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
 # Rewrites docs/reference.md and config/bf.yaml from the code.
-docs: .venv/installed
+docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv .venv-* build dist *.egg-info
 
 .venv/installed: pyproject.toml setup.py
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_FLAGS) .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$(EXTRAS)]' $(PINS) \
 	  || { echo 'The ROS wheels need x86-64 Linux and Python 3.10 to 3.13: see docs/install.md'; false; }
+	touch $@
+
+$(UV):
+	$(PYTHON) -m venv .venv-uv
+	.venv-uv/bin/python -m pip install --quiet --disable-pip-version-check uv
+
+# PyYAML 5.4 has no wheel for Python 3.10, and builds only with an old Cython.
+.venv-lowest/installed: pyproject.toml setup.py | $(UV)
+	$(UV) venv --quiet --clear --python 3.10 .venv-lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
+	echo 'cython<3' | $(UV) pip install --quiet --python .venv-lowest --build-constraints - \
+	  --constraints .venv-lowest/pins.txt --editable '.[ros,dev]'
 	touch $@

@@ -56,7 +56,16 @@ def graph(ros, tmp_path):
         yield own
 
 
-def pytest_collection_modifyitems(items):
+@pytest.hookimpl(tryfirst=True)  # before -m selects, and before pytest-xdist reads the groups
+def pytest_collection_modifyitems(config, items):
     for item in items:
-        if "graph" in getattr(item, "fixturenames", ()):
+        if "graph" in item.fixturenames:
             item.add_marker(pytest.mark.graph)
+        if config.pluginmanager.has_plugin("xdist") and _shares_a_fixture(item):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def _shares_a_fixture(item):
+    """Such tests stay on one worker, so that their nodes start once."""
+    fixtures = item._fixtureinfo.name2fixturedefs.values()
+    return any(each[-1].scope in ("class", "module") for each in fixtures)

@@ -52,6 +52,7 @@ _ROWS = {
         ("out", "fix", _FIX, "The vehicle, at 5 Hz."),
         ("out", "user_reports", _REPORT, "Each user's fixes."),
         ("out", "~/true_pose", _POSE, "Where the vehicle really is, as each slot arrives."),
+        ("out", "~/true_users", "geometry_msgs/PoseArray", "Where the users really are, likewise."),
         ("out", "/diagnostics", _DIAGNOSTICS, "The SINR that each user really got, at 1 Hz."),
     ],
 }
