@@ -59,12 +59,6 @@ bf_node:
     max_element_power_dbm: 20.0
     # The direction from the first element to the last, as forward, left and up.
     array_axis: [1.0, 0.0, 0.0]
-    # The height in the map of the plane users stand on. (-10000 to 10000)
-    ground_z_m: 0.0
-    # How far a user may be from that plane, the vehicle's height error included. (0 to 1000)
-    height_error_m: 3.0
-    # Under this height above the plane no weights are sent, and the goal holds. (0.1 to 10000)
-    min_height_m: 10.0
     # Users farther than this from the fence's centre are unserved and ignored. (1 to 100000)
     max_range_m: 2000.0
     # How long the largest recent movement counts in full. (0.5 to 60)
@@ -73,17 +67,25 @@ bf_node:
     jitter_gain: 1.15
     # The measured part of α when the vehicle is quite still. (0 to 1)
     jitter_floor_rad: 0.002
-    # The attitude estimator's own error, which its output cannot show. Part of α. PX4's heading_var
-    # and tilt_var can raise it. (0 to 1.5)
+    # The axes of imu/data. ned has a forward, right, down body; nwu has its yaw from north. (enu,
+    # ned, nwu)
+    imu_convention: "enu"
+    # Roll, pitch and yaw of the IMU in the forward, left, up body. Backwards is [0, 0, 3.1416].
+    imu_mounting_rad: [0.0, 0.0, 0.0]
+    # The attitude estimator's own error, which its output cannot show. Part of α. PX4's tilt_var
+    # can raise it. (0 to 1.5)
     attitude_error_rad: 0.03
     # The floor on the heading's own bound, a turn about the vertical on top of α. PX4's heading_var
     # and drift can raise it. (0 to 3.141592654; live)
     heading_error_rad: 0.0
+    # How fast PX4's gyros may drift in heading. Corrections beyond that widen the heading's bound;
+    # 1 leaves them out. (0 to 1)
+    gyro_drift_rad_s: 0.0001
     # The movement assumed in 110 ms, until there is a second of attitude. (0 to 1.5)
     default_jitter_rad: 0.15
     # The floor on α. (0 to 1.5)
     min_jitter_rad: 0.01
-    # If set, α is this and nothing else. (0 to 1.5; live)
+    # If set, α is this and nothing else, and the heading's bound is at its floor. (0 to 1.5; live)
     # fixed_jitter_rad: null
     # The floor on a fix's 99% radius, as drivers often understate their error. (0 to 1000)
     min_radius_m: 5.0
@@ -95,8 +97,19 @@ bf_node:
     user_speed_m_s: 2.0
     # The 99% radius of the vehicle's own position, when it states none. (0 to 1000)
     vehicle_error_m: 3.0
-    # The floor on the 99% radius of the vehicle's own fix. (0 to 1000)
+    # The floor on the 99% radius of the vehicle's own position. (0 to 1000)
     min_vehicle_error_m: 2.0
+    # The ground's height in the map. If unset, it is where the vehicle stood, or its home, or else
+    # 0. (-10000 to 10000)
+    ground_z_m: 0.0
+    # How far a user may be from the ground's plane. The vehicle's stated height error adds to it.
+    # (0 to 1000)
+    height_error_m: 3.0
+    # Which height to cover for a user whose fix has an altitude: that, the ground's, or both.
+    # (both, reports, ground; live)
+    user_heights: "both"
+    # Under this height above the ground no weights are sent, and the goal holds. (0.1 to 10000)
+    min_height_m: 10.0
     # The attitude is stale at this age. (0.01 to 10)
     attitude_timeout_s: 0.3
     # The vehicle's position is stale at this age. (0.01 to 10)
@@ -116,9 +129,6 @@ bf_node:
     # The saving in power for which the goal moves, short of a user gained or a slot saved. (0.2 to
     # 100; live)
     move_gain_db: 1.0
-    # How fast PX4's gyros may drift in heading. bf_node adds PX4's heading corrections beyond that
-    # to α, until a manoeuvre bears them out. 1 adds none. (0 to 1)
-    gyro_drift_rad_s: 0.0001
     # Where the vehicle's state comes from: ros for imu/data, pose and fix, or px4 for fmu/out/*.
     # (ros, px4; launch sets it)
     vehicle: "ros"
@@ -133,8 +143,8 @@ offboard_node:
     max_acceleration_m_s2: 1.0
     # Top rate at which the setpoint's yaw turns. (0.01 to 2)
     max_yaw_rate_rad_s: 0.3
-    # Height in the map at which to fly, reached at 1 m/s or less. Unset, it keeps the height at
-    # which offboard mode began. (5 to 1000)
+    # Height above the take-off point at which to fly, reached at 1 m/s or less. Unset, it keeps the
+    # height at which offboard mode began. (5 to 1000)
     # altitude_m: null
     # Brake and hold when the newest goal is this old. (0.1 to 10)
     goal_timeout_s: 1.0
@@ -177,6 +187,8 @@ mock_node:
     attitude_rate_hz: 100.0
     # Where the users start, as east, north, east, north and so on. (up to 128 values)
     users_m: [-40.0, 60.0, 45.0, 35.0, 55.0, -60.0]
+    # Each user's height over ground_z_m. If it is given, their fixes carry altitudes.
+    users_up_m: []
     # Speed at which users stroll, within 15 m of their start. (0 to 30)
     walk_speed_m_s: 1.0
     # Error of a user's fix on each axis, most of it slow bias. (0 to 100)
