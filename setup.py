@@ -1,8 +1,9 @@
-"""Metadata is in pyproject.toml. This adds what a wheel needs from outside the Python package."""
+"""Metadata is in pyproject.toml. This adds the kernel, and the files outside the Python package."""
 
+import sysconfig
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
 
@@ -16,4 +17,20 @@ class BuildWithShare(build_py):
                 self.copy_tree(folder, str(Path(self.build_lib, "uav_robust_bf", "share", folder)))
 
 
-setup(cmdclass={"build_py": BuildWithShare})
+def kernel(name, *flags):
+    """One build of the kernel. It is optional: without it the NumPy twin runs."""
+    native = Path("uav_robust_bf/kernel/native")
+    return Extension(
+        f"uav_robust_bf.kernel.{name}",
+        [str(native / "module.cpp")],
+        depends=sorted(map(str, native.glob("*.hpp"))),
+        extra_compile_args=[*(native / "compile_flags.txt").read_text().split(), *flags],
+        optional=True,
+    )
+
+
+kernels = [kernel("portable")]
+if sysconfig.get_platform().endswith("x86_64"):
+    kernels.append(kernel("avx2", "-DBF_AVX2", "-mavx2", "-mfma"))
+
+setup(cmdclass={"build_py": BuildWithShare}, ext_modules=kernels)

@@ -9,8 +9,8 @@ import numpy as np
 from truth import as_mapping, random_cell
 
 from uav_robust_bf import load_scenario, solve
+from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import paper_model
-from uav_robust_bf.beamforming.reference import paper_relaxation
 
 CELLS = 20
 BASELINE = "Baseline: the paper's SDP, built and solved in CVXPY with Clarabel"

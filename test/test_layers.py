@@ -9,8 +9,9 @@ import pytest
 
 PACKAGE = "uav_robust_bf"
 LAYERS = [
-    {"errors", "schema", "files", "toolchain", "numeric", "kernel"},
+    {"errors", "schema", "files", "toolchain", "numeric"},
     {"antenna"},
+    {"kernel"},
     {"beamforming"},
     {"geo"},
     {"search"},

@@ -1,15 +1,14 @@
 """From a scenario to a certified result: a pose, and a repeating cycle of slots."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_robust_bf.beamforming import certificate
-from uav_robust_bf.beamforming.geometry import sight
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, Solver
+from uav_robust_bf.beamforming.exact import exact_slot
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, Solution, Solver
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB, Margin
 from uav_robust_bf.beamforming.schemes import SCHEMES, fixed_angle_solution
 from uav_robust_bf.beamforming.steps import finish
@@ -17,9 +16,9 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.search.placement import out_of_range, steady_place
 from uav_robust_bf.search.scheduling import Group, schedule
-from uav_robust_bf.search.serving import among, exact_slot, serve_most, why_unserved
+from uav_robust_bf.search.serving import serve_most, why_unserved
 
-_LARGEST_SOCP = 400  # users × elements: about a second
+_SOLVERS = get_args(Solver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +78,15 @@ def solve(
     """
     _check(scheme, solver, margin_db)
     whole, pose, fence = scenario.cell(), scenario.pose(), scenario.geofence()
+    if scheme != "exact" and not whole.array.is_ideal_row:
+        raise InputError(
+            f"scheme: {scheme} takes only an ideal row (elements, spacing_m and axis, with no "
+            "positions_m, patterns or response_error); use exact"
+        )
     reasons = {user.id: out_of_range(user, fence, scenario.max_range_m) for user in whole.users}
     unserved = {name: why for name, why in reasons.items() if why}
-    cell = replace(whole, users=tuple(user for user in whole.users if user.id not in unserved))
+    in_range = [number for number, user in enumerate(whole.users) if user.id not in unserved]
+    cell = whole.among(in_range) if unserved else whole
     if not cell.users:
         return Result(scheme, pose, whole, (), unserved)
 
@@ -117,8 +122,8 @@ def certify(scenario: Scenario, weights: ArrayLike) -> tuple[float, ...]:
 def _check(scheme: str, solver: str, margin_db: object) -> None:
     if scheme not in SCHEMES:
         raise InputError(f"scheme: must be one of {', '.join(SCHEMES)}, got {scheme!r}")
-    if solver not in get_args(Solver):
-        raise InputError(f"solver: must be one of {', '.join(get_args(Solver))}, got {solver!r}")
+    if solver not in _SOLVERS:
+        raise InputError(f"solver: must be one of {', '.join(_SOLVERS)}, got {solver!r}")
     if margin_db != "auto" and not (isinstance(margin_db, int | float) and 0 <= margin_db <= 100):
         raise InputError(f"margin_db: must be auto or from 0 to 100, got {margin_db!r}")
 
@@ -127,12 +132,16 @@ def _exact_cycle(
     cell: Cell, pose: Pose, planned: tuple[Group, ...], solver: Solver
 ) -> tuple[tuple[Slot, ...], dict[str, str]]:
     """Certified slots at `pose`, from the `planned` groups unless a better cycle turns up."""
-    seen, everyone = sight(cell, pose), range(len(cell.users))
-    attempt = partial(exact_slot, cell, pose, seen, solver=solver, largest_socp=_LARGEST_SOCP)
-    if len(everyone) <= cell.array.elements and isinstance(slot := attempt(everyone), Slot):
+    everyone = range(len(cell.users))
+    if len(everyone) <= cell.array.elements and isinstance(
+        slot := exact_slot(cell, pose, solver), Slot
+    ):
         return (slot,), {}
 
-    cycle = finish(schedule(seen))
+    def attempt(group: list[int]) -> Slot | Solution:
+        return exact_slot(cell.among(group), pose, solver)
+
+    cycle = finish(schedule(cell, pose))
     served = sum(map(len, planned))
     better = planned and (len(everyone) - served, len(planned)) < cycle.rank
     queue = [list(group) for group in (planned if better else cycle.groups)]
@@ -140,11 +149,11 @@ def _exact_cycle(
     slots, unserved = [], {}
     while queue:
         group = queue.pop(0)
-        result, kept = serve_most(seen, group, attempt)
+        result, kept = serve_most(cell, pose, group, attempt)
         if isinstance(result, Slot):
             slots.append(result)
         else:
-            unserved[among(cell, kept).users[0].id] = why_unserved(result)
+            unserved[cell.users[kept[0]].id] = why_unserved(result)
         if rest := [user for user in group if user not in kept]:
             queue.append(rest)
     return tuple(slots), unserved

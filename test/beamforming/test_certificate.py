@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,10 +8,25 @@ from truth import random_cell, sampled_sight, worst_sinr_db
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
-from uav_robust_bf.beamforming.geometry import sight, sinr_db, steering
+from uav_robust_bf.beamforming.geometry import pose_row, sinr_db, user_table
 from uav_robust_bf.beamforming.model import Cell, Pose, User
+from uav_robust_bf.beamforming.paper.model import steering
+from uav_robust_bf.kernel.twin.view import PROVING_RIM, View
 
 quick = settings(max_examples=80, deadline=None, derandomize=True, database=None)
+
+
+def sight(cell, pose):
+    """Each user's interval of u and its longest range, as the certificate takes them for a row."""
+    views, axis = (
+        [View(user, pose_row(pose)) for user in user_table(cell)],
+        np.array(cell.array.axis),
+    )
+    return SimpleNamespace(
+        u_low=np.array([-view.most_cosine(-axis, PROVING_RIM) for view in views]),
+        u_high=np.array([view.most_cosine(axis, PROVING_RIM) for view in views]),
+        range_m=np.sqrt([view.far2 for view in views]),
+    )
 
 
 @st.composite

@@ -1,18 +1,16 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from oracles import sdp_bound_w
 from truth import assert_holds, random_cell
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify, element_power_w
-from uav_robust_bf.beamforming.exact import least_power, solve_exact
-from uav_robust_bf.beamforming.geometry import sight
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, User
-from uav_robust_bf.beamforming.paper import conic
-from uav_robust_bf.beamforming.quick import estimate
-from uav_robust_bf.beamforming.reference import exact_relaxation
+from uav_robust_bf.beamforming.exact import exact_slot, solve_exact
+from uav_robust_bf.beamforming.geometry import pose_row, user_table
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, User
+from uav_robust_bf.kernel.choice import core
 from uav_robust_bf.numeric import dbm
 
 SPREAD = (User("a", -90, 20, 10), User("b", 5, -40, 10, 6, -105), User("c", 110, 60, 15, 13))
@@ -24,9 +22,7 @@ def power_dbm(solution):
 
 
 def sdp_bound_dbm(cell, pose):
-    seen = sight(cell, pose)
-    found = exact_relaxation(seen, np.linspace(seen.u_low, seen.u_high, 31).T, "clarabel")
-    return dbm(np.einsum("kii->", found.covariances).real)
+    return dbm(sdp_bound_w(cell, pose))
 
 
 @pytest.mark.parametrize("solver", ["direct", "clarabel", "scs"])
@@ -98,37 +94,39 @@ def test_users_on_one_cone_are_infeasible():
     assert solve_exact(cell, Pose()).outcome is Outcome.INFEASIBLE
 
 
-@pytest.mark.parametrize("status", ["MaxIterations", "Solved", None])
-def test_a_solver_that_gives_up_lies_or_panics_is_a_failure(monkeypatch, status):
-    def broken(_, linear, *__):
-        if status is None:
-            raise BaseException("panic")
-        return SimpleNamespace(solve=lambda: SimpleNamespace(status=status, x=linear + 1))
-
-    monkeypatch.setattr(conic.clarabel, "DefaultSolver", broken)
-    solution = solve_exact(CELL, Pose())
-    assert solution.outcome is Outcome.FAILED and solution.weights is None and solution.detail
-
-
-def test_the_quick_estimate_is_near_the_socp():
+def test_the_estimate_is_near_the_certified_power():
     rng, gaps = np.random.default_rng(4), []
     while len(gaps) < 30:
         cell, pose = random_cell(rng)
         solution = solve_exact(cell, pose)
         if solution.weights is not None and power_dbm(solution) < 0:
-            found = estimate(sight(cell, pose).of([range(3)]), rounds=12, density=2)
-            gaps.append(dbm(found.power_w[0]) - power_dbm(solution))
-    assert min(gaps) > -0.3 and np.median(gaps) < 0.15 and np.mean(np.array(gaps) < 1) >= 0.9
+            found = core.estimate(cell.array, user_table(cell), pose_row(pose)[None], np.ones(1))
+            gaps.append(dbm(found[0]) - power_dbm(solution))
+    assert min(gaps) > -0.5 and np.median(np.abs(gaps)) < 0.1 and max(gaps) < 0.2
 
 
-def test_a_hurry_costs_only_crowded_cells_and_under_a_third_of_a_decibel():
-    def costs_db(places):
-        for radius_m in np.linspace(8.5, 9.4, 10):
-            users = tuple(User(str(place), *place, radius_m) for place in places)
-            cell = Cell(Array(), users, jitter_rad=0.032, height_error_m=3)
-            hurried = least_power(sight(cell, Pose()), hurried=True)
-            assert_holds(cell, Pose(), certify(cell, Pose(), hurried.weights))
-            yield power_dbm(hurried) - power_dbm(solve_exact(cell, Pose()))
+def test_barely_separable_users_cost_what_the_sdp_says():
+    places = [(120, 40), (-60, 150), (-90, -130)]
+    users = tuple(User(str(place), *place, 9.4) for place in places)
+    cell = Cell(Array(), users, jitter_rad=0.032, height_error_m=3)
+    slot = exact_slot(cell, Pose())
+    assert_holds(cell, Pose(), slot)
+    apart_w = sum(exact_slot(cell.among([user]), Pose()).power_w for user in range(3))
+    assert slot.power_w > 100 * apart_w
+    assert 0 < dbm(slot.power_w) - sdp_bound_dbm(cell, Pose()) < 0.15
 
-    assert 0 < max(costs_db([(120, 40), (-60, 150), (-90, -130)])) < 0.3
-    assert set(costs_db([(-50, -229), (-111, 9), (127, 110)])) == {0}
+
+def test_a_group_is_found_right_up_to_where_the_sdp_finds_none():
+    low, high = 0.03, 0.3
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        served = isinstance(exact_slot(replace(CELL, jitter_rad=middle), Pose()), Slot)
+        low, high = (middle, high) if served else (low, middle)
+    assert sdp_bound_w(replace(CELL, jitter_rad=high + 3e-4), Pose()) == np.inf
+
+
+@pytest.mark.parametrize("moved", [Pose(0.3, 0.2, pitch_rad=0.01), Pose(0, 0, 100, 3.0)])
+def test_a_warm_start_ends_where_a_cold_one_does(moved):
+    warm = exact_slot(CELL, moved, last=exact_slot(CELL, Pose()))
+    assert_holds(CELL, moved, warm)
+    assert dbm(warm.power_w) == pytest.approx(dbm(exact_slot(CELL, moved).power_w), abs=0.02)

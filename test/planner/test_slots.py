@@ -10,9 +10,9 @@ from world import GLOBE, THREE, Bench, fix_at, goals, longest_wait, served
 
 from uav_robust_bf.beamforming.model import Outcome, Pose, Solution
 from uav_robust_bf.geo.globe import Px4Sphere
+from uav_robust_bf.planner import turns
 from uav_robust_bf.planner.decision import Status
 from uav_robust_bf.planner.pacer import Pacer
-from uav_robust_bf.search import serving
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 
 
@@ -131,12 +131,12 @@ def test_a_user_may_ask_for_its_own_target_and_is_told_if_it_is_out_of_reach():
 def test_infeasible_failed_and_broken_are_statuses(monkeypatch):
     assert Bench(max_element_power_dbm=-80).slot().status is Status.INFEASIBLE
     gave_up = Solution(Outcome.FAILED, detail="gave up")
-    monkeypatch.setattr(serving, "least_power", lambda *_: gave_up)
+    monkeypatch.setattr(turns, "exact_slot", lambda *_: gave_up)
     bench = Bench()
     assert {(d.status, d.reason, d.beams) for d in bench.run(1)} == {
         (Status.FAILED, "gave up", None)
     }
-    monkeypatch.setattr(serving, "least_power", lambda *_: 1 / 0)
+    monkeypatch.setattr(turns, "exact_slot", lambda *_: 1 / 0)
     decision = bench.slot()
     assert decision.status is Status.FAILED and "ZeroDivision" in decision.reason
     assert decision.setpoint is not None

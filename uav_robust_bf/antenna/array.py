@@ -84,6 +84,12 @@ class Array:
             return None
         return float(line[0]), float(line[1]), float(line[2])
 
+    @property
+    def yaw_period_rad(self) -> float:
+        """Isotropic elements in a level plane see the mirror image when turned half round."""
+        level = self.patterns is None and np.ptp(self.places_m[:, 2]) < 1e-9
+        return math.pi if level else 2 * math.pi
+
     def responses(self, rays: ArrayLike) -> Complexes:
         """g(v) for unit rays in the body frame, (..., 3) to (..., N). Zero where not covered."""
         rays = np.asarray(rays, dtype=float)

@@ -1,15 +1,17 @@
 """Element patterns from a table over θ and φ, read between its points with cubics."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import BSpline, make_interp_spline
 
+from uav_robust_bf.antenna.chart import WIDEST_RAD, Chart, rays_at, weighted
 from uav_robust_bf.numeric import Complexes, Flags, Floats
+
+__all__ = ["FORWARD_RIGHT_DOWN", "WIDEST_RAD", "Patterns"]
 
 # Columns: a pattern's x, y and z in the body frame, unless the mounting says otherwise.
 FORWARD_RIGHT_DOWN = np.diag([1.0, -1.0, -1.0])
-# No table is read farther than this from the body's straight down.
-WIDEST_RAD = np.radians(135)
 
 
 class Patterns:
@@ -27,6 +29,8 @@ class Patterns:
         fields: ArrayLike,
         body_from_pattern: ArrayLike = FORWARD_RIGHT_DOWN,
     ) -> None:
+        from scipy.interpolate import make_interp_spline  # slow to import, and often not needed
+
         self.theta_rad, self.phi_rad = np.array(theta_rad, float), np.array(phi_rad, float)
         self.body_from_pattern = np.array(body_from_pattern, float)
         values = np.array(fields, complex).transpose(2, 1, 0)
@@ -40,12 +44,21 @@ class Patterns:
         self._knots, self._coefficients = (down.t, around.t), down.c @ [1, 1j]
         self.caps = self._caps()
 
+    @cached_property
+    def chart(self) -> Chart:
+        """The table's spline, sampled again where straight down is a point like any other."""
+        step = float(np.clip(0.35 * np.median(np.diff(self.theta_rad)), 0.015, 0.03))
+        widest = np.arange(-np.tan(WIDEST_RAD / 2), np.tan(WIDEST_RAD / 2) + step, step)
+        x, y = np.meshgrid(widest, widest)
+        extent = np.maximum(np.abs(x), np.abs(y))[self.covers(rays_at(x, y))].max(initial=0)
+        return Chart(self._from_table, step, extent)
+
     def covers(self, rays: Floats) -> Flags:
         return np.asarray(np.all(rays @ self.caps[:, :3].T >= self.caps[:, 3] - 1e-12, axis=-1))
 
     def at(self, rays: Floats) -> Complexes:
         """(..., 3) to (..., N). Zero where not covered."""
-        values = self._from_table(rays.reshape(-1, 3)).reshape(*rays.shape[:-1], -1)
+        values = self.chart.at(rays.reshape(-1, 3)).reshape(*rays.shape[:-1], -1)
         return np.where(self.covers(rays)[..., None], values, 0)
 
     def _caps(self) -> Floats:
@@ -65,14 +78,22 @@ class Patterns:
         x, y, z = (rays @ self.body_from_pattern).T
         middle = (self.phi_rad[0] + self.phi_rad[-1]) / 2
         phi = middle + (np.arctan2(y, x) - middle + np.pi) % (2 * np.pi) - np.pi
-        rows, by_row = _basis(self._knots[0], np.arctan2(np.hypot(x, y), z))
-        columns, by_column = _basis(self._knots[1], phi)
+        theta = np.arctan2(np.hypot(x, y), z)
+        rows, by_row = _basis(self._knots[0], _just_beyond(self.theta_rad, theta))
+        columns, by_column = _basis(self._knots[1], _just_beyond(self.phi_rad, phi))
         near = self._coefficients[rows[:, :, None], columns[:, None, :]]
-        return np.asarray(np.einsum("mi,mj,mijn->mn", by_row, by_column, near, optimize=True))
+        return weighted(near, by_row, by_column)
+
+
+def _just_beyond(table: Floats, angles: Floats) -> Floats:
+    """The angles, at most two steps outside the table: far enough to keep its edge smooth."""
+    return np.clip(angles, 3 * table[0] - 2 * table[1], 3 * table[-1] - 2 * table[-2])
 
 
 def _basis(knots: Floats, points: Floats) -> tuple[NDArray[np.intp], Floats]:
     """The four B-splines that are not zero at each point: their indices and values, (M, 4)."""
+    from scipy.interpolate import BSpline
+
     count = len(knots) - 4
     last = np.clip(np.searchsorted(knots, points, side="right") - 1, 3, count - 1)
     index = last[:, None] + np.arange(-3, 1)

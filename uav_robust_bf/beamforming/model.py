@@ -3,7 +3,8 @@
 Weights W are elements × users, in √W, and the array sends x = W s.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Literal
 
@@ -12,10 +13,11 @@ import numpy as np
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.numeric import Complexes
 
-# Clarabel called directly, or the SDP stated in CVXPY and solved with Clarabel or SCS.
+# The package's own solvers, or the problem stated in CVXPY and solved with Clarabel or SCS.
 Solver = Literal["direct", "clarabel", "scs"]
 
 MAX_USERS = 64
+TIME_LIMIT_S = 20.0  # for one call to Clarabel
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Cell:
     def up_m(self, user: User) -> float:
         return self.ground_z_m if user.up_m is None else user.up_m
 
+    def among(self, group: Sequence[int]) -> "Cell":
+        """The same with only some of the users."""
+        return replace(self, users=tuple(self.users[user] for user in group))
+
 
 class Outcome(Enum):
     SOLVED = "solved"
@@ -90,4 +96,4 @@ class Slot:
 
     @property
     def power_w(self) -> float:
-        return float(np.sum(np.abs(self.weights) ** 2))
+        return float(np.vdot(self.weights, self.weights).real)

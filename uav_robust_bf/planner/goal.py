@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uav_robust_bf.beamforming.geometry import sight
+from uav_robust_bf.beamforming.geometry import pose_row
 from uav_robust_bf.beamforming.model import Cell, Pose
 from uav_robust_bf.beamforming.schemes import fixed_angle_solution
 from uav_robust_bf.beamforming.steps import Steps
@@ -24,8 +24,8 @@ from uav_robust_bf.search.placement import (
     nearest_yaw,
     place,
     with_drift,
-    yaw_period,
 )
+from uav_robust_bf.search.spans import spans
 
 _WINS_NEEDED = 3
 _MOST_UNSETTLED_REVIEWS = 5
@@ -132,7 +132,7 @@ class GoalKeeper:
             self._searched, self._challenger = (cell, present), found.pose
             self._wins = self._since_search = 0
 
-        yaw_rad = nearest_yaw(self._challenger.yaw_rad, present.yaw_rad, yaw_period(cell))
+        yaw_rad = nearest_yaw(self._challenger.yaw_rad, present.yaw_rad, cell.array.yaw_period_rad)
         challenger = replace(self._challenger, altitude_m=self._altitude_m, yaw_rad=yaw_rad)
         gain = yield from self._gain(cell, challenger, present)
         self._wins += 1
@@ -160,8 +160,8 @@ class GoalKeeper:
         saved = old.power_w / new.power_w
         if len(old.groups) > 1 and self._goal is not None:
             # The power of a tightly packed cycle swings with every report. Path loss does not.
-            losses = (sight(cell, pose) for pose in (present, challenger))
-            before, after = (float(np.sum(seen.target * seen.noise_w)) for seen in losses)
+            losses = (spans(cell, pose_row(pose)).need_w for pose in (present, challenger))
+            before, after = (float(np.sum(need_w)) for need_w in losses)
             saved = min(saved, before / after)
         worth_it = saved >= 10 ** (self.settings.move_gain_db / 10)
         return f"save {10 * math.log10(saved):.1f} dB" if worth_it else ""

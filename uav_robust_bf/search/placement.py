@@ -10,24 +10,23 @@ from itertools import product
 
 import numpy as np
 
-from uav_robust_bf.beamforming.geometry import sight, user_table
 from uav_robust_bf.beamforming.model import Cell, Pose, User
 from uav_robust_bf.beamforming.steps import Steps
 from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.numeric import Floats
 from uav_robust_bf.search import survey
 from uav_robust_bf.search.scheduling import Cycle, schedule
-from uav_robust_bf.search.serving import among
 
 # A pose must still work with the errors larger by this much, so that hovering does not break it.
 DRIFT_M = 1.0
 DRIFT_RAD = 0.01
 FENCE_MARGIN_M = 5.0
 
-_CANDIDATES = 3000
+_CANDIDATES = 2400
 _BASINS = 12
-_OFFSPRING = 12
-_GENERATIONS = 16
+_OFFSPRING = 8
+# How many basins go on into each generation.
+_SURVIVORS = (12, 12, 12, 8, 8, 5, 5, 5, 3, 3, 3, 2, 2, 2, 2, 2)
 _FINALISTS = 4
 _SAME_POWER = 10 ** (0.02 / 10)
 
@@ -52,7 +51,7 @@ def out_of_range(user: User, fence: Fence, max_range_m: float) -> str:
 
 
 def judge(cell: Cell, pose: Pose) -> Steps[Placement]:
-    return Placement(pose, (yield from schedule(sight(cell, pose))))
+    return Placement(pose, (yield from schedule(cell, pose)))
 
 
 def place(cell: Cell, start: Pose, fence: Fence, search_yaw: bool = True) -> Steps[Placement]:
@@ -64,7 +63,7 @@ def place(cell: Cell, start: Pose, fence: Fence, search_yaw: bool = True) -> Ste
     if near.users and len(near.users) <= cell.array.elements:
         together = survey.power_cost(near, start.altitude_m, [range(len(near.users))])
         found, costs = yield from search.best(together, poses)
-        for pose in found[costs < survey.HOPELESS_DB][:_FINALISTS]:
+        for pose in found[costs < survey.HOPELESS_DB]:
             finalists.append((yield from judge(cell, search.pose(pose))))
     if near.users and _best(finalists).cycle.rank > (len(cell.users) - len(near.users), 1):
         finalists += yield from _in_turns(cell, near, search, poses, finalists)
@@ -102,11 +101,11 @@ def _best(finalists: list[Placement]) -> Placement:
 def _within_reach(cell: Cell, search: "_Search", poses: Floats) -> Steps[tuple[Cell, Floats]]:
     """The most users that one pose can reach, and the candidates with such poses among them."""
     reach = survey.reach_cost(cell, search.altitude_m)
-    if (yield from reach(poses[:200])).min() == 0:
+    if (yield from reach(poses[:50], None)).min() == 0:
         return cell, poses
     found, _ = yield from search.best(reach, poses)
-    short_db = survey.shortfall_db(survey.rough_sight(cell, search.altitude_m, found[:1]))[0]
-    return among(cell, np.flatnonzero(short_db <= 0).tolist()), np.vstack([found, poses])
+    short_db = survey.shortfall_db(cell, survey.level_spans(cell, search.altitude_m, found[:1]))[0]
+    return cell.among(np.flatnonzero(short_db <= 0).tolist()), np.vstack([found, poses])
 
 
 def _in_turns(
@@ -115,7 +114,7 @@ def _in_turns(
     """Find poses that need few slots, then lower the power of the best cycles."""
     roomy, _ = yield from search.best(survey.slots_cost(near, search.altitude_m), poses)
     finalists = []
-    for pose in roomy[:_FINALISTS]:
+    for pose in roomy:
         finalists.append((yield from judge(cell, search.pose(pose))))
     ranked = sorted(known + finalists, key=lambda each: (each.cycle.rank, each.cycle.power_w))
     few = len(cell.users) <= 8
@@ -137,15 +136,18 @@ class _Search:
         self.altitude_m = start.altitude_m
         self._fence = fence
         self._random = np.random.default_rng(0)
-        self._places = user_table(cell)[0]
+        self._places = np.array([complex(user.east_m, user.north_m) for user in cell.users])
         spread_m = float(np.sqrt(np.mean(np.abs(self._places - self._places.mean()) ** 2)))
-        size_m = max(spread_m, start.altitude_m - cell.ground_z_m)
+        size_m = max(
+            spread_m, *(abs(start.altitude_m - cell.up_m(user)) for user in cell.users), 1.0
+        )
         fence_m = (
             fence.radius_m if fence.is_circle else float(np.ptp(fence.corners_m, axis=0).max())
         )
         self._scale = np.array([min(size_m, fence_m), min(size_m, fence_m), float(search_yaw)])
+        self._moves = self._scale * np.geomspace(0.25, 2, _OFFSPRING)[:, None]
         self._fence_m = fence_m
-        self._yaw_period = yaw_period(cell)
+        self._yaw_period = cell.array.yaw_period_rad
 
     def candidates(self) -> Floats:
         """Mostly among the users, some farther out, and some anywhere in the fence."""
@@ -172,23 +174,28 @@ class _Search:
         self, cost: survey.Cost, poses: Floats, basins: int = _BASINS
     ) -> Steps[tuple[Floats, Floats]]:
         """Refine the best of `poses` that lie apart. Returns them, best first, and their costs."""
-        poses, costs = self._apart(poses, (yield from cost(poses)), basins, 0.3)
+        poses, costs = self._apart(poses, (yield from cost(poses, None)), basins, 0.3)
         stride = np.full(len(poses), 0.15)
-        for generation in range(_GENERATIONS):
-            if generation == _GENERATIONS // 2:
-                keep = np.argsort(costs, kind="stable")[: _FINALISTS + 2]
-                poses, costs, stride = poses[keep], costs[keep], stride[keep]
-            moves = self._random.normal(size=(len(poses), _OFFSPRING, 3)) * self._scale
-            moves *= stride[:, None, None] * np.geomspace(0.25, 2, _OFFSPRING)[:, None]
-            tried = self.inside((poses[:, None] + moves).reshape(-1, 3))
-            tried_costs = (yield from cost(tried)).reshape(len(poses), -1)
-            pick = np.arange(len(poses)) * _OFFSPRING + tried_costs.argmin(axis=1)
-            better = tried_costs.min(axis=1) < costs
-            poses[better], costs[better] = tried[pick[better]], tried_costs.flat[pick[better]]
-            stride *= np.where(better, 1.0, 0.55)
-        return self._apart(poses, costs, basins, 0.05)
+        for survivors in _SURVIVORS:
+            live = np.argsort(costs, kind="stable")[:survivors]
+            moves = self._random.normal(size=(len(live), _OFFSPRING, 3)) * self._moves
+            tried = self.inside(
+                (poses[live, None] + stride[live, None, None] * moves).reshape(-1, 3)
+            )
+            tried_costs = yield from cost(tried, costs[live].repeat(_OFFSPRING))
+            pick = np.arange(len(live)) * _OFFSPRING + tried_costs.reshape(len(live), -1).argmin(
+                axis=1
+            )
+            better = tried_costs[pick] < costs[live]
+            poses[live[better]], costs[live[better]] = (
+                tried[pick[better]],
+                tried_costs[pick[better]],
+            )
+            stride[live[~better]] *= 0.6
+        return self._apart(poses, costs, min(basins, _FINALISTS), 0.05)
 
     def _apart(self, poses: Floats, costs: Floats, most: int, by: float) -> tuple[Floats, Floats]:
+        poses, costs = poses[costs < np.inf], costs[costs < np.inf]
         left = costs.copy()
         chosen: list[int] = []
         while len(chosen) < most and left.min() < np.inf:
@@ -197,11 +204,6 @@ class _Search:
             turn = (step[:, 2] + self._yaw_period / 2) % self._yaw_period - self._yaw_period / 2
             left[np.hypot(np.hypot(step[:, 0], step[:, 1]) / self._scale[0], turn) < by] = np.inf
         return poses[chosen], costs[chosen]
-
-
-def yaw_period(cell: Cell) -> float:
-    """A level array turned half round sees the mirror image, which needs the same power."""
-    return math.pi if abs(cell.array.axis[2]) < 1e-9 else 2 * math.pi
 
 
 def nearest_yaw(yaw_rad: float, to_rad: float, period_rad: float) -> float:

@@ -4,120 +4,134 @@ Poses are rows of east, north and yaw. Every cost is one number a pose, and less
 """
 
 from collections.abc import Callable, Sequence
+from itertools import combinations
 
 import numpy as np
 
-from uav_robust_bf.beamforming.geometry import Sight, user_table
+from uav_robust_bf.antenna.baselines import baselines
+from uav_robust_bf.beamforming.geometry import user_table
 from uav_robust_bf.beamforming.model import Cell
-from uav_robust_bf.beamforming.quick import estimate, problems_per_step
 from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.kernel.choice import IS_COMPILED, core
 from uav_robust_bf.numeric import Floats
+from uav_robust_bf.search.spans import Spans, spans
 
-Cost = Callable[[Floats], Steps[Floats]]
+# Takes poses, and the cost that each has to beat if there is one. One that does not, or that is
+# among the least promising of a large batch, may get any higher cost.
+Cost = Callable[[Floats, Floats | None], Steps[Floats]]
 
 # What a group costs, in place of its power in dBW, when it cannot share a slot.
 HOPELESS_DB = 1000.0
 
-_ROUNDS = 6
+_MOST_SOLVED = 200  # of one batch
 _GUARD_BEAMWIDTHS = 0.15  # about the least gap at which neighbours can share a slot
-_PAIRS_PER_STEP = 100_000
+_WORK_PER_STEP = 150_000 if IS_COMPILED else 300  # a few milliseconds
 
 
-def rough_sight(cell: Cell, altitude_m: float, poses: Floats) -> Sight:
-    """`sight` for B poses, to first order in the location errors. Shape (B, K)."""
-    places, radius, target, noise = user_table(cell)
-    forward, left, up = cell.array.axis
-    heading = complex(forward, left) * np.exp(1j * poses[:, 2:])
-    offset, height = places - (poses[:, :2] @ [[1], [1j]]), altitude_m - cell.ground_z_m
-    range_m = np.hypot(np.abs(offset), height)
-    u = np.clip(((offset * heading.conj()).real - up * height) / range_m, -1, 1)
-    slide = radius * np.abs(heading - u * offset / range_m)
-    lift = cell.height_error_m * np.abs(up + u * height / range_m)
-    swing = (slide + lift) / range_m / np.sqrt(np.maximum(1 - u * u, 1e-12)) + cell.jitter_rad
-    angle, far = np.arccos(u), np.hypot(np.abs(offset) + radius, height + cell.height_error_m)
-    u_low, u_high = np.cos(np.minimum(angle + swing, np.pi)), np.cos(np.maximum(angle - swing, 0))
-    return Sight(cell.array, u_low, u_high, far, target + 0 * far, noise * far**2)
+def level_spans(cell: Cell, altitude_m: float, poses: Floats) -> Spans:
+    return spans(cell, _level(altitude_m, poses))
 
 
-def shortfall_db(seen: Sight) -> Floats:
+def shortfall_db(cell: Cell, seen: Spans) -> Floats:
     """Roughly how far beyond the elements' limit each user is, alone. Negative within reach."""
-    elements, half = seen.array.elements, np.clip(seen.half_width_rad, 1e-6, np.pi)
-    pointed = np.sin(np.minimum(elements * half / 2, np.pi)) ** 2 / np.sin(half / 2) ** 2
-    broad = np.minimum(0.4 * elements * np.pi / half, 0.4 * elements**2)
-    gain = np.maximum(np.maximum(pointed, broad), 1)
-    return np.asarray(10 * np.log10(seen.target * seen.noise_w / gain / seen.array.element_limit_w))
+    half = np.maximum(np.minimum(seen.half_rad, np.pi) * seen.beamwidths_per_rad, 1e-6)
+    taper = np.maximum(np.sinc(np.minimum(half, 1)) ** 2, np.minimum(0.2 / half, 0.4)).min(axis=-1)
+    gain = np.maximum(cell.array.elements**2 * taper, 1)
+    return np.asarray(10 * np.log10(seen.need_w / gain / cell.array.element_limit_w))
 
 
 def reach_cost(cell: Cell, altitude_m: float) -> Cost:
     """The users out of reach, plus a fraction for how close the nearest of them is to it."""
 
-    def cost(poses: Floats) -> Steps[Floats]:
-        short = shortfall_db(rough_sight(cell, altitude_m, poses))
-        yield
+    def cost(seen: Spans) -> Floats:
+        short = shortfall_db(cell, seen)
         nearest = np.min(short, axis=1, where=short > 0, initial=np.inf)
         fraction = np.where(np.isinf(nearest), 0, 1 - 1 / (1 + nearest))
         return np.asarray(np.sum(short > 0, axis=1) + fraction)
 
-    return _in_parts(cost, len(cell.users))
+    return lambda poses, _: _in_parts(cost, cell, altitude_m, poses)
 
 
 def slots_cost(cell: Cell, altitude_m: float) -> Cost:
     """About how many slots the users need: the most that crowd round one phase, counted softly."""
 
-    def cost(poses: Floats) -> Steps[Floats]:
-        seen = rough_sight(cell, altitude_m, poses)
-        beamwidth = 2 * np.pi / cell.array.elements
-        low = seen.middle_rad - seen.half_width_rad
-        past = (low[:, :, None] - low[:, None, :]) % (2 * np.pi) - 2 * seen.half_width_rad[:, None]
-        crowd = np.clip(1.5 - past / (2 * _GUARD_BEAMWIDTHS * beamwidth), 0, 1).sum(axis=2)
-        yield
-        unreached = np.sum(shortfall_db(seen) > 0, axis=1)
+    def cost(seen: Spans) -> Floats:
+        if len(seen.beamwidths_per_rad) == 1:
+            past = seen.past_rad()[..., 0] * seen.beamwidths_per_rad
+        else:  # patches in a plane have no order, so every neighbour counts
+            users = np.arange(len(cell.users))
+            past = seen.gaps(users[:, None], users[None])
+        crowd = np.clip(1.5 - past / (2 * _GUARD_BEAMWIDTHS), 0, 1).sum(axis=2)
+        unreached = np.sum(shortfall_db(cell, seen) > 0, axis=1)
         return np.asarray(crowd.max(axis=1) + 0.2 * crowd.mean(axis=1) + 100 * unreached)
 
-    return _in_parts(cost, len(cell.users))
+    return lambda poses, _: _in_parts(cost, cell, altitude_m, poses)
 
 
 def power_cost(cell: Cell, altitude_m: float, groups: Sequence[Sequence[int]]) -> Cost:
     """The power of a cycle in dBW. Past `HOPELESS_DB`, it falls as the users come apart."""
+    users, array = user_table(cell), cell.array
+    tables = [users[list(group)] for group in groups]
+    pairs = np.array([pair for group in groups for pair in combinations(group, 2)], dtype=np.intp)
+    first, second = pairs.reshape(-1, 2).T
+    may_overlap = np.array(
+        [cell.users[a].sinr_db + cell.users[b].sinr_db < 0 for a, b in pairs], bool
+    )
+    work = sum((len(group) + 2) ** 2 * array.elements * (array.elements + 10) for group in groups)
+    step = max(100 * _WORK_PER_STEP // work // (1 if array.blind_axis else 5), 1)
 
-    def cost(poses: Floats) -> Steps[Floats]:
-        seen = rough_sight(cell, altitude_m, poses)
-        total, hopeless = np.zeros(len(poses)), np.zeros(len(poses))
-        for size in sorted({len(group) for group in groups}):
-            part = seen.of([group for group in groups if len(group) == size]).reshaped(-1, size)
-            gap = np.min(part.gaps_rad(), axis=(1, 2), where=~np.eye(size, dtype=bool), initial=9)
-            hopeful = np.flatnonzero((gap > 0) | (part.target.min(axis=1) < 1))
-            power = yield from _powers(part, hopeful)
-            failed = np.isinf(power)
-            total += np.where(failed, 0, power).reshape(len(poses), -1).sum(axis=1)
-            hopeless += (failed * (HOPELESS_DB + 10 - gap)).reshape(len(poses), -1).sum(axis=1)
+    def guess(seen: Spans) -> Floats:
+        """A guess at the power, and a cost that grows with the overlaps, (B, 2)."""
+        gaps, need_w = seen.gaps(first, second), seen.need_w
+        gaps = np.where(may_overlap, np.maximum(gaps, _GUARD_BEAMWIDTHS), gaps)
+        crowded_w = (need_w[:, first] + need_w[:, second]) * (0.3 / np.maximum(gaps, 1e-9)) ** 2
+        guess_w = np.where(
+            (gaps > 0).all(axis=1), need_w.sum(axis=1) + crowded_w.sum(axis=1), np.inf
+        )
+        overlap = np.maximum(-gaps, 0).sum(axis=1) - gaps.min(axis=1, initial=9)
+        return np.column_stack([guess_w, HOPELESS_DB + 10 + overlap])
+
+    def cost(poses: Floats, to_beat: Floats | None) -> Steps[Floats]:
+        solved = np.arange(len(poses))
+        if to_beat is not None and to_beat.max() < HOPELESS_DB:
+            costs = np.full(len(poses), np.inf)
+        else:
+            guess_w, costs = (yield from _in_parts(guess, cell, altitude_m, poses)).T
+            solved = np.argsort(guess_w, kind="stable")[
+                : min(np.sum(guess_w < np.inf), _MOST_SOLVED)
+            ]
+        rows = _level(altitude_m, poses[solved])
+        ceilings_w = (
+            np.inf + rows[:, 0]
+            if to_beat is None
+            else 10 ** (np.minimum(to_beat[solved], 999) / 10)
+        )
+        total_w = np.zeros(len(rows))
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            for table in tables:
+                total_w[part] += core.estimate(
+                    array, table, rows[part], np.where(total_w[part] < np.inf, ceilings_w[part], 0)
+                )
+            yield
+        costs[solved] = np.minimum(costs[solved], 10 * np.log10(total_w))
+        return np.asarray(costs)
+
+    return cost
+
+
+def _level(altitude_m: float, poses: Floats) -> Floats:
+    rows = np.zeros((len(poses), 6))
+    rows[:, :2], rows[:, 2], rows[:, 3] = poses[:, :2], altitude_m, poses[:, 2]
+    return rows
+
+
+def _in_parts(
+    judge: Callable[[Spans], Floats], cell: Cell, altitude_m: float, poses: Floats
+) -> Steps[Floats]:
+    work = len(cell.users) * (len(cell.users) + 12) * len(baselines(cell.array).axes)
+    step, parts = max(_WORK_PER_STEP // work, 1), []
+    for start in range(0, len(poses), step):
+        parts.append(judge(level_spans(cell, altitude_m, poses[start : start + step])))
         yield
-        return np.where(hopeless > 0, hopeless, 10 * np.log10(np.maximum(total, 1e-300)))
-
-    return _in_parts(cost, len(cell.users))
-
-
-def _powers(seen: Sight, hopeful: np.ndarray) -> Steps[Floats]:
-    """The power of the `hopeful` problems, with a charge for passing the element limit."""
-    power, step = np.full(len(seen), np.inf), problems_per_step(seen, _ROUNDS)
-    for first in range(0, len(hopeful), step):
-        which = hopeful[first : first + step]
-        found = estimate(seen.rows(which), _ROUNDS, density=0.8)
-        # Evening out the elements' loads costs a little; more than all can send is out of reach.
-        uneven = np.maximum(found.peak_w / seen.array.element_limit_w, 1) ** 0.5
-        over = np.maximum(found.power_w / seen.array.element_limit_w / seen.array.elements, 1) ** 4
-        power[which] = found.power_w * uneven * over
-        yield
-    return power
-
-
-def _in_parts(cost: Cost, users: int) -> Cost:
-    step = max(_PAIRS_PER_STEP // (users + 8) ** 2, 1)
-
-    def whole(poses: Floats) -> Steps[Floats]:
-        parts = []
-        for first in range(0, len(poses), step):
-            parts.append((yield from cost(poses[first : first + step])))
-        return np.concatenate(parts)
-
-    return whole
+    return np.concatenate(parts)

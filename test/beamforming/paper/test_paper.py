@@ -7,9 +7,9 @@ from truth import random_cell
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, User
 from uav_robust_bf.beamforming.paper import scheme as paper
+from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import fixed_angle_sinr_db, paper_model, solve_paper
 from uav_robust_bf.beamforming.paper.sdp import relax
-from uav_robust_bf.beamforming.reference import paper_relaxation
 from uav_robust_bf.numeric import dbm
 
 USERS = (User("a", -90, 20), User("b", 5, -40, 10, 6, -105), User("c", 110, 60, 15, 13))

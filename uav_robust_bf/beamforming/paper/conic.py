@@ -6,10 +6,8 @@ import clarabel
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from uav_robust_bf.beamforming.model import Outcome
+from uav_robust_bf.beamforming.model import TIME_LIMIT_S, Outcome
 from uav_robust_bf.numeric import Floats
-
-TIME_LIMIT_S = 20.0
 
 _OUTCOMES = {
     "Solved": Outcome.SOLVED,
@@ -25,25 +23,12 @@ def solve_conic(
     matrix: csc_matrix,
     offset: Floats,
     cones: list[Any],
-    *,
-    hasty: bool = False,
 ) -> tuple[Outcome, Floats, str]:
-    """The outcome, x, and Clarabel's word for how it ended.
-
-    `hasty` skips the safeguards that a well-scaled problem can do without, at half the time.
-    """
+    """The outcome, x, and Clarabel's word for how it ended."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.time_limit = TIME_LIMIT_S
-    if hasty:
-        settings.direct_solve_method = "qdldl"
-        settings.equilibrate_enable = False
-        settings.presolve_enable = False
-        settings.iterative_refinement_enable = False
-        settings.tol_gap_abs = settings.tol_gap_rel = 1e-4
-        settings.tol_feas = 1e-6
-        settings.max_iter = 50
     try:
         found = clarabel.DefaultSolver(quadratic, linear, matrix, offset, cones, settings).solve()
     except (KeyboardInterrupt, SystemExit):

@@ -6,10 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.certificate import envelope
-from uav_robust_bf.beamforming.geometry import Sight, array_axis, steering, to_db, user_table
+from uav_robust_bf.beamforming.geometry import map_from_body, to_db, user_table
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose
+from uav_robust_bf.kernel.choice import core
 from uav_robust_bf.numeric import Complexes, Floats
+
+
+def steering(array: Array, u: ArrayLike) -> Complexes:
+    """The paper's a_n(u) = exp(−j 2π n (b/λ) u), which is g's conjugate. (...) to (..., N)."""
+    phase = array.phase_per_u * np.asarray(u, dtype=float)
+    return np.asarray(np.exp(-1j * phase[..., None] * np.arange(array.elements)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,28 +64,26 @@ class Relaxation:
 
 
 def paper_model(cell: Cell, pose: Pose, jitter_rad: ArrayLike | None = None) -> PaperModel:
-    """Fix the angles at `pose`. `jitter_rad` replaces the cell's, and may differ by user."""
-    places, radius, target, noise = user_table(cell)
-    axis, position = array_axis(cell.array, pose), complex(pose.east_m, pose.north_m)
-    offset, height = places - position, pose.altitude_m - cell.ground_z_m
-    along = offset.real * axis[0] + offset.imag * axis[1] - height * axis[2]
-    angle = np.arccos(np.clip(along / np.hypot(np.abs(offset), height), -1, 1))
-    jitter = np.zeros(len(places)) + np.asarray(
-        cell.jitter_rad if jitter_rad is None else jitter_rad, dtype=float
-    )
-    height += cell.height_error_m
+    """Fix the angles at `pose`. `jitter_rad` replaces the cell's, and may differ by user.
+
+    The paper has one α and one height, so α takes in the heading's error, and z₀ is the largest.
+    """
+    east, north, up, radius, slack, own_jitter, heading, target, noise = user_table(cell).T
+    places, position = east + 1j * north, complex(pose.east_m, pose.north_m)
+    rays = np.column_stack([east - pose.east_m, north - pose.north_m, up - pose.altitude_m])
+    along = rays @ map_from_body(pose) @ cell.array.axis
+    angle = np.arccos(np.clip(along / np.maximum(np.linalg.norm(rays, axis=1), 1e-9), -1, 1))
+    jitter = heading + (own_jitter if jitter_rad is None else np.asarray(jitter_rad, dtype=float))
+    height = float(np.max(np.abs(rays[:, 2]) + slack, initial=1e-3))
     return PaperModel(cell.array, position, height, places, radius, angle, jitter, target, noise)
-
-
-def fixed_angle_sight(model: PaperModel, position_m: tuple[float, float]) -> Sight:
-    range_m = model.range_m(complex(*position_m))
-    u_low = np.cos(np.minimum(model.angle_rad + model.jitter_rad, np.pi))
-    u_high = np.cos(np.maximum(model.angle_rad - model.jitter_rad, 0))
-    return Sight(model.array, u_low, u_high, range_m, model.target, model.noise_w_m2 * range_m**2)
 
 
 def fixed_angle_sinr_db(
     model: PaperModel, weights: Complexes, position_m: tuple[float, float]
 ) -> Floats:
     """Each user's worst SINR under the nonlinear array response, at the model's fixed angles."""
-    return to_db(envelope(fixed_angle_sight(model, position_m), weights).worst_sinr())
+    # That is the certificate for users at exactly those angles, and at their largest ranges.
+    at, zero = model.range_m(complex(*position_m)) * np.exp(-1j * model.angle_rad), 0 * model.target
+    places = at.real, zero, at.imag, zero, zero
+    users = np.column_stack([*places, model.jitter_rad, zero, model.target, model.noise_w_m2])
+    return to_db(core.certify(replace(model.array, axis=(1, 0, 0)), users, np.zeros(6), weights))

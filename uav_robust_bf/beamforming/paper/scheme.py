@@ -70,7 +70,7 @@ def _solve(model: PaperModel, hold: bool, solver: Solver) -> Solution:
     if solver == "direct":
         found = relax(model, hold)
     else:
-        from uav_robust_bf.beamforming.reference import paper_relaxation
+        from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 
         found = paper_relaxation(model, hold, solver)
     if found.covariances is None:

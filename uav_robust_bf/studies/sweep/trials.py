@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import solve_exact
-from uav_robust_bf.beamforming.geometry import steering
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Solution, User
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
+from uav_robust_bf.beamforming.paper.model import steering
 from uav_robust_bf.beamforming.paper.scheme import (
     PaperModel,
     fixed_angle_sinr_db,

@@ -1,23 +1,19 @@
-"""Both SDPs in CVXPY: the back end a user can read and select, and the oracle for the direct one.
+"""The paper's SDP in CVXPY: the back end a user can select, and the oracle for the direct one.
 
 Powers and lengths are in units that bring them near 1. Unscaled, a solver can report "optimal"
 for weights that are tens of decibels short.
 """
 
-import warnings
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from uav_robust_bf.beamforming.geometry import Sight, steering
-from uav_robust_bf.beamforming.model import NO_WEIGHTS, Outcome, Solution, Solver
-from uav_robust_bf.beamforming.paper.conic import TIME_LIMIT_S
+from uav_robust_bf.beamforming.model import Outcome, Solver
+from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
 from uav_robust_bf.beamforming.paper.sdp import too_large
 from uav_robust_bf.numeric import Floats
-
-SCS_TIME_LIMIT_S = 5.0
 
 
 def paper_relaxation(model: PaperModel, hold: bool, solver: Solver) -> Relaxation:
@@ -55,30 +51,6 @@ def paper_relaxation(model: PaperModel, hold: bool, solver: Solver) -> Relaxatio
     return Relaxation(found.outcome, found.covariances, chosen, found.detail)
 
 
-def exact_relaxation(seen: Sight, u: Floats, solver: Solver) -> Relaxation:
-    """The SDP of the `exact` scheme at the points `u` (K, S). No weights need less power."""
-    need_w = seen.target * seen.noise_w
-    unit_w = float(need_w.mean()) / seen.array.elements
-    beams, constraints = _beams(len(seen), seen.array.elements, seen.array.element_limit_w / unit_w)
-    for k, points in enumerate(steering(seen.array, u)):
-        surplus = points.conj() @ _wanted_less_leaked(beams, k, seen.target[k])
-        constraints.append(
-            cp.real(cp.sum(cp.multiply(surplus, points), axis=1)) >= need_w[k] / unit_w
-        )
-    return _minimise_power(beams, constraints, unit_w, solver)
-
-
-def exact_weights(seen: Sight, u: Floats, solver: Solver) -> Solution:
-    """The principal eigenvectors of `exact_relaxation`. The certificate judges what they lose."""
-    found = exact_relaxation(seen, u, solver)
-    if found.outcome is Outcome.INFEASIBLE:
-        return NO_WEIGHTS
-    if found.covariances is None:
-        return Solution(found.outcome, detail=found.detail)
-    values, vectors = np.linalg.eigh(found.covariances)
-    return Solution(Outcome.SOLVED, vectors[:, :, -1].T * np.sqrt(np.maximum(values[:, -1], 0)))
-
-
 def _beams(users: int, elements: int, element_limit: float) -> tuple[list[Any], list[Any]]:
     """The variables W_k, with the constraints C1 and C3."""
     beams = [cp.Variable((elements, elements), hermitian=True) for _ in range(users)]
@@ -95,21 +67,8 @@ def _minimise_power(
 ) -> Relaxation:
     if too_large(len(beams), beams[0].shape[0]):
         return Relaxation(Outcome.FAILED, detail="the SDP is too large: use the direct solver")
-    options: dict[str, Any] = {"solver": cp.CLARABEL, "time_limit": TIME_LIMIT_S, "max_threads": 1}
-    if solver == "scs":
-        options = {"solver": cp.SCS, "time_limit_secs": SCS_TIME_LIMIT_S, "eps": 1e-6}
     problem = cp.Problem(cp.Minimize(sum(cp.real(cp.trace(beam)) for beam in beams)), constraints)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about accuracy, which the status tells too
-            problem.solve(**options)
-    except cp.SolverError:
-        return Relaxation(Outcome.FAILED, detail=f"{solver} broke down")
-    # SCS calls whatever it holds at its time limit "inaccurate"; Clarabel means nearly converged.
-    status = problem.status if solver == "scs" else problem.status.removesuffix("_inaccurate")
-    if status == cp.OPTIMAL:
-        return Relaxation(
-            Outcome.SOLVED, unit_w * np.array([b.value for b in beams], dtype=complex)
-        )
-    outcome = Outcome.INFEASIBLE if status == cp.INFEASIBLE else Outcome.FAILED
-    return Relaxation(outcome, detail=f"{solver} ended with {problem.status}")
+    outcome, detail = run(problem, solver)
+    if outcome is not Outcome.SOLVED:
+        return Relaxation(outcome, detail=detail)
+    return Relaxation(outcome, unit_w * np.array([beam.value for beam in beams], dtype=complex))

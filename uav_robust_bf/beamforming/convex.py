@@ -1,0 +1,63 @@
+"""The `exact` scheme stated in CVXPY, for a user who selects Clarabel or SCS. At each sample h,
+
+    Re(e^{−jφ} h w_k) − ρ‖h‖‖w_k‖ ≥ √Γ ‖(‖h W_others‖ + ρ‖h‖‖W_others‖₂, 1)‖
+
+with φ from the last round's weights. The certificate adds samples, as it does for the kernel. With
+a response error this form costs more power, as it takes the worst signal and the worst leak apart.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Outcome, Solver
+from uav_robust_bf.beamforming.modelling import run
+from uav_robust_bf.kernel.problem import Answer, Status
+from uav_robust_bf.kernel.twin.samples import Samples
+from uav_robust_bf.numeric import Complexes, Floats
+
+_MOST_ROUNDS = 12
+
+
+def least_power(
+    solver: Solver, array: Array, users: Floats, pose: Floats, start: Complexes | None
+) -> Answer:
+    samples = Samples(array, users, pose)
+    if not samples.covered or samples.floor_w > array.elements * array.element_limit_w:
+        return samples.answer(Status.INFEASIBLE if samples.covered else Status.UNCOVERED, 0)
+    weights = samples.first_beams() if start is None else start
+    for done in range(1, _MOST_ROUNDS + 1):
+        tolerance = 0.003 * 1.5 ** max(done - 4, 0)
+        problem, beams = convex_form(samples, weights, array.element_limit_w / (1 + tolerance))
+        outcome, _ = run(problem, solver)
+        if outcome is not Outcome.SOLVED:
+            failure = Status.INFEASIBLE if outcome is Outcome.INFEASIBLE else Status.UNSETTLED
+            return samples.answer(failure, done)
+        weights = np.asarray(beams.value) * np.sqrt(samples.floor_w)
+        need = samples.need(weights, float(np.sum(np.abs(weights) ** 2)), tolerance)
+        if found := samples.proved(weights, need, tolerance, settled=True):
+            return samples.answer(Status.SOLVED, done, found)
+        samples.add_worst_rays(tolerance)
+    return samples.answer(Status.UNSETTLED, _MOST_ROUNDS)
+
+
+def convex_form(samples: Samples, phases_from: Complexes, limit_w: float) -> tuple[Any, Any]:
+    """The problem, and its weights in units of √`floor_w`, which brings them near 1."""
+    beams, error = cp.Variable(phases_from.shape, complex=True), samples.array.response_error
+    constraints = [cp.norm(beams, 2, axis=1) <= np.sqrt(min(limit_w / samples.floor_w, 1e12))]
+    for k, target in enumerate(samples.targets):
+        h = samples.h[samples.user == k] * np.sqrt(samples.floor_w)
+        turned = h * np.exp(-1j * np.angle(h @ phases_from[:, k]))[:, None]
+        signal, leak = cp.real(turned @ beams[:, k]), np.zeros(len(h))
+        radius = error * np.linalg.norm(h, axis=1)
+        if error:
+            signal = signal - radius * cp.norm(beams[:, k])
+        if others := [r for r in range(len(samples.targets)) if r != k]:
+            leak = cp.norm(h @ beams[:, others], 2, axis=1)
+            if error:
+                leak = leak + radius * cp.sigma_max(beams[:, others])
+        rest = cp.norm(cp.vstack([leak, np.ones(len(h))]), 2, axis=0)
+        constraints.append(np.sqrt(target) * rest <= signal)
+    return cp.Problem(cp.Minimize(cp.norm(beams, "fro")), constraints), beams

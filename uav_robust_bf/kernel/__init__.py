@@ -1,0 +1,1 @@
+"""The hot path: responses, the solve and the certificate, compiled or in NumPy."""

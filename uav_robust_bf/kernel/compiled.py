@@ -1,0 +1,57 @@
+"""The front of the compiled kernel, whose source is in native/."""
+
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.kernel.problem import Answer, Status, geometry
+from uav_robust_bf.numeric import Complexes, Floats
+
+
+class Compiled:
+    """A `Core`. `build` is `portable` or `avx2`. Raises ImportError if it was not built."""
+
+    def __init__(self, build: str) -> None:
+        self.name = f"compiled ({build})"
+        self.module = import_module(f"uav_robust_bf.kernel.{build}")
+
+    def solve(self, array: Array, users: Floats, pose: Floats, start: Complexes | None) -> Answer:
+        weights, sinr = np.zeros((array.elements, len(users)), complex), np.zeros(len(users))
+        if start is not None:
+            weights[...] = start
+        status, floor_w, rounds = self.module.solve(*packed(array), users, pose, weights, sinr)
+        return Answer(Status(status), weights, sinr, floor_w, rounds)
+
+    def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
+        sinr = np.zeros(len(users))
+        self.module.certify(
+            *packed(array), users, pose, np.array(weights, complex, order="C"), sinr
+        )
+        return sinr
+
+    def estimate(self, array: Array, users: Floats, poses: Floats, ceilings_w: Floats) -> Floats:
+        powers_w = np.empty(len(poses))
+        self.module.estimate(*packed(array), users, poses, ceilings_w, powers_w)
+        return powers_w
+
+    def survey(self, array: Array, users: Floats, poses: Floats, axes: Floats) -> Floats:
+        found = np.empty((len(poses), len(users), len(axes) + 1))
+        self.module.survey(*packed(array), users, poses, axes, found)
+        return found
+
+
+@lru_cache(maxsize=16)
+def packed(array: Array) -> tuple[Any, ...]:
+    """The figures, places, caps, chart and extremes of native/antenna.hpp."""
+    shape, patterns = geometry(array), array.patterns
+    axis = np.zeros(3) if shape.blind_axis is None else shape.blind_axis
+    step, table = 1.0, [np.empty(0)] * 3
+    if patterns is not None:
+        chart = patterns.chart
+        step, table = chart.step, [patterns.caps, chart.coefficients.view(float), chart.extremes]
+    limits = array.response_error, array.element_limit_w
+    figures = np.array([*limits, *axis, *shape.spread.flat, shape.widest, shape.quartic, step])
+    return tuple(np.ascontiguousarray(part) for part in (figures, shape.places, *table))

@@ -1,0 +1,132 @@
+// Rays in, responses out, and how far the responses bend between rays. See twin/antenna.py.
+#pragma once
+
+#include "lanes.hpp"
+
+namespace bf {
+
+// `Packed.figures` in problem.py.
+struct Figures {
+  double response_error, element_limit_w;
+  Ray blind_axis;  // zero if there is none
+  Matrix spread;   // C = Σ p pᵀ, with p in radians
+  double widest;   // √ of C's largest eigenvalue
+  double quartic;  // κ: ‖(p·d)²‖ ≤ κ dᵀCd
+  double chart_step;
+};
+
+struct Cap {
+  Ray axis;
+  double least_cosine;
+};
+
+// The most that a chart cell holds of |f_n|, of |f_n′| and of ‖f″‖.
+struct Extremes {
+  double value, slope, bend;
+};
+
+// Along a unit-speed arc in direction t, ‖g′‖ ≤ slope and ‖g″‖ ≤ tᵀ·bend·t.
+struct Curvature {
+  Matrix bend;
+  double slope;
+};
+
+struct Antenna {
+  Figures figures{};
+  Index elements = 0;
+  const Ray* places = nullptr;  // in radians, about their mean; along x if there is a blind axis
+  Index cap_count = 0;
+  const Cap* caps = nullptr;
+  Index side = 0;  // of the chart, in nodes; 0 if the elements are isotropic
+  const Number* chart = nullptr;
+  const Extremes* extremes = nullptr;
+
+  [[nodiscard]] bool is_line() const { return dot(figures.blind_axis, figures.blind_axis) > 0; }
+
+  // Where a stereographic coordinate falls among the nodes. NaN falls on the edge.
+  [[nodiscard]] double node(double coordinate) const {
+    const double at = coordinate / figures.chart_step + real_of(side - 1) / 2;
+    return at > 1 ? std::min(at, real_of(side - 2) - 1e-9) : 1;
+  }
+
+  // f for one ray.
+  void read_chart(const Ray& ray, Number* __restrict f) const {
+    const double row = node(ray.x / (1 - ray.z));
+    const double column = node(ray.y / (1 - ray.z));
+    const auto i = static_cast<Index>(row);
+    const auto j = static_cast<Index>(column);
+    const auto u = spline_weights(row - real_of(i));
+    const auto v = spline_weights(column - real_of(j));
+    std::fill_n(f, elements, Number{});
+    for (Index a = 0; a < 4; ++a) {
+      const Number* c = chart + ((i - 1 + a) * side + j - 1) * elements;
+      for (Index n = 0; n < elements; ++n) {
+        const Number across = scaled(c[n], v[0]) + scaled(c[elements + n], v[1]) +
+                              scaled(c[2 * elements + n], v[2]) + scaled(c[3 * elements + n], v[3]);
+        f[n] = f[n] + scaled(across, u[a]);
+      }
+    }
+  }
+
+  // scale · g for four rays.
+  void respond(const std::array<Ray, kLanes>& rays, double scale, Numbers* out) const {
+    const Lanes x{rays[0].x, rays[1].x, rays[2].x, rays[3].x};
+    const Lanes y{rays[0].y, rays[1].y, rays[2].y, rays[3].y};
+    const Lanes z{rays[0].z, rays[1].z, rays[2].z, rays[3].z};
+    for (Index n = 0; n < elements; ++n) {
+      out[n] = scaled(phasor(x * places[n].x + y * places[n].y + z * places[n].z), scale);
+    }
+    if (side == 0) return;
+    std::array<std::array<Number, kMostElements>, kLanes> f;
+    for (Index i = 0; i < kLanes; ++i) read_chart(rays[i], f[i].data());
+    for (Index n = 0; n < elements; ++n) {
+      out[n] = out[n] * Numbers{{f[0][n].re, f[1][n].re, f[2][n].re, f[3][n].re},
+                                {f[0][n].im, f[1][n].im, f[2][n].im, f[3][n].im}};
+    }
+  }
+
+  // Bounds over the triangles between `rays`, none of whose edges is longer than √`edge2`.
+  [[nodiscard]] Curvature curvature(const List<Ray>& rays, double edge2) const {
+    const Extremes f = side > 0 ? extremes_about(rays, edge2) : Extremes{1, 0, 0};
+    const double balance = figures.widest / 2 + kTiny;
+    const double along = f.value * figures.quartic + f.slope / balance;
+    const double round = is_line() ? 0 : f.bend + f.slope * balance + f.value * figures.widest;
+    const Matrix& c = figures.spread;
+    return {{along * c.x + Ray{round, 0, 0}, along * c.y + Ray{0, round, 0},
+             along * c.z + Ray{0, 0, round}},
+            f.slope * std::sqrt(real_of(elements)) + f.value * figures.widest};
+  }
+
+ private:
+  static std::array<double, 4> spline_weights(double t) {
+    const double s = 1 - t;
+    return {s * s * s / 6, (4 - t * t * (6 - 3 * t)) / 6, (4 - s * s * (6 - 3 * s)) / 6,
+            t * t * t / 6};
+  }
+
+  [[nodiscard]] Extremes extremes_about(const List<Ray>& rays, double edge2) const {
+    std::array<double, 2> low{kInfinity, kInfinity};
+    std::array<double, 2> high{-kInfinity, -kInfinity};
+    double radius2 = 0;
+    for (const Ray& ray : rays) {
+      const std::array<double, 2> at{ray.x / (1 - ray.z), ray.y / (1 - ray.z)};
+      low = {std::min(low[0], at[0]), std::min(low[1], at[1])};
+      high = {std::max(high[0], at[0]), std::max(high[1], at[1])};
+      radius2 = std::max(radius2, at[0] * at[0] + at[1] * at[1]);
+    }
+    const double out = 1 + std::sqrt(radius2);
+    const double bulge = edge2 * out * (1 + out * out) / 6;
+    const auto cell = [this](double coordinate) { return static_cast<Index>(node(coordinate)); };
+    Extremes found{};
+    for (Index i = cell(low[0] - bulge); i <= cell(high[0] + bulge); ++i) {
+      for (Index j = cell(low[1] - bulge); j <= cell(high[1] + bulge); ++j) {
+        const Extremes& here = extremes[i * side + j];
+        found = {std::max(found.value, here.value), std::max(found.slope, here.slope),
+                 std::max(found.bend, here.bend)};
+      }
+    }
+    return found;
+  }
+};
+
+}  // namespace bf

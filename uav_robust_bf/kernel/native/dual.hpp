@@ -1,0 +1,161 @@
+// Minimises ½ νᵀ(JᵀJ/2 + diag(ridge))ν − bᵀν over ν ≥ 0, by Lawson and Hanson's active sets.
+// Only the columns of JᵀJ that enter are ever formed. The twin calls SciPy for this.
+#pragma once
+
+#include "lanes.hpp"
+
+namespace bf {
+
+class Dual {
+ public:
+  List<Index> active;
+  List<double> values;  // ν, for the active ones
+
+  // `j` holds J's columns, each of `length` complex numbers, and `diagonal` includes the ridge.
+  void solve(const Vectors& j, Index length, const Reals& b, const Reals& diagonal) {
+    blocks_ = j.blocks();
+    stride_ = std::min(j.count(), 2 * length + 8);
+    factor_.room(stride_ * stride_);
+    columns_.clear();
+    column_of_.fill(j.count(), -1);
+    weight_.room(j.count());
+    gradient_.room(j.count());
+    for (Index block = 0; block < blocks_; ++block) {
+      weight_.blocks[block] = 1 / root(diagonal.blocks[block] + kTiny * kTiny);
+    }
+    for (Index t = j.count(); t < blocks_ * kLanes; ++t) weight_.set(t, 0);
+    active.clear();
+    values.clear();
+    double first = 0;
+    for (Index pivot = 0; pivot < 4 * j.count() && active.count() < stride_; ++pivot) {
+      const auto [entering, push] = steepest(b);
+      first = std::max(first, push);
+      if (!(push > 1e-9 * first)) return;
+      if (column_of_[entering] < 0) add_column(j, length, entering, diagonal.at(entering));
+      weight_.set(entering, 0);
+      if (append(entering)) settle(b, diagonal, entering);
+    }
+  }
+
+ private:
+  Index blocks_ = 0, stride_ = 0;
+  List<double> factor_;  // Cholesky's L, by rows
+  List<double> inverse_, trial_;
+  List<Lanes> columns_;
+  List<Index> column_of_;
+  Reals weight_, gradient_;
+
+  double* row(Index i) { return factor_.data() + i * stride_; }
+  [[nodiscard]] const Lanes* column(Index t) const { return &columns_[column_of_[t]]; }
+
+  std::pair<Index, double> steepest(const Reals& b) {
+    Lanes* gradient = gradient_.blocks.data();
+    std::copy_n(b.blocks.data(), blocks_, gradient);
+    for (Index a = 0; a < active.count(); ++a) {
+      const Lanes* entries = column(active[a]);
+      const double value = values[a];
+      for (Index block = 0; block < blocks_; ++block) gradient[block] -= entries[block] * value;
+    }
+    Lanes top{};
+    Lanes where{};
+    for (Index block = 0; block < blocks_; ++block) {
+      const Lanes push = gradient[block] * weight_.blocks[block];
+      where = push > top ? all(real_of(block)) : where;
+      top = most(push, top);
+    }
+    Index best = 0;
+    for (Index i = 1; i < kLanes; ++i) best = top[i] > top[best] ? i : best;
+    return {static_cast<Index>(where[best]) * kLanes + best, top[best]};
+  }
+
+  void add_column(const Vectors& j, Index length, Index t, double diagonal) {
+    column_of_[t] = columns_.count();
+    const Numbers* own = j.block(t / kLanes);
+    const Index i = t % kLanes;
+    for (Index block = 0; block < blocks_; ++block) {
+      const Numbers* other = j.block(block);
+      std::array<Lanes, 4> parts{};
+      Index n = 0;
+      for (; n + 1 < length; n += 2) {
+        parts[0] += other[n].re * own[n].re[i];
+        parts[1] += other[n].im * own[n].im[i];
+        parts[2] += other[n + 1].re * own[n + 1].re[i];
+        parts[3] += other[n + 1].im * own[n + 1].im[i];
+      }
+      if (n < length) parts[0] += other[n].re * own[n].re[i] + other[n].im * own[n].im[i];
+      columns_.push_back(0.5 * ((parts[0] + parts[1]) + (parts[2] + parts[3])));
+    }
+    columns_[column_of_[t] + t / kLanes][i] = diagonal;
+  }
+
+  // Adds a row to L. False if the column depends on the active ones.
+  bool append(Index t) {
+    const Index size = active.count();
+    const Lanes* entries = column(t);
+    double* last = row(size);
+    double rest = entries[t / kLanes][t % kLanes];
+    for (Index a = 0; a < size; ++a) {
+      double value = entries[active[a] / kLanes][active[a] % kLanes];
+      for (Index c = 0; c < a; ++c) value -= row(a)[c] * last[c];
+      last[a] = value * inverse_[a];
+      rest -= last[a] * last[a];
+    }
+    if (!(rest > 0)) return false;
+    last[size] = std::sqrt(rest);
+    inverse_.room(size + 1);
+    inverse_[size] = 1 / last[size];
+    active.push_back(t);
+    values.push_back(0);
+    return true;
+  }
+
+  // Takes a row out of L, and restores its shape with Givens rotations.
+  void remove(Index gone) {
+    active.erase(active.begin() + gone);
+    values.erase(values.begin() + gone);
+    const Index size = active.count();
+    for (Index a = gone; a < size; ++a) std::copy_n(row(a + 1), a + 2, row(a));
+    for (Index a = gone; a < size; ++a) {
+      const Number pivot{row(a)[a], -row(a)[a + 1]};
+      inverse_[a] = 1 / std::sqrt(power(pivot));
+      const Number turn = scaled(pivot, inverse_[a]);
+      for (Index below = a; below < size; ++below) {
+        const Number turned = Number{row(below)[a], row(below)[a + 1]} * turn;
+        row(below)[a] = turned.re;
+        row(below)[a + 1] = turned.im;
+      }
+    }
+  }
+
+  // Moves to the least over the active set, dropping whatever reaches zero on the way.
+  void settle(const Reals& b, const Reals& diagonal, Index entered) {
+    while (true) {
+      const Index size = active.count();
+      trial_.room(size);
+      for (Index a = 0; a < size; ++a) {
+        double value = b.at(active[a]);
+        for (Index c = 0; c < a; ++c) value -= row(a)[c] * trial_[c];
+        trial_[a] = value * inverse_[a];
+      }
+      double step = 1;
+      Index blocking = -1;
+      for (Index a = size - 1; a >= 0; --a) {
+        const double value = trial_[a] *= inverse_[a];
+        for (Index c = 0; c < a; ++c) trial_[c] -= row(a)[c] * value;
+        if (value < 0 && values[a] < step * (values[a] - value)) {
+          step = values[a] / (values[a] - value);
+          blocking = a;
+        }
+      }
+      for (Index a = 0; a < size; ++a) {
+        values[a] = std::max(values[a] + step * (trial_[a] - values[a]), 0.0);
+      }
+      if (blocking < 0) return;
+      const Index t = active[blocking];
+      if (t != entered) weight_.set(t, 1 / std::sqrt(diagonal.at(t)));
+      remove(blocking);
+    }
+  }
+};
+
+}  // namespace bf

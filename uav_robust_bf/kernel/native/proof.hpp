@@ -1,0 +1,157 @@
+// The certificate for one user. See twin/proof.py.
+#pragma once
+
+#include "ball.hpp"
+#include "patch.hpp"
+
+namespace bf {
+
+// Headroom is (signal / Γ − interference) / noise, so the target holds where it is 1 or more.
+class Proof {
+ public:
+  Patch patch;
+  Form form;
+  Reals headroom;  // at each ray, for the worst response
+  Index worst = 0;
+
+  [[nodiscard]] double least_seen() const { return headroom.at(worst); }
+
+  // Works out the headroom at the rays there are. `form` must be made first.
+  void scan(double response_error) {
+    error_ = response_error;
+    projected_.reset(form.rank);
+    worst = 0;
+    scan_new();
+  }
+
+  // After `scan`: a rigorous bound on the least headroom. Triangles are split until it reaches
+  // `need`. It stops short, with `least_seen` under `refuted`, or when the rays run out.
+  double bound(double need, double refuted) {
+    open_.clear();
+    for (Index t = 0; t < patch.triangles().count(); ++t) open_.push_back(t);
+    double proved = kInfinity;
+    while (!open_.empty()) {
+      if (!(least_seen() >= refuted)) return -kInfinity;
+      double failing = kInfinity;
+      failed_.clear();
+      for (Index first = 0; first < open_.count(); first += kLanes) {
+        const Lanes bounds = bound_four(first);
+        for (Index i = 0; i < std::min(kLanes, open_.count() - first); ++i) {
+          if (bounds[i] >= need) {
+            proved = std::min(proved, bounds[i]);
+          } else {
+            failing = std::isnan(bounds[i]) ? -kInfinity : std::min(failing, bounds[i]);
+            failed_.push_back(open_[first + i]);
+          }
+        }
+      }
+      if (patch.rays().count() + failed_.count() > kMostRays) return std::min(proved, failing);
+      open_.clear();
+      for (const Index t : failed_) {
+        open_.push_back(t);
+        open_.push_back(patch.triangles().count());
+        patch.split(t);
+      }
+      patch.respond();
+      scan_new();
+    }
+    return proved;
+  }
+
+  // A rigorous bound on the worst SINR, by Dinkelbach's method: each refuted guess gives a lower.
+  double worst_sinr(const Beams& beams, Index user, double target, double response_error) {
+    double guess = kInfinity;
+    for (Index b = 0; b < patch.responses.blocks(); ++b) {
+      guess = std::min(guess, least(sinr(beams, user, patch.responses.block(b), b)));
+    }
+    double slack = 3e-4;
+    for (int round = 0; round < 60 && guess > 1e-30 && guess < 1e100; ++round) {
+      const double below = guess / (1 + slack);
+      const double tried = below < target && target < guess ? target : below;
+      form.make(beams, user, tried);
+      scan(response_error);
+      if (bound(1, 1) >= 1) return tried;
+      if (least_seen() >= 1) slack *= 4;
+      Block shifted;
+      const Index b = worst / kLanes;
+      form.worst(patch.responses.block(b), error_ * patch.size.blocks[b], shifted.data());
+      guess = std::min(tried, sinr(beams, user, shifted.data(), b)[worst % kLanes]);
+    }
+    return 0;
+  }
+
+ private:
+  static constexpr Index kMostRays = 8000;
+  double error_ = 0;
+  Vectors projected_;
+  List<Index> open_, failed_;
+
+  [[nodiscard]] Lanes sinr(const Beams& beams, Index user, const Numbers* g, Index block) const {
+    Lanes rest = least(patch.slant.blocks[block], all(1));
+    for (Index k = 0; k < beams.users; ++k) {
+      if (k != user) rest += power(dot(g, beams.beam(k), beams.elements));
+    }
+    return power(dot(g, beams.beam(user), beams.elements)) / rest;
+  }
+
+  void scan_new() {
+    const Index count = patch.responses.count();
+    const Index known = projected_.count();
+    projected_.resize(count);
+    headroom.room(count);
+    for (Index b = known / kLanes; b < projected_.blocks(); ++b) {
+      form.project(patch.responses.block(b), projected_.block(b));
+      const Lanes value = form.least_value(projected_.block(b), error_ * patch.size.blocks[b]);
+      headroom.blocks[b] = value / least(patch.slant.blocks[b], all(1));
+    }
+    for (Index ray = known; ray < count; ++ray) {
+      if (headroom.at(ray) < headroom.at(worst)) worst = ray;
+    }
+  }
+
+  // The bound over four of the open triangles.
+  [[nodiscard]] Lanes bound_four(Index first) const {
+    std::array<Block, 3> z;
+    std::array<Lanes, 3> size{};
+    std::array<Lanes, 3> slant{};
+    Lanes stray{};
+    for (Index i = 0; i < kLanes; ++i) {
+      Triangle corners = patch.triangles()[open_[std::min(first + i, open_.count() - 1)]];
+      stray[i] = patch.stray(corners);
+      for (Index c = 1; c < 3; ++c) {
+        if (headroom.at(corners[c]) < headroom.at(corners[0])) std::swap(corners[0], corners[c]);
+      }
+      for (Index c = 0; c < 3; ++c) {
+        size[c][i] = patch.size.at(corners[c]);
+        slant[c][i] = patch.slant.at(corners[c]);
+        for (Index j = 0; j < form.rank; ++j) set_lane(z[c][j], i, projected_.at(corners[c], j));
+      }
+    }
+    const auto radius = [&](Index c) { return (error_ + 1e-11) * size[c] + (1 + error_) * stray; };
+    Loads loads;
+    Loads soft;
+    for (Index j = 0; j < form.rank; ++j) loads[j] = power(z[0][j]);
+    const Lanes mu = form.multiplier(loads, radius(0), 3);
+    form.soften(mu, soft);
+
+    Lanes dip{};
+    for (Index j = 0; j < form.rank; ++j) {
+      if (form.values[j] <= 0) continue;
+      const Lanes side2 = most(power(z[0][j] - z[1][j]), power(z[0][j] - z[2][j]));
+      dip += soft[j] * most(side2, power(z[1][j] - z[2][j])) / 3;
+    }
+    Lanes at_far = all(kInfinity);
+    Lanes at_slant = all(kInfinity);
+    for (Index c = 0; c < 3; ++c) {
+      const Lanes r = radius(c);
+      Lanes value = -dip - mu * r * r - form.rounding * (size[c] + r) * (size[c] + r);
+      for (Index j = 0; j < form.rank; ++j) value += soft[j] * power(z[c][j]);
+      value = value < kInfinity ? value : all(-kInfinity);  // NaN too
+      at_far = least(at_far, value);
+      at_slant = least(at_slant, value / slant[c]);
+    }
+    return at_far > 0 ? most(at_far, at_slant) : at_far;
+  }
+};
+
+}  // namespace bf

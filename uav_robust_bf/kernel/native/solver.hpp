@@ -1,0 +1,305 @@
+// Least-power weights for one group at one pose, with their proof. See twin/solver.py.
+#pragma once
+
+#include "proof.hpp"
+#include "step.hpp"
+
+namespace bf {
+
+// `Status` in problem.py.
+enum class Status : std::uint8_t { kSolved, kInfeasible, kUnsettled, kUncovered };
+
+// The rays of one user that the solver works on.
+struct Samples {
+  Vectors h;  // scaled so that each one's noise is 1
+  List<Index> rays;
+  List<double> multipliers, gives;
+};
+
+class Solver {
+ public:
+  Beams beams;
+  double floor_w = 0;  // the power if no beam had to avoid another, or to widen
+  double power_w = 0;
+  Index rounds = 0;
+
+  // False if the patterns do not cover everyone.
+  bool set(const Antenna& antenna, const User* users, Index count, const Pose& pose, bool rough) {
+    error_ = antenna.figures.response_error;
+    limit_w_ = antenna.figures.element_limit_w;
+    rough_ = rough;
+    first_samples_ = antenna.is_line() ? 4 : 12;
+    beams.elements = antenna.elements;
+    beams.users = count;
+    beams.weights.fill(count * antenna.elements, {});
+    proofs_.room(count);
+    samples_.room(count);
+    const Matrix body = body_from_map(pose);
+    bool covered = true;
+    for (Index k = 0; k < count; ++k) {
+      targets_[k] = users[k].target;
+      proofs_[k].patch.make(antenna, users[k], View(users[k], pose, body), rough);
+      covered = covered && covers(k);
+    }
+    return covered;
+  }
+
+  [[nodiscard]] bool covers(Index user) const { return proofs_[user].patch.covered; }
+
+  // `beams.factorise` must come first.
+  double worst_sinr(Index user) {
+    return covers(user) ? proofs_[user].worst_sinr(beams, user, targets_[user], error_) : 0;
+  }
+
+  // After `solve`: what was proved, or more for a user who has room to spare.
+  double proved_sinr(Index user) {
+    if (proofs_[user].least_seen() < 1.05 * proved_) return targets_[user];
+    beams.factorise();
+    return std::max(worst_sinr(user), targets_[user]);
+  }
+
+  // Starts from `beams` if `warm`. It gives up on what is clearly over `ceiling_w`.
+  Status solve(bool warm, double ceiling_w) {
+    rounds = 0;
+    power_w = kInfinity;
+    choose_samples();
+    const double most_w = std::min(real_of(beams.elements) * limit_w_, 1e12 * floor_w);
+    if (!(floor_w <= std::min(most_w, ceiling_w))) return Status::kInfeasible;
+    if (!warm) first_beams();
+    kept_.reset(beams.elements);
+    limit_multipliers_.fill(0);
+    bool ever_held = false;
+    double tolerance = rough_ ? 0.02 : 0.0015;
+    for (; rounds < (rough_ ? 16 : 70); ++rounds) {
+      tolerance *= rounds > 12 ? 1.13 : 1;
+      forms_are_made_ = false;
+      gather_cuts(tolerance);
+      if (rounds > 0) {
+        const double total_w = beams.total_w();
+        const double need =
+            std::max(total_w / (step_.model_w * (1 + tolerance)), peak_w() / limit_w_);
+        const bool settled = step_.model_w > 0 && step_.moved_w < 4 * tolerance * total_w;
+        if (rough_ && settled && step_.least_headroom >= need) {
+          power_w = step_.model_w;
+          return Status::kSolved;
+        }
+        if (!rough_ && step_.least_headroom > 0.2) {
+          if (prove(settled, need, tolerance)) return Status::kSolved;
+          if (add_worst_rays(tolerance)) gather_cuts(tolerance);
+        }
+        ever_held = ever_held || step_.least_headroom * limit_w_ > peak_w();
+      }
+      step_.take(cuts_, beams, targets_.data());
+      if (!(step_.model_w < std::min(30 * most_w, 1.3 * ceiling_w))) return Status::kInfeasible;
+      keep_multipliers();
+    }
+    return ever_held ? Status::kUnsettled : Status::kInfeasible;
+  }
+
+ private:
+  static constexpr Index kMostFirstSamples = 96;
+  double error_ = 0, limit_w_ = 0, proved_ = 0;
+  bool rough_ = false, forms_are_made_ = false;
+  Index first_samples_ = 0;
+  std::array<double, kMostUsers> targets_{};
+  std::array<double, kMostElements> limit_multipliers_{};
+  List<Proof> proofs_;
+  List<Samples> samples_;
+  List<double> distances_;
+  List<Number> spread_;
+  Cuts cuts_, kept_;
+  Step step_;
+
+  [[nodiscard]] double peak_w() const {
+    double peak = 0;
+    for (Index n = 0; n < beams.elements; ++n) peak = std::max(peak, beams.element_w(n));
+    return peak;
+  }
+
+  void add_sample(Index user, Index ray) {
+    const Patch& patch = proofs_[user].patch;
+    Samples& samples = samples_[user];
+    samples.h.add(patch.responses, ray, 1 / std::sqrt(patch.noise(ray)));
+    samples.rays.push_back(ray);
+    samples.multipliers.push_back(0);
+    samples.gives.push_back(0);
+  }
+
+  // Each next sample is the ray farthest from those before it.
+  void choose_samples() {
+    floor_w = 0;
+    for (Index k = 0; k < beams.users; ++k) {
+      const Patch& patch = proofs_[k].patch;
+      Samples& samples = samples_[k];
+      samples.h.reset(beams.elements);
+      samples.rays.clear();
+      samples.multipliers.clear();
+      samples.gives.clear();
+      distances_.fill(patch.rays().count(), kInfinity);
+      for (Index next = 0; samples.rays.count() < kMostFirstSamples;) {
+        add_sample(k, next);
+        for (Index ray = 0; ray < distances_.count(); ++ray) {
+          distances_[ray] = std::min(distances_[ray], patch.apart2(ray, samples.rays.back()));
+        }
+        next = std::max_element(distances_.begin(), distances_.end()) - distances_.begin();
+        if (!(distances_[next] > (samples.rays.count() < first_samples_ ? 1e-20 : 0.1))) break;
+      }
+      double weakest = kInfinity;
+      for (Index s = 0; s < samples.rays.count(); ++s) {
+        const double gain = gain_of(k, s);
+        weakest = std::min(weakest, gain);
+        samples.multipliers[s] = 4 * targets_[k] / gain / real_of(samples.rays.count());
+      }
+      floor_w += targets_[k] / weakest / ((1 - error_) * (1 - error_));
+    }
+  }
+
+  [[nodiscard]] double gain_of(Index user, Index sample) const {
+    const Patch& patch = proofs_[user].patch;
+    const Index ray = samples_[user].rays[sample];
+    return patch.size.at(ray) * patch.size.at(ray) / patch.noise(ray);
+  }
+
+  // Regularised zero forcing on all the samples.
+  void first_beams() {
+    const Index size = beams.elements;
+    spread_.fill(size * size, {});
+    double targets = 0;
+    for (Index k = 0; k < beams.users; ++k) {
+      const Samples& samples = samples_[k];
+      targets += targets_[k];
+      for (Index s = 0; s < samples.rays.count(); ++s) {
+        add_outer(spread_.data(), samples.h, s, size, 2.5 * samples.multipliers[s]);
+        for (Index n = 0; n < size; ++n)
+          beams.beam(k)[n] = beams.beam(k)[n] + conj(samples.h.at(s, n));
+      }
+    }
+    add_diagonal(spread_.data(), size, 1 + 10 * error_ * error_ * targets / real_of(beams.users));
+    factorise(spread_.data(), size);
+    for (Index k = 0; k < beams.users; ++k) {
+      const Vectors& h = samples_[k].h;
+      Number* beam = beams.beam(k);
+      solve_lower(spread_.data(), size, beam);
+      solve_upper(spread_.data(), size, beam);
+      double total = 0;
+      for (Index b = 0; b < h.blocks(); ++b) total += sum(power(dot(h.block(b), beam, size)));
+      const double scale = 1.5 * std::sqrt(targets_[k] * real_of(h.count()) / total);
+      for (Index n = 0; n < size; ++n) beam[n] = scaled(beam[n], scale);
+    }
+  }
+
+  void make_forms() {
+    if (forms_are_made_) return;
+    forms_are_made_ = true;
+    beams.factorise();
+    for (Index k = 0; k < beams.users; ++k) proofs_[k].form.make(beams, k, targets_[k]);
+  }
+
+  // Each sample's worst response, the earlier ones that still bind, and the busy elements.
+  void gather_cuts(double tolerance) {
+    const Index size = beams.elements;
+    cuts_.reset(size);
+    if (error_ > 0) make_forms();
+    Block shifted;
+    for (Index k = 0; k < beams.users; ++k) {
+      Samples& samples = samples_[k];
+      for (Index b = 0; b < samples.h.blocks(); ++b) {
+        const Numbers* h = samples.h.block(b);
+        Lanes give{};
+        if (error_ > 0) {
+          give = proofs_[k].form.worst(h, error_ * root(power(h, size)), shifted.data());
+          h = shifted.data();
+        }
+        for (Index i = 0; i < std::min(kLanes, samples.h.count() - b * kLanes); ++i) {
+          const Index s = b * kLanes + i;
+          samples.gives[s] = give[i];
+          cuts_.h.add(h, i);
+          cuts_.list.push_back({k, s, samples.multipliers[s], give[i]});
+        }
+      }
+    }
+    for (Index at = 0; at < kept_.list.count(); ++at) {
+      Cut cut = kept_.list[at];
+      cut.give = samples_[cut.user].gives[cut.source];
+      cuts_.h.add(kept_.h, at);
+      cuts_.list.push_back(cut);
+    }
+    const double allowed_w = limit_w_ / (1 + tolerance / 2);
+    for (Index n = 0; n < size; ++n) {
+      if (beams.element_w(n) < allowed_w / 4 && limit_multipliers_[n] == 0) continue;
+      const Index at = cuts_.h.add();
+      set_lane(cuts_.h.block(at / kLanes)[n], at % kLanes, {1 / std::sqrt(allowed_w), 0});
+      cuts_.list.push_back({kLimit, n, limit_multipliers_[n], 0});
+    }
+    step_.measure(cuts_, beams, targets_.data());
+  }
+
+  void keep_multipliers() {
+    kept_.reset(beams.elements);
+    for (Index at = 0; at < cuts_.list.count(); ++at) {
+      const Cut& cut = cuts_.list[at];
+      if (cut.user == kLimit) {
+        limit_multipliers_[cut.source] = cut.multiplier;
+        continue;
+      }
+      samples_[cut.user].multipliers[cut.source] = error_ > 0 ? 0 : cut.multiplier;
+      if (error_ > 0 && cut.multiplier > 0) {
+        kept_.h.add(cuts_.h, at);
+        kept_.list.push_back(cut);
+      }
+    }
+  }
+
+  // The stopping rule: a headroom of `need` is proved everywhere. If so, scales the weights to it.
+  bool prove(bool settled, double need, double tolerance) {
+    make_forms();
+    const double refuted = need * (1 + std::min(tolerance / 3, 0.1));
+    for (Index k = 0; k < beams.users; ++k) {
+      proofs_[k].scan(error_);
+      settled = settled && proofs_[k].least_seen() >= refuted;
+    }
+    proved_ = kInfinity;
+    for (Index k = 0; k < beams.users && settled; ++k) {
+      proved_ = std::min(proved_, proofs_[k].bound(need, refuted));
+    }
+    const double scale2 = (1 + 1e-6) / proved_;
+    if (!settled || !(scale2 > 0 && peak_w() * scale2 <= limit_w_ * (1 - 1e-12))) return false;
+    for (Number& weight : beams.weights) weight = scaled(weight, std::sqrt(scale2));
+    power_w = beams.total_w();
+    return true;
+  }
+
+  // For each user, up to three rays that lie apart and fare worse than any of its samples.
+  bool add_worst_rays(double tolerance) {
+    bool added = false;
+    for (Index k = 0; k < beams.users; ++k) {
+      const Proof& proof = proofs_[k];
+      const List<Index>& rays = samples_[k].rays;
+      const Index known = rays.count();
+      double level = 1;
+      for (const Index ray : rays) level = std::min(level, proof.headroom.at(ray));
+      level -= std::min(tolerance / 10, 0.01);
+      const double clear2 = known > 1 ? proof.patch.apart2(rays[0], rays[1]) / 10 : 0;
+      for (int extra = 0; extra < 3 && proof.least_seen() < level; ++extra) {
+        Index worst = -1;
+        double lowest = level;
+        for (Index ray = 0; ray < proof.patch.rays().count(); ++ray) {
+          const auto is_clear = [&](Index other) {
+            return proof.patch.apart2(ray, other) > clear2;
+          };
+          if (proof.headroom.at(ray) < lowest &&
+              std::all_of(rays.begin() + known, rays.end(), is_clear)) {
+            worst = ray;
+            lowest = proof.headroom.at(ray);
+          }
+        }
+        if (worst < 0) break;
+        add_sample(k, worst);
+        added = true;
+      }
+    }
+    return added;
+  }
+};
+
+}  // namespace bf

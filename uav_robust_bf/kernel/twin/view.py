@@ -1,0 +1,59 @@
+"""One user's cylinder as the vehicle sees it, and its extent along an axis."""
+
+import math
+
+import numpy as np
+from transforms3d.euler import euler2mat
+
+from uav_robust_bf.numeric import Floats
+
+PROVING_RIM = 256
+
+
+class View:
+    """A level frame at the vehicle, with x towards the user and z up. Lengths are in metres."""
+
+    def __init__(self, user: Floats, pose: Floats) -> None:
+        east, north, up = (user[:3] - pose[:3]).tolist()
+        self.radius, slack, jitter, heading, self.target, self.noise = user[3:].tolist()
+        self.distance, self.bottom, self.top = math.hypot(east, north), up - slack, up + slack
+        self.far2 = max((self.distance + self.radius) ** 2 + (abs(up) + slack) ** 2, 1e-18)
+        self.jitter_rad, self.heading_rad = min(jitter, math.pi), min(heading, math.pi)
+        self.to_body = euler2mat(pose[5], pose[4], pose[3] - math.atan2(north, east)).T
+        self.holds_vehicle = self.distance <= self.radius + 1e-9 and abs(up) <= slack + 1e-9
+
+    @property
+    def middle(self) -> Floats:
+        towards = np.array([self.distance + 1e-150, 0, (self.bottom + self.top) / 2])
+        return np.asarray(towards / np.linalg.norm(towards))
+
+    def most_cosine(self, axis: Floats, rim: int) -> float:
+        """The largest cosine between `axis`, in the body, and any ray to the user.
+
+        The worst heading turns the axis towards the user. The cosine is then greatest on the
+        cylinder's wall, unless the axis passes through. The wall is sampled at `rim` bearings, each
+        at its best height. With `PROVING_RIM`, what lies between them is added.
+        """
+        x, y, climb = (axis @ self.to_body).tolist()
+        bearing = max(abs(math.atan2(y, x)) - self.heading_rad, 0)
+        level = math.hypot(x, y) * complex(math.cos(bearing), math.sin(bearing))
+        if self.holds_vehicle or self._is_pierced(level, climb):
+            return 1.0
+        wall = self.distance + self.radius * np.exp(2j * np.pi * np.arange(rim) / rim)
+        along, ground2 = (wall * level.conjugate()).real, np.abs(wall) ** 2 + 1e-18
+        peak = np.clip(climb * ground2 / np.maximum(along, 1e-150), self.bottom, self.top)
+        heights = np.array([peak, 0 * peak + self.bottom, 0 * peak + self.top])
+        found = float(np.max((along + climb * heights) / np.sqrt(ground2 + heights**2)))
+        if rim >= PROVING_RIM:
+            # Along a line, the unit vector to a point at range d bends by at most 2/(√3 d²).
+            beside, beyond = max(self.distance - self.radius, 0), max(self.bottom, -self.top, 1e-9)
+            ratio = self.radius / math.hypot(beside, beyond)
+            found += (ratio + 2 / math.sqrt(3) * ratio**2) * (2 * math.pi / rim) ** 2 / 8
+        return math.cos(max(math.acos(min(max(found, -1), 1)) - self.jitter_rad, 0))
+
+    def _is_pierced(self, level: complex, climb: float) -> bool:
+        rise = climb if abs(climb) > 1e-12 else 1e-12
+        first, last = sorted((self.bottom / rise, self.top / rise))
+        closest = self.distance * level.real / max(abs(level) ** 2, 1e-24)
+        along = min(max(closest, first, 0), last)
+        return bool(last >= 0 and abs(along * level - self.distance) <= self.radius)
