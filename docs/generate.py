@@ -15,7 +15,6 @@ from uav_robust_bf.ros.parameters.fields import is_live, limits
 from uav_robust_bf.ros.topics import TOPICS
 
 ROOT = Path(__file__).resolve().parents[1]
-TYPE_NAMES = {bool: "switch", int: "integer", float: "number", str: "text"}
 
 INTRODUCTION = """# Reference
 
@@ -25,9 +24,9 @@ INTRODUCTION = """# Reference
 [offboard_node](#offboard_node) · [radio_node](#radio_node) · [mock_node](#mock_node) ·
 [Messages](#messages) · [Commands](#commands)
 
-The map is ENU and the body is FLU. Names without a leading `/` are in the node's namespace.
-Subscriptions to streams are best effort, so they match any publisher. Every node ends within 2 s of
-SIGINT or SIGTERM, with status 0.
+The map is ENU and the body FLU. Names without a leading `/` are in the node's namespace. Streams
+are subscribed best effort, so any publisher matches. SIGINT or SIGTERM ends a node within 2 s, with
+status 0.
 
 ## Launch
 
@@ -35,42 +34,29 @@ SIGINT or SIGTERM, with status 0.
 ros2 launch uav_robust_bf bf.launch.py vehicle:=px4 params_file:=site.yaml
 ```
 
-| `vehicle` | Starts | The vehicle's state comes from |
-|---|---|---|
-| `mock` | `bf_node`, `mock_node` | the mock; both nodes are confined to this machine |
-| `ros` | `bf_node` | `imu/data`, `pose` and `fix` |
-| `px4` | `bf_node`, `offboard_node` | `fmu/out/*` |
-| `mavros` | `bf_node`, `offboard_node` | `mavros/*`, by remapping |
+`bf_node` takes the vehicle's state from `mock_node` (`mock`), your own topics (`ros`), `fmu/out/*`
+(`px4`) or `mavros/*` (`mavros`). The last two also start `offboard_node`.
 """
 
 PARAMETER_FILES = """## Parameter files
 
-Copy [config/bf.yaml](../config/bf.yaml), or write only what differs:
+[config/bf.yaml](../config/bf.yaml) has every parameter with its limits. Copy it, or write only what
+differs. Unlike in stock ROS:
 
-```yaml
-/**:
-  ros__parameters:
-    fence_radius_m: 150
-bf_node:
-  ros__parameters:
-    carrier_hz: 5.8e9
-    spacing_m: 0.026
-```
+- A node's name without a namespace applies in every namespace.
+- A key that two nodes have, except `vehicle`, reaches both from either's section. A node's own
+  section wins, and `/**` comes last.
+- Launch arguments win over the file. Of `--params-file` and `-p`, the later wins.
+- A `*_file` is looked for beside the parameter file, then in the working folder.
+- `2.4e9`, `[0, 1.5]`, `[]`, UTF-16 and Windows-1252 are accepted, up to 1 MiB.
+- An unknown key is an error, under `/**` too: keep other packages' keys under their nodes' names.
 
-Pass it as `params_file:=`, or to a node as `--ros-args --params-file`. It differs from a stock ROS
-parameter file in these ways:
+Only *live* parameters take `ros2 param set`, from the next slot.
+"""
 
-- A node's name without a namespace applies in every namespace. A name with one applies only there.
-- A key that two nodes have, such as the fence, reaches both when it is written under either.
-  `vehicle` is the exception. A node's own section wins over that, and both win over `/**`.
-- Launch arguments win over the file. Among `--params-file` and `-p`, the later one wins.
-- `50`, `2.4e9`, `[0, 1.5]` and `[]` are all accepted. So are UTF-8, UTF-16, Windows-1252, a
-  byte-order mark and CRLF, up to 1 MiB.
-- An unknown key or an impossible value gives one line that names the file and the key, and exit
-  status 2. That holds under `/**` too, so keep other packages' keys under their nodes' names.
+COMMANDS = """## Commands
 
-A parameter marked *live* can be changed with `ros2 param set`, and applies from the next slot. The
-others are read-only.
+`--help` explains each option. The exit status is 0 when done, 2 for bad input and 1 otherwise.
 """
 
 CONFIG_HEADER = """\
@@ -91,60 +77,48 @@ def as_yaml(value):
     return json.dumps(value)
 
 
-def type_name(field):
-    kind = field.annotation
-    if get_origin(kind) is tuple:
-        return "list"
-    if get_origin(kind) is Literal:
-        return "choice"
-    while get_args(kind):  # an optional or an annotated type
-        kind = get_args(kind)[0]
-    return TYPE_NAMES[kind]
+def is_same(field, other):
+    return (field.default, field.description) == (other.default, other.description)
 
 
-def node_section(node):
-    topics = [(t.role, f"`{t.name}`", f"`{t.kind}`", t.meaning) for t in TOPICS[node]]
-    parameters = [
-        (
-            f"`{name}`" + " *live*" * is_live(field),
-            "unset" if field.default is None else f"`{as_yaml(field.default)}`",
-            limits(field) or type_name(field),
-            field.description,
-        )
-        for name, field in settings_of(node).model_fields.items()
-    ]
-    return "\n".join(
-        [
-            f"## {node}\n",
-            table(["Role", "Name", "Type", "Meaning"], topics),
-            table(["Parameter", "Default", "Values", "Meaning"], parameters),
-        ]
+def parameter_row(name, field):
+    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    unnamed = any(str(choice) not in field.description for choice in choices)
+    return (
+        f"`{name}`" + " *live*" * is_live(field),
+        "unset" if field.default is None else f"`{as_yaml(field.default)}`",
+        field.description + f" One of {limits(field)}." * unnamed,
     )
 
 
-def command_section(name, command):
+def node_section(node):
+    """A parameter that the node shares with bf_node is only named."""
+    fields, first = settings_of(node).model_fields, settings_of("bf_node").model_fields
+    shared = [
+        n for n in fields if node != "bf_node" and n in first and is_same(fields[n], first[n])
+    ]
+    topics = [(f"{t.role} `{t.name}`", f"`{t.kind}`", t.meaning) for t in TOPICS[node]]
+    parameters = [parameter_row(name, fields[name]) for name in fields if name not in shared]
+    parts = [
+        f"## {node}\n",
+        table(["Topic", "Type", "Meaning"], topics),
+        table(["Parameter", "Default", "Meaning"], parameters),
+    ]
+    if shared:
+        parts.append(f"As in `bf_node`: {', '.join(f'`{name}`' for name in shared)}.\n")
+    return "\n".join(parts)
+
+
+def command_rows(name, command):
     if isinstance(command, click.Group):
         context = click.Context(command)
-        inner = {
-            each: command.get_command(context, each) for each in command.list_commands(context)
-        }
-        return "\n".join(command_section(f"{name} {each}", inner[each]) for each in inner)
+        for each in command.list_commands(context):
+            yield from command_rows(f"{name} {each}", command.get_command(context, each))
+        return
     arguments = [each for each in command.params if isinstance(each, click.Argument)]
     usage = "".join(f" {each.name.upper()}" + "..." * (each.nargs < 0) for each in arguments)
-    options = [
-        (f"`{' '.join([each.opts[-1], *value_of(each)])}`", each.help or "")
-        for each in command.params
-        if isinstance(each, click.Option)
-    ]
-    summary = command.help.strip().splitlines()[0]
-    text = f"### {name}{usage}\n\n{summary}\n"
-    return text + ("\n" + table(["Option", "Meaning"], options) if options else "")
-
-
-def value_of(option):
-    if option.is_flag:
-        return []
-    return [option.metavar or "|".join(getattr(option.type, "choices", [option.name.upper()]))]
+    options = [f"`{each.opts[-1]}`" for each in command.params if each not in arguments]
+    yield f"`{name}{usage}`", command.help.strip().splitlines()[0], " ".join(options)
 
 
 def reference():
@@ -161,8 +135,8 @@ def reference():
             *map(node_section, NODES),
             "## Messages\n",
             *messages,
-            "## Commands\n\nThe exit status is 0 when done, 2 for bad input and 1 otherwise.\n",
-            command_section("uav-bf", main),
+            COMMANDS,
+            table(["Command", "Does", "Options"], command_rows("uav-bf", main)),
         ]
     )
 

@@ -10,11 +10,11 @@ from uav_robust_bf.schema import Schema
 _SWITCH = ["true", "false", "True", "False"]
 # Each with its name, default, choices and meaning.
 LAUNCH_ARGUMENTS = [
-    ("vehicle", "mock", ["mock", "ros", "px4", "mavros"], "Where the vehicle's state comes from."),
+    ("vehicle", "mock", ["mock", "ros", "px4", "mavros"], "mock, ros, px4 or mavros."),
     ("scheme", "", None, "exact or paper. Empty leaves it to params_file, or exact."),
-    ("params_file", "", None, "Parameters for every node; config/bf.yaml lists them all."),
-    ("namespace", "", None, "The namespace of every node and topic, PX4's included."),
-    ("rviz", "false", _SWITCH, "Also start RViz, showing the markers."),
+    ("params_file", "", None, "Parameters for every node."),
+    ("namespace", "", None, "Of every node and topic, PX4's included."),
+    ("rviz", "false", _SWITCH, "Also start RViz."),
     ("use_sim_time", "false", _SWITCH, "Follow /clock, which the mock then publishes."),
     ("radio", "false", _SWITCH, "Also start radio_node."),
 ]

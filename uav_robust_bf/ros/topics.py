@@ -17,15 +17,15 @@ _SETUP = "uav_robust_bf/BeamSetup"
 
 _ROWS = {
     "bf_node": [
-        ("in", "imu/data", _IMU, "The attitude. Only the orientation is used."),
-        ("in", "pose", _POSE, "The vehicle in the map."),
-        ("in", "fix", _FIX, "The vehicle's own fix. With `pose`, it ties the map to the globe."),
+        ("in", "imu/data", _IMU, "The attitude, in the axes of `imu_convention`."),
+        ("in", "pose", _POSE, "The vehicle. `PoseWithCovarianceStamped` and `Odometry` work too."),
+        ("in", "fix", _FIX, "The vehicle's fix, which ties the map to the globe."),
         ("in", "user_reports", _REPORT, "Users' fixes. See also `user_fix_topics`."),
-        ("in", "retake_hold", "std_msgs/Empty", "On this, the hold point is taken anew."),
+        ("in", "retake_hold", "std_msgs/Empty", "Takes the hold point anew."),
         ("out", "beam_weights", _WEIGHTS, "Every slot, whatever the status."),
-        ("out", "beam_setup", _SETUP, "The antenna and lead that the weights assume. Latched."),
-        ("out", "position_setpoint", _POSE, "Every slot, while the vehicle's pose is fresh."),
-        ("out", "markers", "visualization_msgs/MarkerArray", "The cell, for RViz and Foxglove."),
+        ("out", "beam_setup", _SETUP, "Latched."),
+        ("out", "position_setpoint", _POSE, "Every slot with a fresh pose."),
+        ("out", "markers", "visualization_msgs/MarkerArray", "For RViz and Foxglove."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Service, timing and bad input, at 1 Hz."),
     ],
     "offboard_node": [
@@ -45,15 +45,15 @@ _ROWS = {
         ("out", "/diagnostics", _DIAGNOSTICS, "Whether weights go out as OK, at 1 Hz."),
     ],
     "mock_node": [
-        ("in", "position_setpoint", _POSE, "The goal that the simulated vehicle flies to."),
-        ("in", "beam_weights", _WEIGHTS, "Scored against the truth until they expire."),
-        ("out", "imu/data", _IMU, "The attitude, with a small estimator error."),
-        ("out", "pose", _POSE, "The vehicle, at up to 50 Hz."),
-        ("out", "fix", _FIX, "The vehicle, at 5 Hz."),
+        ("in", "position_setpoint", _POSE, "The goal."),
+        ("in", "beam_weights", _WEIGHTS, "Scored against the truth."),
+        ("out", "imu/data", _IMU, "With a small estimator error."),
+        ("out", "pose", _POSE, "At up to 50 Hz."),
+        ("out", "fix", _FIX, "At 5 Hz."),
         ("out", "user_reports", _REPORT, "Each user's fixes."),
-        ("out", "~/true_pose", _POSE, "Where the vehicle really is, as each slot arrives."),
-        ("out", "~/true_users", "geometry_msgs/PoseArray", "Where the users really are, likewise."),
-        ("out", "/diagnostics", _DIAGNOSTICS, "The SINR that each user really got, at 1 Hz."),
+        ("out", "~/true_pose", _POSE, "The truth, at each slot."),
+        ("out", "~/true_users", "geometry_msgs/PoseArray", "Likewise."),
+        ("out", "/diagnostics", _DIAGNOSTICS, "Each user's true SINR, at 1 Hz."),
     ],
 }
 TOPICS = {node: [Topic(*row) for row in rows] for node, rows in _ROWS.items()}
