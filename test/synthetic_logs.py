@@ -1,4 +1,4 @@
-"""Writes small ULog, NMEA and GnssLogger files from their formats' definitions."""
+"""Writes small ULog, NMEA, GnssLogger and GPX files from their formats' definitions."""
 
 import struct
 from datetime import datetime, timezone
@@ -102,3 +102,17 @@ def phone_text(fixes, accuracy_m=3.0):
 def walk(start_s, seconds, east_m=0.0, north_m=0.0, east_m_s=1.0):
     """One fix a second, going east."""
     return [(start_s + n, *degrees_at(east_m + n * east_m_s, north_m)) for n in range(seconds)]
+
+
+def gpx_text(fixes, extra=""):
+    """A GPX file with a waypoint, and a track whose points also hold `extra`."""
+    points = "".join(
+        f'<trkpt lat="{a}" lon="{b}">{extra}'
+        f"<time>{datetime.fromtimestamp(t, timezone.utc):%FT%T}Z</time></trkpt>\n"
+        for t, a, b in fixes
+    )
+    return (
+        '<?xml version="1.0"?>\n<gpx version="1.1" xmlns="http://www.topografix.com/GPX/1/1">'
+        '<wpt lat="1" lon="2"><time>2020-01-01T00:00:00Z</time></wpt>'
+        f"<trk><trkseg>{points}</trkseg></trk></gpx>"
+    )

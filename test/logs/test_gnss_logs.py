@@ -134,6 +134,7 @@ def test_other_files_are_refused(read, monkeypatch):
     [
         ("google_gnsslogger_2016_06_30.txt", 216),
         ("stanford_pixel6_gnsslogger.txt", 94),
+        ("gpxpy_cerknicko-jezero.gpx", 296),
         ("gpsd_ublox-neo-m9n-nmea.log", 61),
     ],
 )

@@ -13,7 +13,7 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.geo.globe import Projection, TangentPlane
-from uav_robust_bf.logs.nmea import DAY_S
+from uav_robust_bf.logs.tracks.nmea import DAY_S
 from uav_robust_bf.logs.playback import LONGEST_GAP_S, move_flight, move_track, play_track
 from uav_robust_bf.logs.recordings import Flight, Track
 from uav_robust_bf.planner.settings import PlannerSettings

@@ -4,12 +4,12 @@ import calendar
 import datetime
 import math
 import re
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import pynmea2
 
+from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
 from uav_robust_bf.sensing.samples import Fix
 
 DAY_S = 86_400.0
@@ -17,7 +17,6 @@ DAY_S = 86_400.0
 # Anywhere in a line: apps add a prefix or a suffix, and receivers put binary frames in between.
 _SENTENCE = re.compile(r"\$([A-Z][A-Z0-9]{3,5},[^$*\n]*)(?:\*([0-9A-Fa-f]{2}))?(\n)?")
 _WITH_POSITION = ("GGA", "GNS", "RMC", "GLL")
-_SIGMA_PER_HDOP_M = 4.0  # as ROS's NMEA driver assumes for a plain fix
 
 
 @dataclass(slots=True)
@@ -30,56 +29,64 @@ class _Epoch:
     refused: bool = False  # a sentence says that there is no fix
     hdop: float = math.nan
     sigmas_m: tuple[float, float] | None = None  # east and north
+    up_sigma_m: float = math.nan
+    over_sea_m: float = math.nan
+    geoid_m: float | None = None  # the sea over the ellipsoid
 
-    def covariance_m2(self) -> tuple[float, float, float]:
-        east, north = self.sigmas_m or (_SIGMA_PER_HDOP_M * self.hdop,) * 2
-        return east * east, 0.0, north * north
+    def fix(self, time_s: float, place: tuple[float, float]) -> Fix:
+        covariance = circle_m2(hdop=self.hdop)
+        if self.sigmas_m:
+            covariance = variance_m2(self.sigmas_m[0]), 0.0, variance_m2(self.sigmas_m[1])
+        altitude_m, variance = self.over_sea_m + (self.geoid_m or 0.0), variance_m2(self.up_sigma_m)
+        return Fix(time_s, *place, covariance, altitude_m=altitude_m, up_variance_m2=variance)
 
 
 class NmeaReader:
     """Takes lines, gives fixes."""
 
     def __init__(self) -> None:
-        self.skipped: Counter[str] = Counter()
+        self._found = Found()
         self._epochs: list[_Epoch] = []
         self._has_checksums = False
 
     def add(self, line: str) -> None:
         for body, checksum, newline in _SENTENCE.findall(line):
             if checksum and int(checksum, 16) != pynmea2.NMEASentence.checksum(body):
-                self.skipped["sentences with a bad checksum"] += 1
+                self._found.skipped["sentences with a bad checksum"] += 1
             elif not checksum and (self._has_checksums or not newline):
-                self.skipped["sentences cut short"] += 1
+                self._found.skipped["sentences cut short"] += 1
             else:
                 self._has_checksums |= bool(checksum)
                 if body[0] != "P" and body[2:5] in (*_WITH_POSITION, "GST", "ZDA"):
                     self._parse(body)
 
-    def fixes(self) -> tuple[list[Fix], bool]:
-        """The fixes in the file's order, and whether the log gave a date."""
+    def found(self) -> Found:
         good = [(e, e.place) for e in self._epochs if e.place and not e.refused]
-        self.skipped["epochs without a fix"] = len(self._epochs) - len(good)
+        self._found.skipped["epochs without a fix"] = len(self._epochs) - len(good)
         starts_s = [e.midnight_s + e.clock_s for e, _ in good if e.midnight_s is not None]
         time_s = starts_s[0] if starts_s else DAY_S / 2
-        fixes = []
         for epoch, place in good:
             if epoch.midnight_s is None:  # the day that puts it nearest to the fix before
                 time_s += math.remainder(epoch.clock_s - time_s, DAY_S)
             else:
                 time_s = epoch.midnight_s + epoch.clock_s
-            fixes.append(Fix(time_s, *place, epoch.covariance_m2()))
-        return fixes, bool(starts_s)
+            self._found.fixes.append(epoch.fix(time_s, place))
+        self._found.dated = bool(starts_s)
+        self._found.has_datum = all(
+            e.geoid_m is not None for e, _ in good if not math.isnan(e.over_sea_m)
+        )
+        return self._found
 
     def _parse(self, body: str) -> None:
         try:
             sentence = pynmea2.parse(body)
             if sentence.timestamp is None:  # a receiver that has only just started
-                self.skipped["sentences without a time"] += 1
+                self._found.skipped["sentences without a time"] += 1
             else:
                 _merge(sentence, self._epoch(sentence.timestamp))
         except (ValueError, TypeError, AttributeError, OverflowError):
             # pynmea2 hands back the text of a field that it cannot convert.
-            self.skipped["malformed sentences"] += 1
+            self._found.skipped["malformed sentences"] += 1
 
     def _epoch(self, at: datetime.time) -> _Epoch:
         clock_s = round(at.hour * 3600 + at.minute * 60 + at.second + at.microsecond / 1e6, 3)
@@ -101,10 +108,13 @@ def _merge(sentence: Any, epoch: _Epoch) -> None:
         epoch.place = sentence.latitude, sentence.longitude
     if kind in ("GGA", "GNS"):
         epoch.hdop = float((sentence.horizontal_dil if kind == "GGA" else sentence.hdop) or "nan")
+        epoch.over_sea_m = float(sentence.altitude or "nan")
+        epoch.geoid_m = float(sentence.geo_sep) if sentence.geo_sep else None
     elif kind in ("RMC", "ZDA") and sentence.datestamp:
         epoch.midnight_s = calendar.timegm(sentence.datestamp.timetuple())
     elif kind == "GST" and sentence.std_dev_longitude and sentence.std_dev_latitude:
         epoch.sigmas_m = float(sentence.std_dev_longitude), float(sentence.std_dev_latitude)
+        epoch.up_sigma_m = float(sentence.std_dev_altitude or "nan")
 
 
 def _has_fix(sentence: Any) -> bool:

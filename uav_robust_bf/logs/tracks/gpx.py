@@ -1,0 +1,48 @@
+"""The track points of a GPX file. Its waypoints and routes are places, and are passed over."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.xml import xml_events
+from uav_robust_bf.logs.tracks.found import Found
+from uav_robust_bf.logs.tracks.points import add_points
+
+MAX_BYTES = 1 << 26
+
+# GPX's own tags, and those of apps' extensions.
+_KEYS = {
+    "time": "time",
+    "ele": "altitude",
+    "geoidheight": "geoid",
+    "hdop": "hdop",
+    "fix": "fix",
+    **dict.fromkeys(("accuracy", "accuracy_horizontal", "hacc"), "accuracy"),
+    **dict.fromkeys(("accuracy_vertical", "vacc"), "up_accuracy"),
+}
+
+
+def read_gpx(path: str | Path) -> Found:
+    found = Found()
+    return add_points(_points(path, found), found)
+
+
+def _points(path: str | Path, found: Found) -> Iterator[dict[str, str]]:
+    count = 0
+    try:
+        for element in xml_events(path, MAX_BYTES):
+            if element.tag != "trkpt":
+                continue
+            count += 1
+            texts = {each.tag.lower(): (each.text or "").strip() for each in element.iter()}
+            point = {key: texts[tag] for tag, key in _KEYS.items() if tag in texts}
+            if point.get("fix") == "none":
+                found.skipped["points without a fix"] += 1
+            else:
+                place = element.get("lat", "").strip(), element.get("lon", "").strip()
+                yield point | {"latitude": place[0], "longitude": place[1]}
+            element.clear()
+    except InputError:
+        if not count:
+            raise
+        found.remarks.append("cut short or damaged; the points before that were read")

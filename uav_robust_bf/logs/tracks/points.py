@@ -1,0 +1,53 @@
+"""Fixes from named values, as GPX files and phone apps' tables give them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from uav_robust_bf.files.numbers import plain_degrees
+from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
+from uav_robust_bf.logs.tracks.times import read_times
+from uav_robust_bf.sensing.samples import Fix
+
+_FOOT_M = 0.3048
+
+
+def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
+    """Keys: time, latitude, longitude, accuracy, hdop, up_accuracy, ellipsoid, altitude, geoid."""
+    times, fixes = [], []
+    for point in points:
+        try:
+            fixes.append(_fix(point, found))
+            times.append(point.get("time", ""))
+        except (KeyError, ValueError):
+            found.skipped["points without a readable position"] += 1
+    for fix, time_s in zip(fixes, read_times(times, found), strict=True):
+        if math.isfinite(time_s):
+            found.fixes.append(replace(fix, time_s=round(time_s, 3)))
+        else:
+            found.skipped["points without a time to the second"] += 1
+    return found
+
+
+def _fix(point: Mapping[str, str], found: Found) -> Fix:
+    def number(key: str) -> float:
+        cell = point.get(key, "").replace(",", ".").replace("\N{MINUS SIGN}", "-").lower()
+        try:
+            return float(cell.rstrip("mft ")) * (_FOOT_M if cell.endswith("ft") else 1.0)
+        except ValueError:
+            return math.nan
+
+    latitude_deg = float(plain_degrees(point["latitude"], "NS"))
+    longitude_deg = float(plain_degrees(point["longitude"], "EW"))
+    heights_m = number("ellipsoid"), number("altitude") + number("geoid"), number("altitude")
+    altitude_m = next((height_m for height_m in heights_m if math.isfinite(height_m)), math.nan)
+    if math.isfinite(altitude_m) and not any(map(math.isfinite, heights_m[:2])):
+        found.has_datum = False
+    return Fix(
+        math.nan,
+        latitude_deg,
+        longitude_deg,
+        circle_m2(number("accuracy"), number("hdop")),
+        altitude_m=altitude_m,
+        up_variance_m2=variance_m2(number("up_accuracy")),
+    )

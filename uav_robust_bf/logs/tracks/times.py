@@ -1,0 +1,87 @@
+"""Times as apps and spreadsheets write them. What could mean two things is refused."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import pairwise
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.logs.tracks.found import Found
+from uav_robust_bf.logs.tracks.nmea import DAY_S
+
+_DATE = r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)"
+_CLOCK = r"(\d\d?):(\d\d):(\d\d)([.,:]\d+)?\s*([AP]M)?"
+_ZONE = r"(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)?"
+_TIME = re.compile(rf"(?:{_DATE}[T_,\s]+)?{_CLOCK}\s*{_ZONE}", re.IGNORECASE)
+_NUMBER = re.compile(r"\d+([.,]\d+)?|\d[.,]\d{9,}E\+?\d\d?", re.IGNORECASE)
+_UNIX_RANGE_S = (9e8, 5e9)  # 1998 to 2128
+_SERIAL_RANGE = (36_000, 80_000)  # the same in a spreadsheet's days
+_SERIAL_OF_1970 = 25_569
+_NAN = float("nan")
+
+
+def read_times(cells: Sequence[str], found: Found) -> list[float]:
+    """Unix times, NaN for a cell that holds none. What had to be assumed is put in `found`."""
+    numbers = [float(c.replace(",", ".")) if _NUMBER.fullmatch(c) else _NAN for c in cells]
+    if 2 * len(known := [number for number in numbers if number >= 0]) > len(cells):
+        scale, shift_s = _scale(known, found)
+        return [number * scale + shift_s for number in numbers]
+
+    times_s, day_first, zoned = [], _is_day_first(cells), True
+    for cell in cells:
+        try:
+            match = _TIME.fullmatch(cell)
+            times_s.append(_seconds(match, day_first) if match else _NAN)
+        except ValueError:
+            times_s.append(_NAN)
+        else:
+            zoned &= not match or bool(match[10] or match[11])
+    if not zoned:
+        found.remarks.append("its times name no zone, so they are taken as UTC")
+    if any(time_s > 2 * DAY_S for time_s in times_s):
+        return [time_s if time_s > 2 * DAY_S else _NAN for time_s in times_s]
+    found.dated = False
+    first_s = next((time_s for time_s in times_s if time_s >= 0), 0.0)
+    return [time_s + DAY_S * (time_s < first_s - DAY_S / 2) for time_s in times_s]
+
+
+def _scale(numbers: list[float], found: Found) -> tuple[float, float]:
+    middle = sorted(numbers)[len(numbers) // 2]
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        if _UNIX_RANGE_S[0] < middle * scale < _UNIX_RANGE_S[1]:
+            return scale, 0.0
+    steps = sorted(abs(later - earlier) for earlier, later in pairwise(numbers)) or [0.0]
+    if _SERIAL_RANGE[0] < middle < _SERIAL_RANGE[1] and steps[len(steps) // 2] < 0.005:
+        found.remarks.append("its times are a spreadsheet's days, which are taken as UTC")
+        return DAY_S, -_SERIAL_OF_1970 * DAY_S
+    if middle > DAY_S:
+        raise InputError(f"the time {middle:.0f} is neither Unix time nor seconds from the start")
+    found.remarks.append("its times are taken as seconds from its start")
+    return 1.0, 0.0
+
+
+def _is_day_first(cells: Sequence[str]) -> bool:
+    """Of dates that end with the year. Dots put the day first, and otherwise the numbers tell."""
+    doubtful = ""
+    for cell in cells:
+        if (match := _TIME.fullmatch(cell)) and match[1] and len(match[1]) < 4:
+            first, second = int(match[1]), int(match[3])
+            if match[2] == "." or max(first, second) > 12:
+                return second <= 12
+            doubtful = doubtful or cell * (first != second)
+    if doubtful:
+        raise InputError(f"{doubtful!r:.60} may be day or month first; write dates as 2024-12-31")
+    return True
+
+
+def _seconds(match: re.Match[str], day_first: bool) -> float:
+    first, _, second, last, hour, minute, whole, part, half, _, sign, *zone = match.groups("")
+    year, month, day = first or "1970", second or "1", last or "1"
+    if len(year) < 4:
+        month, day = (second, first) if day_first else (first, second)
+        year = last if len(last) == 4 else f"20{last:0>2}"
+    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    at = datetime(int(year), int(month), int(day), hours, int(minute), int(whole))
+    ahead_s = int(f"{sign}1") * (3600 * int(zone[0] or 0) + 60 * int(zone[1] or 0))
+    return calendar.timegm(at.timetuple()) + float(f"0.{part[1:]}") - ahead_s
