@@ -12,7 +12,9 @@ TRUTH = TangentPlane(37.422578, -122.081678)
 
 def test_the_discs_hold_a_stationary_phones_true_point(data_dir):
     """With no help from the allowances for the user's walk and the vehicle's error."""
-    planner = Planner(PlannerSettings(user_speed_m_s=0, vehicle_error_m=0, placement=False))
+    planner = Planner(
+        PlannerSettings(user_speed_m_s=0, vehicle_error_m=0, min_vehicle_error_m=0, placement=False)
+    )
     fixes, errors_m = read_track(data_dir / "gnss" / "google_gnsslogger_2016_06_30.txt").fixes, []
     for fix in fixes:
         now_s = fix.time_s

@@ -1,6 +1,7 @@
 """`uav-bf replay`."""
 
 import json
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -8,26 +9,48 @@ from rich.console import Console
 from rich.table import Table
 from tqdm import tqdm
 
+from uav_robust_bf.antenna.entry import load_antenna
 from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.kinds import Kind, refuse_other_kinds
 from uav_robust_bf.files.output import check_outputs, printable
+from uav_robust_bf.files.text import file_error
+from uav_robust_bf.logs.bags.bag import Bag, bag_files, is_bag, open_bag
+from uav_robust_bf.logs.bags.recording import Recording
+from uav_robust_bf.logs.bags.topics import KINDS, choose_topics
 from uav_robust_bf.logs.gnss import read_track
 from uav_robust_bf.logs.ulog import read_flight
 from uav_robust_bf.ros.beams.settings import BfSettings
 from uav_robust_bf.ros.parameters.overrides import read_overrides, settle
-from uav_robust_bf.scenario import read_scenario
+from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.studies.replay import words
-from uav_robust_bf.studies.replay.run import replay, slot_times_s
-from uav_robust_bf.studies.replay.staging import stage_as_logged, stage_scenario
+from uav_robust_bf.studies.replay.flown import score_published
+from uav_robust_bf.studies.replay.hindsight import Hindsight
+from uav_robust_bf.studies.replay.joining import stage_as_logged
+from uav_robust_bf.studies.replay.moving import stage_scenario
+from uav_robust_bf.studies.replay.run import Run, replay
+from uav_robust_bf.studies.replay.slots import slot_times_s
+from uav_robust_bf.studies.replay.stage import Stage
 from uav_robust_bf.studies.replay.summary import Summary, summarise, write_csv
 
 _FILE = click.Path(path_type=Path)
+_LONGEST_FLIGHT_H = 12
 
 
 @click.command("replay")
-@click.argument("flight", metavar="FLIGHT.ulg", type=_FILE)
+@click.argument("flight", metavar="FLIGHT", type=_FILE)
 @click.option("--scenario", type=_FILE, help="Move the flight and the tracks to its places.")
 @click.option(
-    "--gnss", metavar="ID=LOG", multiple=True, help="A user's NMEA or GnssLogger file. Repeatable."
+    "--gnss",
+    metavar="ID=LOG",
+    multiple=True,
+    help="A user's NMEA, GnssLogger, GPX or CSV track. Repeatable.",
+)
+@click.option("--namespace", metavar="NS", help="The vehicle to replay, of a bag with several.")
+@click.option(
+    "--topic",
+    metavar="NAME=TOPIC",
+    multiple=True,
+    help="A bag's topic for one of the node's, such as pose=/odom or user:ana=/fix. Repeatable.",
 )
 @click.option("--params-file", type=_FILE, help="The parameters of bf_node, as ROS takes them.")
 @click.option("--compare", is_flag=True, help="Run paper and nonrobust beside exact. Slower.")
@@ -38,31 +61,47 @@ def command(
     flight: Path,
     scenario: Path | None,
     gnss: tuple[str, ...],
+    namespace: str | None,
+    topic: tuple[str, ...],
     params_file: Path | None,
     compare: bool,
     csv_path: Path | None,
     report: Path | None,
     as_json: bool,
 ) -> None:
-    """Run a PX4 flight log through the planner, and score each slot.
+    """Run a PX4 ULog or a ROS 2 bag through the planner, and score each slot.
 
     Without --scenario the logs are taken at face value, and must overlap in place and time.
     """
-    logs = _logs_by_user(gnss)
-    places, table = read_scenario(scenario) if scenario else (None, None)
-    check_outputs([csv_path, report], [flight, scenario, table, params_file, *logs.values()])
-    settings = _settings(params_file)
-    flown = read_flight(flight, settings.gyro_drift_rad_s)
-    tracks = {name: read_track(log) for name, log in logs.items()}
-    if places:
-        stage = stage_scenario(flown, tracks, places, settings)
-    else:
-        stage = stage_as_logged(flown, tracks, settings)
+    logs = {name: Path(log).expanduser() for name, log in _pairs("--gnss", "ID=LOG", gnss).items()}
+    named = _pairs("--topic", "NAME=TOPIC", tuple(each.replace(":=", "=", 1) for each in topic))
+    places = load_scenario(scenario) if scenario else None
+    inputs = [*bag_files(flight), params_file, *logs.values(), *(places.files if places else ())]
+    check_outputs([csv_path, report], inputs)
+    with ExitStack() as stack:
+        if is_bag(flight):
+            bag = stack.enter_context(open_bag(flight, KINDS))
+            settings, recording = _recording(bag, named, namespace, params_file)
+            flown = recording.flight
+        elif named or namespace is not None:
+            raise file_error(flight, "is not a bag, so it takes no --topic or --namespace")
+        else:
+            refuse_other_kinds(flight, Kind.ULOG)
+            settings, recording = _settings(params_file), None
+            flown = read_flight(flight, settings.gyro_drift_rad_s)
+        if (hours := (flown.end_s - flown.start_s) / 3600) > _LONGEST_FLIGHT_H:
+            cause = f"its clock spans {hours:,.0f} h; the limit is {_LONGEST_FLIGHT_H} h"
+            raise file_error(flown.name, cause)
+        check_outputs([csv_path, report], _named_files(settings))
+        tracks = {name: read_track(log) for name, log in logs.items()}
+        if places:
+            stage = stage_scenario(flown, tracks, places, settings)
+        else:
+            stage = stage_as_logged(flown, tracks, settings, recording)
+        runs = _runs(stage, compare)
+    if places and recording:
+        runs[0].notes.append("With --scenario, a bag gives only the vehicle: no users or weights.")
 
-    schemes = ("exact", "paper", "nonrobust") if compare else ("exact",)
-    total = len(slot_times_s(stage)) * len(schemes)
-    with tqdm(total=total, unit="slot", leave=False, disable=None) as bar:
-        runs = [replay(stage, scheme, bar.update) for scheme in schemes]
     summary = summarise(stage, runs)
     if csv_path:
         write_csv(csv_path, stage, runs)
@@ -76,28 +115,59 @@ def command(
         _show(summary)
 
 
-def _logs_by_user(pairs: tuple[str, ...]) -> dict[str, Path]:
-    logs = {}
+def _pairs(flag: str, form: str, pairs: tuple[str, ...]) -> dict[str, str]:
+    values = {}
     for pair in pairs:
-        name, _, log = pair.partition("=")
-        if not name or not log:
-            raise InputError(printable(f"--gnss {pair}: write it as ID=LOG"))
-        if name in logs:
-            raise InputError(printable(f"--gnss {name}: duplicate id"))
-        logs[name] = Path(log).expanduser()
-    return logs
+        name, _, value = pair.partition("=")
+        if not name or not value:
+            raise InputError(printable(f"{flag} {pair}: write it as {form}"))
+        if name in values:
+            raise InputError(printable(f"{flag} {name}: duplicate {form.split('=')[0].lower()}"))
+        values[name] = value
+    return values
 
 
-def _settings(params_file: Path | None) -> BfSettings:
+def _settings(params_file: Path | None, namespace: str = "") -> BfSettings:
+    """The file may address the node in the bag's namespace, or in none."""
     options = [("--params-file", str(params_file))] if params_file else []
-    overrides, unaddressed = read_overrides(options, "/bf_node", BfSettings)
-    if unaddressed:
-        raise InputError(unaddressed[0])
-    return settle(BfSettings, overrides)
+    for node in (f"{namespace}/bf_node", "/bf_node"):
+        overrides, unaddressed = read_overrides(options, node, BfSettings)
+        if not unaddressed:
+            return settle(BfSettings, overrides)
+    raise InputError(unaddressed[0])
+
+
+def _named_files(settings: BfSettings) -> list[str | Path]:
+    patterns = load_antenna(settings.array_file).files() if settings.array_file else ()
+    return [*filter(None, (settings.array_file, settings.fence_file)), *patterns]
+
+
+def _recording(
+    bag: Bag, named: dict[str, str], namespace: str | None, params_file: Path | None
+) -> tuple[BfSettings, Recording]:
+    try:
+        namespace = choose_topics(bag.kinds, named, namespace, "ros").namespace
+    except InputError as error:
+        damage = f" ({bag.notes[0].rstrip('.')})" if bag.notes else ""
+        raise file_error(bag.name, f"{error}{damage}") from None
+    settings = _settings(params_file, namespace)
+    topics = choose_topics(bag.kinds, named, namespace, settings.vehicle)
+    return settings, Recording(bag, topics, settings, settings.user_fix_topics)
+
+
+def _runs(stage: Stage, compare: bool) -> list[Run]:
+    if compare and not stage.array.is_ideal_row:
+        raise InputError("--compare: paper and nonrobust take only an ideal row of elements")
+    schemes = ("exact", "paper", "nonrobust") if compare else ("exact",)
+    hindsight, slots_s = Hindsight(stage), slot_times_s(stage)
+    with tqdm(total=len(slots_s) * len(schemes), unit="slot", leave=False, disable=None) as bar:
+        runs = [replay(stage, hindsight, scheme, slots_s, bar.update) for scheme in schemes]
+    if stage.recording and len(stage.recording.published.decided_s):
+        runs.append(score_published(stage, hindsight, stage.recording.published))
+    return runs
 
 
 def _show(summary: Summary) -> None:
-
     def paragraph(lines: list[str]) -> None:
         if lines:
             click.echo("\n".join(lines) + "\n")

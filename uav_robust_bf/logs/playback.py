@@ -4,6 +4,7 @@ A recording that runs out is played backwards, then forwards again, so that noth
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,32 +12,57 @@ import numpy as np
 
 from uav_robust_bf.geo.globe import Projection, TangentPlane
 from uav_robust_bf.logs.recordings import Flight, Track
+from uav_robust_bf.sensing.fixes import altitude_m as altitude_of
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 
 LONGEST_GAP_S = 30.0
+MOVED_DATUM_M = 1000.0  # the altitude of a moved flight's z = 0, so that no user's is 0: unknown
 _HOLD_PERIOD_S = 1.0
 
 
 def move_flight(flight: Flight, east_m: float, north_m: float, up_m: float) -> Flight:
     """Shift the flight so that its median position is the place given. Headings stay as flown.
 
-    A flight with no valid position is held at that place.
+    Heights count from the flight's own ground, whatever became of its origin. A flight with no
+    valid position is held at that place.
     """
+    datum = MOVED_DATUM_M, 0.0
     if not flight.positions:
-        held = tuple(Position(sample.time_s, east_m, north_m, up_m) for sample in flight.attitudes)
+        held = tuple(
+            Position(sample.time_s, east_m, north_m, up_m, origin_ellipsoid_m=datum)
+            for sample in flight.attitudes
+        )
         note = f"{flight.name}: no valid position; its attitude is played at a fixed place."
         return replace(flight, positions=held, origins=(), notes=(*flight.notes, note))
-    median = np.median([(p.east_m, p.north_m, p.up_m) for p in flight.positions], axis=0)
-    east, north, up = (np.array([east_m, north_m, up_m]) - median).tolist()
+    places = np.array(
+        [(p.east_m, p.north_m, p.up_m - flight.ground_up_m(p.time_s)) for p in flight.positions]
+    )
+    places += np.array([east_m, north_m, up_m]) - np.median(places, axis=0)
     moved = tuple(
-        replace(p, east_m=p.east_m + east, north_m=p.north_m + north, up_m=p.up_m + up)
-        for p in flight.positions
+        replace(
+            p,
+            east_m=east,
+            north_m=north,
+            up_m=up,
+            reset_shift_m=p.reset_shift_m and (*p.reset_shift_m[:2], 0.0),
+            landed=None,
+            home_up_m=math.nan,
+            origin_sea_m=math.nan,
+            origin_ellipsoid_m=datum,
+        )
+        for p, (east, north, up) in zip(flight.positions, places.tolist(), strict=True)
     )
     return replace(flight, positions=moved, origins=())
 
 
-def move_track(track: Track, east_m: float, north_m: float, projection: Projection) -> Track:
-    """Shift the track so that it starts at that place in `projection`'s map.
+def move_track(
+    track: Track,
+    east_m: float,
+    north_m: float,
+    projection: Projection,
+    altitude_m: float = math.nan,
+) -> Track:
+    """Shift the track so that it starts at that place in `projection`'s map, and that altitude.
 
     Of a track with long gaps, the stretch with the most fixes is kept.
     """
@@ -49,12 +75,17 @@ def move_track(track: Track, east_m: float, north_m: float, projection: Projecti
         notes += (f"{track.name}: has a gap of over {LONGEST_GAP_S:.0f} s; {kept}.",)
 
     plane = TangentPlane(fixes[0].latitude_deg, fixes[0].longitude_deg, east_m, north_m)
-    points = (plane.to_map(fix.latitude_deg, fix.longitude_deg) for fix in fixes)
-    moved = tuple(
-        Fix(fix.time_s, *projection.to_globe(*point), fix.covariance_m2)
-        for fix, point in zip(fixes, points, strict=True)
-    )
-    return replace(track, fixes=moved, notes=notes)
+    altitudes_m = [altitude_of(fix) for fix in fixes]
+    first_m = last_m = next((each for each in altitudes_m if each is not None), 0.0)
+    moved = []
+    for fix, stated_m in zip(fixes, altitudes_m, strict=True):
+        last_m = last_m if stated_m is None else stated_m
+        latitude, longitude = projection.to_globe(
+            *plane.to_map(fix.latitude_deg, fix.longitude_deg)
+        )
+        up_m = altitude_m + last_m - first_m
+        moved.append(replace(fix, latitude_deg=latitude, longitude_deg=longitude, altitude_m=up_m))
+    return replace(track, fixes=tuple(moved), notes=notes)
 
 
 def play_track(track: Track, start_s: float) -> Iterator[Fix]:

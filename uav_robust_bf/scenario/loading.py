@@ -32,11 +32,6 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
     return open_scenario(Path(source))
 
 
-def read_scenario(path: Path) -> tuple[Scenario, Path | None]:
-    scenario = open_scenario(path)
-    return scenario, scenario.files[-1]
-
-
 def open_scenario(path: Path, crs: str | None = None) -> Scenario:
     """`crs` takes the place of the scenario's own key."""
     refuse_other_kinds(path)

@@ -1,6 +1,5 @@
 """`uav-bf replay`, as a user runs it."""
 
-import csv
 import json
 import re
 from html.parser import HTMLParser
@@ -8,11 +7,9 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 import synthetic_logs as made
-from click.testing import CliRunner
 from pyulog import ULog
+from replaying import invoke, refusal, replay
 from scipy.spatial.transform import Rotation
-
-from uav_robust_bf.cli.main import main
 
 TIME_S = 100 + np.arange(120) / 20
 SWAY_RAD = 0.03 * np.sin(3 * TIME_S)
@@ -31,37 +28,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.fixture
-def replay(folder):
-    """Runs the command, and returns its summary and its CSV's columns."""
-
-    def replay(*arguments, users=None):
-        if users:
-            (folder / "s.json").write_text(json.dumps({"users": users}))
-        result = invoke(*arguments, "--json", "--csv=out.csv")
-        assert result.exit_code == 0, result.output
-        with (folder / "out.csv").open(encoding="utf-8") as stream:
-            headings, *rows = csv.reader(stream)
-        columns = {
-            name: np.array(cells if "status" in name else [float(c or "nan") for c in cells])
-            for name, *cells in zip(headings, *rows, strict=True)
-        }
-        return json.loads(result.output), columns
-
-    return replay
-
-
-def invoke(*arguments):
-    return CliRunner().invoke(main, ["replay", *map(str, arguments)], catch_exceptions=False)
-
-
-def refusal(*arguments):
-    result = invoke(*arguments)
-    assert (result.exit_code, result.output.count("\n")) == (2, 1), result.output
-    return result.output
-
-
-def test_every_slot_is_served_and_scored(replay):
+def test_every_slot_is_served_and_scored():
     summary, columns = replay("f.ulg", "--scenario=s.json")
     assert columns["time_s"] == pytest.approx(TIME_S[::2])
     assert np.isnan(columns["jitter_rad"][:10]).all()
@@ -80,7 +47,7 @@ def test_every_slot_is_served_and_scored(replay):
     assert "cannot reveal its own estimator's error" in summary["caveat"]
 
 
-def test_a_lone_users_sinr_is_what_the_power_and_the_range_give(replay, folder):
+def test_a_lone_users_sinr_is_what_the_power_and_the_range_give(folder):
     made.write_flight(folder / "f.ulg", TIME_S)
     _, columns = replay("f.ulg", "--scenario=s.json", users=[OVERHEAD])
     # With all its power on one user 100 m below, Table I's array gives 10 dB at -27.7 dBm.
@@ -89,7 +56,7 @@ def test_a_lone_users_sinr_is_what_the_power_and_the_range_give(replay, folder):
     assert columns["sinr_db[a]"][20:-1] == pytest.approx(expected_db - 0.15, abs=0.15)
 
 
-def test_a_lurch_is_not_foreseen_and_is_reported_as_a_miss(replay, folder):
+def test_a_lurch_is_not_foreseen_and_is_reported_as_a_miss(folder):
     _, calm = replay("f.ulg", "--scenario=s.json")
     made.write_flight(folder / "f.ulg", TIME_S, pitch=SWAY_RAD + 0.6 * (TIME_S > 104.02))
     summary, lurch = replay("f.ulg", "--scenario=s.json")
@@ -100,7 +67,7 @@ def test_a_lurch_is_not_foreseen_and_is_reported_as_a_miss(replay, folder):
     assert summary["schemes"]["exact"]["met_share"] < 1
 
 
-def test_a_reset_is_neither_jitter_nor_a_miss(replay, folder):
+def test_a_reset_is_neither_jitter_nor_a_miss(folder):
     after = TIME_S > 104.02
     made.write_flight(folder / "f.ulg", TIME_S, yaw=-1.15 * after, pitch=SWAY_RAD, resets=after)
     summary, columns = replay("f.ulg", "--scenario=s.json")
@@ -110,7 +77,7 @@ def test_a_reset_is_neither_jitter_nor_a_miss(replay, folder):
 
 
 @pytest.mark.parametrize(("rate_hz", "slots"), [(5, 15), (10, 30), (31, 30), (250, 30)])
-def test_slots_keep_their_rate_and_skip_gaps(replay, folder, rate_hz, slots):
+def test_slots_keep_their_rate_and_skip_gaps(folder, rate_hz, slots):
     half_s = 100 + np.arange(0, 3, 1 / rate_hz)
     half_s += np.random.default_rng(0).uniform(-0.1, 0.1, len(half_s)) / rate_hz
     time_s = np.round(np.concatenate([half_s, half_s + 1000]), 6)
@@ -122,7 +89,7 @@ def test_slots_keep_their_rate_and_skip_gaps(replay, folder, rate_hz, slots):
     assert any("gaps in the attitude" in note for note in summary["notes"])
 
 
-def test_logs_are_moved_and_keep_their_motion(replay, folder):
+def test_logs_are_moved_and_keep_their_motion(folder):
     made.write_flight(folder / "f.ulg", TIME_S, ned=(500, 2 * TIME_S, -2))
     (folder / "a.log").write_text(made.nmea_text(made.walk(86_400 * 15_000, 3, east_m=9e4)))
     summary, columns = replay("f.ulg", "--scenario=s.json", "--gnss=a=a.log")
@@ -133,7 +100,7 @@ def test_logs_are_moved_and_keep_their_motion(replay, folder):
 
 
 @pytest.mark.parametrize(("speed_m_s", "outruns"), [(1, False), (40, True)])
-def test_a_user_who_outruns_its_disc_is_scored_where_it_went(replay, folder, speed_m_s, outruns):
+def test_a_user_who_outruns_its_disc_is_scored_where_it_went(folder, speed_m_s, outruns):
     track = made.walk(made.BOOT_UTC_S, 2, east_m_s=speed_m_s)
     (folder / "a.log").write_text(made.phone_text(track))
     made.write_flight(folder / "f.ulg", TIME_S, yaw=np.pi / 2)
@@ -144,7 +111,7 @@ def test_a_user_who_outruns_its_disc_is_scored_where_it_went(replay, folder, spe
     assert summary["schemes"]["exact"]["ok_slots_missed"] == missed
 
 
-def test_a_heading_that_drifts_from_the_gyros_widens_alpha_as_in_the_node(replay, folder):
+def test_a_heading_that_drifts_from_the_gyros_widens_its_own_bound_as_in_the_node(folder):
     yaw_rad = 0.05 * (TIME_S - TIME_S[0])
     topics = made.flight_topics(TIME_S, yaw=yaw_rad)
     topics["vehicle_local_position"][1].update(
@@ -152,13 +119,14 @@ def test_a_heading_that_drifts_from_the_gyros_widens_alpha_as_in_the_node(replay
     )
     (folder / "f.ulg").write_bytes(made.ulog_bytes(topics))
     (folder / "p.yaml").write_text("bf_node: {ros__parameters: {gyro_drift_rad_s: 1}}")
-    for arguments, error_rad in (([], yaw_rad[-2]), (["--params-file=p.yaml"], 0.03)):
+    for arguments, error_rad in (([], yaw_rad[-2]), (["--params-file=p.yaml"], 0)):
         _, columns = replay("f.ulg", "--scenario=s.json", *arguments)
         added_rad = columns["alpha_rad"][-1] - columns["jitter_rad"][-1]
-        assert added_rad == pytest.approx(error_rad, abs=0.002)
+        assert added_rad == pytest.approx(0.03, abs=0.002)
+        assert columns["heading_error_rad"][-1] == pytest.approx(error_rad, abs=0.002)
 
 
-def test_a_flight_with_no_valid_position_replays_its_attitude(replay, folder):
+def test_a_flight_with_no_valid_position_replays_its_attitude(folder):
     made.write_flight(folder / "f.ulg", TIME_S, pitch=SWAY_RAD, ned=(99 * TIME_S, 0, 0), valid=0)
     for arguments, statuses in ((["--scenario=s.json"], {"ok"}), ([], {"stale_input"})):
         summary, columns = replay("f.ulg", *arguments)
@@ -168,7 +136,7 @@ def test_a_flight_with_no_valid_position_replays_its_attitude(replay, folder):
 
 
 @pytest.mark.parametrize("dated", [True, False])
-def test_logs_that_overlap_are_taken_at_face_value(replay, folder, dated):
+def test_logs_that_overlap_are_taken_at_face_value(folder, dated):
     made.write_flight(folder / "f.ulg", TIME_S, ned=(40, 30, -100), valid=TIME_S < 104.99)
     fixes = made.walk(made.BOOT_UTC_S + 102, 20, east_m=30, north_m=40, east_m_s=0)
     (folder / "u.log").write_text(made.nmea_text(fixes, dated))
@@ -189,7 +157,7 @@ def test_logs_that_do_not_overlap_say_so(folder, late_s, east_m, expected):
     assert re.findall(r"in (time|place) \(", message) == expected
 
 
-def test_the_other_schemes_run_on_request(replay, folder):
+def test_the_other_schemes_run_on_request(folder):
     made.write_flight(folder / "f.ulg", TIME_S[:30], pitch=SWAY_RAD[:30])
     summary, columns = replay("f.ulg", "--scenario=s.json", "--compare")
     assert list(summary["schemes"]) == ["exact", "paper", "nonrobust"]
@@ -198,7 +166,7 @@ def test_the_other_schemes_run_on_request(replay, folder):
     assert columns["nonrobust_power_dbm"][-1] < columns["paper_power_dbm"][-1]
 
 
-def test_the_nodes_parameters_apply(replay, folder):
+def test_the_nodes_parameters_apply(folder):
     text = "bf_node:\n  ros__parameters: {slot_s: 0.2, attitude_error_rad: 5e-2}\n"
     (folder / "p.yaml").write_text(text, encoding="utf-16")
     _, columns = replay("f.ulg", "--scenario=s.json", "--params-file=p.yaml")
@@ -214,7 +182,7 @@ def test_a_log_cut_short_says_so_in_the_terminal(folder):
     assert "cannot reveal" in result.output
 
 
-def test_ids_stay_text_and_the_report_stands_alone(replay, folder):
+def test_ids_stay_text_and_the_report_stands_alone(folder):
     ids = ["=1+1,<script>x</script>", '[bold]$\\frac$:smile:"']
     users = [{**user, "id": name} for user, name in zip(USERS, ids, strict=True)]
     _, columns = replay("f.ulg", "--scenario=s.json", "--report=r.html", users=users)
@@ -256,7 +224,7 @@ def test_bad_input_is_one_line_and_changes_no_file(folder, argument, cause):
 @pytest.mark.parametrize(
     "name", ["aerialist_mission1", "px4ulogrs_quadrotor_local", "zlite_3DRFlight_1"]
 )
-def test_real_flights_are_covered_without_waste(replay, data_dir, name):
+def test_real_flights_are_covered_without_waste(data_dir, name):
     """The movement is taken straight from the ULog, with none of the package's code."""
     path = data_dir / "ulog" / f"{name}.ulg"
     _, columns = replay(path)

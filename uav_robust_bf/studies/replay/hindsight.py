@@ -2,33 +2,35 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import sinr_db
-from uav_robust_bf.beamforming.model import Pose, Slot
+from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.logs.playback import LONGEST_GAP_S
-from uav_robust_bf.numeric import Floats
-from uav_robust_bf.studies.replay.staging import Stage
+from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.sensing.fixes import altitude_m
+from uav_robust_bf.studies.replay.stage import Stage, StagedUser
 
 ATTITUDE_GAP_S = 0.35
 _POSITION_GAP_S = 1.5
+# Where no reset is flagged, a step that no vehicle could make shows one.
+_STEP_M, _TOP_SPEED_M_S = 2.0, 50.0
+_IN_THE_BODY = Pose(0.0, 0.0, 0.0)
 
 
 class _Series:
     """Samples, joined by straight lines except across a gap or an estimator's reset."""
 
     def __init__(
-        self, time_s: ArrayLike, values: ArrayLike, gap_s: float, resets: Sequence[bool] = ()
+        self, time_s: ArrayLike, values: ArrayLike, gap_s: float, resets: ArrayLike = False
     ) -> None:
         self.time_s = np.asarray(time_s, dtype=float)
         self._values = np.asarray(values, dtype=float)
         broken = np.diff(self.time_s, prepend=-np.inf) > gap_s
-        self._stretch = np.cumsum(broken | np.asarray(resets) if resets else broken)
+        self._stretch = np.cumsum(broken | np.asarray(resets, dtype=bool))
 
     def at(self, instants_s: Floats) -> Floats | None:
         """Instants × values, or None unless one unbroken stretch holds all the instants."""
@@ -44,67 +46,73 @@ class Hindsight:
     """Answers are NaN where the logs do not show the whole of the time asked about."""
 
     def __init__(self, stage: Stage) -> None:
+        self._stage = stage
         attitudes, positions = stage.flight.attitudes, stage.flight.positions
-        turns = Rotation.from_quat([sample.quaternion_xyzw for sample in attitudes])
-        self._axis = _Series(
+        turns = np.array([sample.quaternion_xyzw for sample in attitudes])
+        flips = np.sum(turns[1:] * turns[:-1], axis=1) < 0  # q and −q are one attitude
+        turns[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]
+        self._turns = _Series(
             [sample.time_s for sample in attitudes],
-            turns.apply(np.array(stage.settings.array_axis)),
+            turns / np.linalg.norm(turns, axis=1, keepdims=True),
             ATTITUDE_GAP_S,
             [sample.reset for sample in attitudes],
         )
-        self._vehicle = _Series(
-            [at.time_s for at in positions],
-            [(at.east_m, at.north_m, at.up_m) for at in positions],
-            _POSITION_GAP_S,
-            [at.reset_shift_m is not None for at in positions],
-        )
-        self._places = {
-            user.id: _Series([fix.time_s for fix in user.fixes], user.points_m, LONGEST_GAP_S)
-            for user in stage.users
-        }
+        path = np.reshape([(p.time_s, p.east_m, p.north_m, p.up_m) for p in positions], (-1, 4))
+        steps = np.diff(path, axis=0, prepend=path[:1])
+        jumps = np.linalg.norm(steps[:, 1:], axis=1) > _STEP_M + _TOP_SPEED_M_S * steps[:, 0]
+        flagged = np.array([at.reset_shift_m is not None for at in positions], dtype=bool)
+        self._vehicle = _Series(path[:, 0], path[:, 1:], _POSITION_GAP_S, jumps | flagged)
+        self._tracks = {user.id: _track(user) for user in stage.users}
         self._noise_dbm = {user.id: user.noise_dbm for user in stage.users}
-        self._ground_z_m = stage.settings.ground_z_m
 
     def moved_rad(self, start_s: float, end_s: float) -> float:
-        """The farthest that the array's axis turns from where it is at `start_s`."""
-        axes = self._axes(self._instants(start_s, end_s))
-        if axes is None:
+        """The farthest that the array turns, about any axis that it is not blind to."""
+        turns = self._turns.at(self._instants(start_s, end_s))
+        if turns is None:
             return math.nan
-        return 2 * math.asin(min(np.linalg.norm(axes - axes[0], axis=1).max() / 2, 1.0))
+        if (axis := self._stage.array.blind_axis) is None:
+            points, per_angle = turns / np.linalg.norm(turns, axis=1, keepdims=True), 4
+        else:
+            points, per_angle = Rotation.from_quat(turns).as_matrix() @ axis, 2
+        return per_angle * math.asin(min(np.linalg.norm(points - points[0], axis=1).max() / 2, 1.0))
 
-    def sinr_db(self, array: Array, beams: Slot, start_s: float, end_s: float) -> Floats:
-        """The least SINR that each of the slot's users gets in that time."""
+    def sinr_db(
+        self, ids: Sequence[str], weights: Complexes, start_s: float, end_s: float
+    ) -> Floats:
+        """The least SINR that each of the weights' users gets in that time."""
         instants_s = self._instants(start_s, end_s)
-        axes, vehicle = self._axes(instants_s), self._vehicle.at(instants_s)
-        if axes is None or vehicle is None:
-            return np.full(len(beams.users), np.nan)
-        points = np.full((len(instants_s), len(beams.users), 3), float(self._ground_z_m))
-        unknown = np.zeros(len(beams.users), dtype=bool)
-        for column, user in enumerate(beams.users):
-            places = self._places[user.id].at(instants_s)
-            unknown[column] = places is None
-            points[:, column, :2] = 0.0 if places is None else places
-
-        noise_dbm = [self._noise_dbm[user.id] for user in beams.users]
-        along_x = replace(array, axis=(1.0, 0.0, 0.0))
-        got = [
-            sinr_db(along_x, _pose_along(axis, place), at, noise_dbm, beams.weights)
-            for axis, place, at in zip(axes.tolist(), vehicle.tolist(), points, strict=True)
-        ]
+        turns, vehicle = self._turns.at(instants_s), self._vehicle.at(instants_s)
+        if turns is None or vehicle is None or not self._stage.flight.origins:
+            return np.full(len(ids), np.nan)
+        rays = np.stack([self._places_m(name, instants_s) - vehicle for name in ids], axis=1)
+        unknown = np.isnan(rays.sum(axis=(0, 2)))
+        in_body = np.where(unknown[:, None], 1.0, rays) @ Rotation.from_quat(turns).as_matrix()
+        noise_dbm = [self._noise_dbm.get(name, 0.0) for name in ids]
+        got = [sinr_db(self._stage.array, _IN_THE_BODY, at, noise_dbm, weights) for at in in_body]
         return np.where(unknown, np.nan, np.min(got, axis=0))
+
+    def _places_m(self, name: str, instants_s: Floats) -> Floats:
+        """A user is at its reported height, or without one on the ground. NaN if it is unknown."""
+        stage, start_s, track = self._stage, instants_s[0], self._tracks.get(name)
+        if track is None or (ends := track.at(instants_s[[0, -1]])) is None:
+            return np.full((len(instants_s), 3), np.nan)
+        origin, ups_m = stage.flight.origin_at(start_s), ends[:, 2] - stage.datum_m(start_s)
+        if np.isnan(ups_m).any():
+            ups_m[:] = stage.ground_up_m(start_s)
+        first, last = np.column_stack(
+            [[origin.to_map(*end) for end in ends[:, :2].tolist()], ups_m]
+        )
+        share = (instants_s - start_s) / max(instants_s[-1] - start_s, 1e-9)
+        return np.asarray(first + np.outer(share, last - first))
 
     def _instants(self, start_s: float, end_s: float) -> Floats:
         """Both ends, and every attitude sample between them."""
-        first, last = np.searchsorted(self._axis.time_s, [start_s, end_s], side="right")
-        return np.concatenate([[start_s], self._axis.time_s[first:last], [end_s]])
-
-    def _axes(self, instants_s: Floats) -> Floats | None:
-        axes = self._axis.at(instants_s)
-        return None if axes is None else axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        first, last = np.searchsorted(self._turns.time_s, [start_s, end_s], side="right")
+        return np.concatenate([[start_s], self._turns.time_s[first:last], [end_s]])
 
 
-def _pose_along(axis: list[float], place_m: list[float]) -> Pose:
-    """A pose whose body x is `axis`."""
-    east, north, up = axis
-    yaw_rad, pitch_rad = math.atan2(north, east), -math.atan2(up, math.hypot(east, north))
-    return Pose(place_m[0], place_m[1], place_m[2], yaw_rad, pitch_rad)
+def _track(user: StagedUser) -> _Series:
+    rows = [(f.time_s, f.latitude_deg, f.longitude_deg, altitude_m(f)) for f in user.fixes]
+    table = np.array(rows, dtype=float)
+    table[:, 2] = np.unwrap(table[:, 2], period=360)
+    return _Series(table[:, 0], table[:, 1:], LONGEST_GAP_S)

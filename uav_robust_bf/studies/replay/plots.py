@@ -8,13 +8,15 @@ from matplotlib.axes import Axes
 
 from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.figure import figure_file, label
+from uav_robust_bf.studies.replay.flown import PUBLISHED
+from uav_robust_bf.studies.replay.joining import places_m
 from uav_robust_bf.studies.replay.run import Run
-from uav_robust_bf.studies.replay.staging import Stage
+from uav_robust_bf.studies.replay.stage import Stage
 from uav_robust_bf.studies.replay.summary import SLACK_DB, power_dbm
 
 MOST_USERS_DRAWN = 8
 _WIDTH_IN = 10
-_COLOURS = {"exact": "#0072b2", "paper": "#e69f00", "nonrobust": "#999999"}
+_COLOURS = {"exact": "#0072b2", "paper": "#e69f00", "nonrobust": "#999999", PUBLISHED: "#009e73"}
 _MISS = "#cc3311"
 _BELOW_TARGET_DB = 25  # lower SINRs are drawn at the foot of the plot
 
@@ -29,6 +31,8 @@ def draw_jitter(path: Path, stage: Stage, runs: Sequence[Run]) -> None:
         axes.plot(time_s, run.jitter_rad, color=_COLOURS["exact"], label="measured part of α")
         if np.isfinite(run.alpha_rad).any():
             axes.plot(time_s, run.alpha_rad, color="#9ecae1", label="whole α", zorder=1.8)
+        if np.any(run.heading_rad > 0):
+            axes.plot(time_s, run.heading_rad, color="#cc79a7", lw=1, label="heading's bound")
         if missed.any():
             axes.plot(time_s[missed], run.moved_rad[missed], "x", color=_MISS, label="not covered")
         resets_s = [a.time_s - stage.flight.start_s for a in stage.flight.attitudes if a.reset]
@@ -42,21 +46,20 @@ def draw_jitter(path: Path, stage: Stage, runs: Sequence[Run]) -> None:
 def draw_sinr(path: Path, stage: Stage, runs: Sequence[Run]) -> None:
     """A panel for each of the first users, and one for power."""
     users = stage.users[:MOST_USERS_DRAWN]
-    time_s = runs[0].time_s - stage.flight.start_s
     with figure_file(path, _WIDTH_IN, 0.8 + 1.7 * (len(users) + 1)) as figure:
         panels = figure.subplots(len(users) + 1, sharex=True)
         for column, (user, axes) in enumerate(zip(users, panels, strict=False)):
             for run in runs:
                 got_db = np.maximum(run.sinr_db[:, column], user.sinr_db - _BELOW_TARGET_DB)
-                _dots(axes, time_s, got_db, run)
+                time_s = _dots(axes, stage, got_db, run)
+                if run is runs[0] or run.scheme == PUBLISHED:
+                    missed = run.sinr_db[:, column] < run.target_db[:, column] - SLACK_DB
+                    axes.plot(time_s[missed], got_db[missed], "x", color=_MISS, zorder=5)
             axes.axhline(user.sinr_db, color="0.15", ls="--", lw=1, label="target", zorder=4)
-            missed = runs[0].sinr_db[:, column] < user.sinr_db - SLACK_DB
-            low_db = np.maximum(runs[0].sinr_db[missed, column], user.sinr_db - _BELOW_TARGET_DB)
-            axes.plot(time_s[missed], low_db, "x", color=_MISS, zorder=5)
             axes.set(ylabel="SINR (dB)", title=f"User {label(user.id)}")
             axes.grid(True)
         for run in runs:
-            _dots(panels[-1], time_s, power_dbm(run), run)
+            _dots(panels[-1], stage, power_dbm(run), run)
         panels[-1].set(ylabel="dBm", title="Transmit power")
         _time_axis(panels[-1], stage)
         _legend(panels[0])
@@ -68,14 +71,15 @@ def draw_paths(path: Path, stage: Stage, runs: Sequence[Run]) -> None:
     with figure_file(path, _WIDTH_IN, 4.2) as figure:
         above, height = figure.subplots(1, 2)
         _trail(above, run.position_m[:, :2], "vehicle", "0.15", "^")
-        for user in stage.users:
-            flown = [fix.time_s <= stage.flight.end_s for fix in user.fixes]
-            _trail(above, np.array(user.points_m)[flown], label(user.id), "#009e73", "o")
+        for user in stage.users if stage.flight.origins else ():
+            flown = [fix for fix in user.fixes if fix.time_s <= stage.flight.end_s]
+            points_m = np.reshape(places_m(stage.flight, flown), (-1, 2))
+            _trail(above, points_m, label(user.id), "#009e73", "o")
         above.set(xlabel="east (m)", ylabel="north (m)", title="From above")
         above.set_aspect("equal", adjustable="datalim")
         above.margins(0.15)
         above.grid(True)
-        height_m = run.position_m[:, 2] - stage.settings.ground_z_m
+        height_m = run.position_m[:, 2] - [stage.ground_up_m(time_s) for time_s in run.time_s]
         height.plot(run.time_s - stage.flight.start_s, height_m, color="0.15")
         height.axhline(stage.settings.min_height_m, color=_MISS, ls="--", lw=1)
         height.annotate(
@@ -86,7 +90,7 @@ def draw_paths(path: Path, stage: Stage, runs: Sequence[Run]) -> None:
             color=_MISS,
         )
         height.margins(y=0.12)
-        height.set(ylabel="m", title="Height above the users")
+        height.set(ylabel="m", title="Height above the ground")
         _time_axis(height, stage)
 
 
@@ -98,9 +102,11 @@ def _trail(axes: Axes, points_m: Floats, name: str, colour: str, marker: str) ->
         axes.annotate(name, tuple(known[-1]), xytext=(6, 6), textcoords="offset points")
 
 
-def _dots(axes: Axes, time_s: Floats, values: Floats, run: Run) -> None:
-    layer = 3 if run.scheme == "exact" else 2
+def _dots(axes: Axes, stage: Stage, values: Floats, run: Run) -> Floats:
+    """Returns their times."""
+    time_s, layer = run.time_s - stage.flight.start_s, 3 if run.scheme == "exact" else 2
     axes.plot(time_s, values, ".", ms=3, color=_COLOURS[run.scheme], label=run.scheme, zorder=layer)
+    return np.asarray(time_s)
 
 
 def _time_axis(axes: Axes, stage: Stage) -> None:
@@ -111,4 +117,4 @@ def _time_axis(axes: Axes, stage: Stage) -> None:
 
 
 def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, borderaxespad=0, fontsize=10)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=6, borderaxespad=0, fontsize=10)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from uav_robust_bf.files.output import atomic_output, printable
 from uav_robust_bf.studies.replay import plots, words
+from uav_robust_bf.studies.replay.flown import PUBLISHED
 from uav_robust_bf.studies.replay.run import Run
-from uav_robust_bf.studies.replay.staging import Stage
+from uav_robust_bf.studies.replay.stage import Stage
 from uav_robust_bf.studies.replay.summary import Summary
 
 _STYLE = """
@@ -32,13 +33,14 @@ _ABOUT_JITTER = (
 )
 _ABOUT_SINR = (
     "A dot is the least SINR that the user got during one slot, and a red cross is a slot in which "
-    "exact missed the target. “Served” is the user's share of all slots: users who cannot be told "
-    "apart take turns. Dots more than 25 dB under the target are drawn at that level."
+    "exact, or the node, missed the target. “Served” is the user's share of all slots: users who "
+    "cannot be told apart take turns. Dots over 25 dB under the target are drawn at that level."
 )
 _ABOUT_COMPARISON = (
     " The scheme paper is the published SDP, whose angles ignore the users' location error, and "
     "nonrobust trusts every estimate."
 )
+_ABOUT_PUBLISHED = " The weights under published are those that the node really sent."
 _ABOUT_PATHS = "The vehicle flies as it did in the log; the planner does not steer it here."
 
 _Draw = Callable[[Path, Stage, Sequence[Run]], None]
@@ -95,7 +97,8 @@ def _cards(summary: Summary) -> str:
 
 
 def _users(stage: Stage, summary: Summary) -> list[str]:
-    about = _ABOUT_SINR + _ABOUT_COMPARISON * (len(summary["schemes"]) > 1)
+    about = _ABOUT_SINR + _ABOUT_COMPARISON * ("nonrobust" in summary["schemes"])
+    about += _ABOUT_PUBLISHED * (PUBLISHED in summary["schemes"])
     if len(stage.users) > plots.MOST_USERS_DRAWN:
         about += f" The first {plots.MOST_USERS_DRAWN} users are drawn."
     rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in words.user_rows(summary))

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uav_robust_bf.files.output import atomic_output, printable
 from uav_robust_bf.numeric import Floats, dbm
 from uav_robust_bf.planner.decision import Status
+from uav_robust_bf.studies.replay.flown import PUBLISHED
 from uav_robust_bf.studies.replay.hindsight import ATTITUDE_GAP_S
 from uav_robust_bf.studies.replay.run import Run
-from uav_robust_bf.studies.replay.staging import Stage
+from uav_robust_bf.studies.replay.stage import Stage
 
 CAVEAT = (
     "Slots are scored against the logs' own estimates. A log cannot reveal its own estimator's "
@@ -30,23 +32,34 @@ def summarise(stage: Stage, runs: Sequence[Run]) -> Summary:
     steps_s = np.diff([sample.time_s for sample in flight.attitudes])
     if len(gaps_s := steps_s[steps_s > ATTITUDE_GAP_S]):
         gaps = f"{len(gaps_s)}, {gaps_s.sum():.1f} s in all"
-        notes.append(f"{flight.name}: gaps in the attitude, which get no slots: {gaps}.")
+        which = "" if stage.recording else ", which get no slots"
+        notes.append(f"{flight.name}: gaps in the attitude{which}: {gaps}.")
     if resets := sum(sample.reset for sample in flight.attitudes):
         notes.append(f"{flight.name}: attitude resets, which are not jitter: {resets}.")
-    if (
-        error_rad := max(a.error_rad for a in flight.attitudes)
-    ) > stage.settings.attitude_error_rad:
-        stated = f"PX4's variances and heading drift put its error at up to {error_rad:.2f} rad"
+    if (tilt_rad := max(a.error_rad for a in flight.attitudes)) > stage.settings.attitude_error_rad:
+        stated = f"the estimator puts its tilt's error at up to {tilt_rad:.2f} rad"
         notes.append(f"{flight.name}: {stated}, and α includes that.")
-    notes += [f"The planner warned: {text}." for text in runs[0].warnings.values()]
+    heading_rad = max(a.heading_error_rad for a in flight.attitudes)
+    if heading_rad > max(stage.settings.heading_error_rad, 0.005):
+        stated = f"the heading's variance and drift reach {heading_rad:.2f} rad"
+        notes.append(f"{flight.name}: {stated}, which the weights cover apart from α.")
+    notes += [
+        note for run in runs if run is runs[0] or run.scheme == PUBLISHED for note in run.notes
+    ]
+    schemes = {run.scheme: _scheme(stage, run) for run in runs}
+    if runs[-1].scheme == PUBLISHED:
+        rows = _rows_in_force(runs[0], runs[-1].decided_s, stage)
+        same = runs[-1].status[rows >= 0] == runs[0].status[rows[rows >= 0]]
+        schemes[PUBLISHED]["same_status_share"] = _figure(np.mean, same)
     return {
         "flight": flight.name,
         "duration_s": round(flight.end_s - flight.start_s, 3),
         "attitude_rate_hz": round(1 / float(np.median(steps_s)), 1),
         "slots": len(runs[0].time_s),
         "moved_to_scenario": stage.moved,
+        "topics": stage.recording.topics.roles if stage.recording else None,
         "jitter": _jitter(runs[0]),
-        "schemes": {run.scheme: _scheme(stage, run) for run in runs},
+        "schemes": schemes,
         "notes": notes,
         "caveat": CAVEAT,
     }
@@ -63,12 +76,13 @@ def _jitter(run: Run) -> Summary:
         "moved_max_rad": _figure(np.max, run.moved_rad),
         "alpha_covered_share": _figure(np.mean, (run.moved_rad <= run.alpha_rad)[whole]),
         "alpha_mean_rad": _figure(np.mean, run.alpha_rad),
+        "heading_error_max_rad": _figure(np.max, run.heading_rad),
     }
 
 
 def _scheme(stage: Stage, run: Run) -> Summary:
     scored = np.isfinite(run.sinr_db)
-    met = run.sinr_db >= np.array([user.sinr_db for user in stage.users]) - SLACK_DB
+    met = run.sinr_db >= run.target_db - SLACK_DB
     missed = np.any(scored & ~met, axis=1)
     users = [
         {
@@ -92,9 +106,18 @@ def _scheme(stage: Stage, run: Run) -> Summary:
         "served_share": _figure(np.mean, np.isfinite(run.bound_db)),
         "met_share": _figure(np.mean, met[scored]),
         "ok_slots_missed": int(np.sum(missed & (run.status == Status.OK))),
+        "false_bounds": int(np.sum(run.sinr_db < run.bound_db - SLACK_DB)),
         "median_power_dbm": _figure(np.median, power_dbm(run)),
         "users": users,
     }
+
+
+def _rows_in_force(run: Run, times_s: Floats, stage: Stage) -> NDArray[np.intp]:
+    """At each time, the row of the slot that began last, or −1 if that was long before."""
+    order = np.argsort(run.decided_s, kind="stable")
+    latest = np.searchsorted(run.decided_s[order], times_s, side="right") - 1
+    is_recent = times_s - run.decided_s[order[latest]] < 2 * stage.settings.slot_s
+    return np.where((latest >= 0) & is_recent, order[latest], -1)
 
 
 def _figure(statistic: Callable[[Any], Any], values: Any) -> float | None:
@@ -120,11 +143,16 @@ def write_csv(path: str | Path, stage: Stage, runs: Sequence[Run]) -> None:
     columns += [(f"radius_m[{name}]", first.radius_m[:, k], 3) for k, name in enumerate(ids)]
     for run in runs:
         prefix = "" if run is first else f"{run.scheme}_"
-        columns.append((f"{prefix}status", [Status(s).name.lower() for s in run.status], 0))
-        columns.append((f"{prefix}power_dbm", power_dbm(run), 3))
+        rows = _rows_in_force(run, first.decided_s, stage)
+        statuses = [Status(run.status[row]).name.lower() * bool(row >= 0) for row in rows]
+        levels = {"power_dbm": power_dbm(run)}
         for k, name in enumerate(ids):
-            columns.append((f"{prefix}bound_db[{name}]", run.bound_db[:, k], 3))
-            columns.append((f"{prefix}sinr_db[{name}]", run.sinr_db[:, k], 3))
+            levels[f"bound_db[{name}]"] = run.bound_db[:, k]
+            levels[f"sinr_db[{name}]"] = run.sinr_db[:, k]
+        columns.append((f"{prefix}status", statuses, 0))
+        for heading, values in levels.items():
+            columns.append((prefix + heading, np.where(rows >= 0, values[rows], np.nan), 3))
+    columns.append(("heading_error_rad", first.heading_rad, 6))
     with atomic_output(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(heading for heading, _, _ in columns)

@@ -38,7 +38,7 @@ def scheme_lines(summary: Summary) -> list[str]:
     """For each scheme, how its users fared, then why slots or users went without."""
     lines = []
     for name, scheme in summary["schemes"].items():
-        if not scheme["users"]:
+        if not scheme["users"] and "same_status_share" not in scheme:
             continue
         if scheme["met_share"] is None:
             lines.append(f"{name}: no weights that could be scored.")
@@ -48,6 +48,8 @@ def scheme_lines(summary: Summary) -> list[str]:
                 f"their target in {percent(scheme['met_share'])} of turns. Median power "
                 f"{scheme['median_power_dbm']:.1f} dBm."
             )
+        if (same := scheme.get("same_status_share")) is not None:
+            lines.append(f"  The replay had the same status in {percent(same)} of these slots.")
         for status, count in scheme["status_slots"].items():
             why = scheme["status_reasons"].get(status)
             if status == "ok":

@@ -1,0 +1,107 @@
+"""An MCAP file's messages, read from front to back.
+
+The libraries want the index at the file's end, or a whole chunk, and a recording that was cut off
+has neither.
+"""
+
+import io
+import struct
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import IO
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.logs.bags.records import MAX_MESSAGE_BYTES, Budget, Channel, DamageError, Record
+
+MAX_CHUNK_BYTES = 1 << 28
+
+_MAGIC_BYTES = 8
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 2, 3, 4, 5, 6, 15
+_RECORD = struct.Struct("<BQ")  # opcode, length
+_MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, arrival
+_CHUNK_HEAD = struct.Struct("<16xQI")  # unpacked size, CRC
+
+
+def mcap_records(path: Path, kinds: Collection[str], budget: Budget) -> Iterator[Record]:
+    """The messages of those kinds. Raises DamageError after the last if any were lost."""
+    reader = _Reader(kinds, budget)
+    with path.open("rb") as stream:
+        stream.seek(_MAGIC_BYTES)
+        yield from reader.records(stream, path.stat().st_size)
+    if reader.bad_chunks:
+        raise DamageError(f"has damaged chunks, which were skipped: {reader.bad_chunks}")
+    if not reader.ended:
+        raise DamageError("cut short; what came before the cut was read")
+
+
+class _Reader:
+    def __init__(self, kinds: Collection[str], budget: Budget) -> None:
+        self.ended, self.bad_chunks = False, 0
+        self._kinds, self._budget = kinds, budget
+        self._schemas: dict[int, tuple[str, str]] = {}
+        self._channels: dict[int, Channel] = {}
+
+    def records(self, stream: IO[bytes], size: int, in_chunk: bool = False) -> Iterator[Record]:
+        at = stream.tell()
+        while at + _RECORD.size <= size:
+            self._budget.count_record()
+            opcode, length = _RECORD.unpack(stream.read(_RECORD.size))
+            at += _RECORD.size + length
+            try:
+                if opcode == _CHUNK and not in_chunk:
+                    content = self._chunk(stream, is_whole=at <= size)
+                    yield from self.records(io.BytesIO(content), len(content), in_chunk=True)
+                elif opcode in (_DATA_END, _FOOTER):
+                    self.ended = True
+                    return
+                elif not opcode or at > size:  # a power cut can leave zeros
+                    return
+                elif opcode == _MESSAGE and _MESSAGE_HEAD.size <= length <= MAX_MESSAGE_BYTES:
+                    number, arrival_ns = _MESSAGE_HEAD.unpack(stream.read(_MESSAGE_HEAD.size))
+                    if channel := self._channels.get(number):
+                        yield channel, arrival_ns, stream.read(length - _MESSAGE_HEAD.size)
+                elif opcode in (_SCHEMA, _CHANNEL) and length <= MAX_MESSAGE_BYTES:
+                    self._define(opcode, io.BytesIO(stream.read(length)))
+            except struct.error:
+                return
+            stream.seek(min(at, size))
+
+    def _define(self, opcode: int, body: IO[bytes]) -> None:
+        if opcode == _SCHEMA:
+            number, kind, _, definition = _number(body, "H"), _text(body), _text(body), _text(body)
+            if (kind := kind.replace("/msg/", "/").replace("/", "/msg/")) in self._kinds:
+                self._schemas[number] = kind, definition
+        else:
+            number, schema, topic = _number(body, "H"), _number(body, "H"), _text(body)
+            if _text(body) == "ros1":
+                raise InputError(
+                    "holds ROS 1 messages; convert the original with "
+                    "`rosbags-convert --src FILE.bag --dst FOLDER`"
+                )
+            if schema in self._schemas:
+                self._channels[number] = Channel(topic, *self._schemas[schema])
+
+    def _chunk(self, stream: IO[bytes], is_whole: bool) -> bytes:
+        """Its records, or as many of them as come before the cut."""
+        size, checksum = _CHUNK_HEAD.unpack(stream.read(_CHUNK_HEAD.size))
+        compression, packed_size = _text(stream), _number(stream, "Q")
+        if max(size, packed_size) > MAX_CHUNK_BYTES:
+            if not is_whole:
+                return b""
+            raise InputError(f"has a chunk larger than the limit of {MAX_CHUNK_BYTES:,} bytes")
+        content = stream.read(packed_size)
+        if compression:
+            content = self._budget.unpacked(content, compression, size)
+        if is_whole and (len(content) != size or (checksum and checksum != zlib.crc32(content))):
+            self.bad_chunks += 1
+            return b""
+        return content
+
+
+def _number(stream: IO[bytes], code: str) -> int:
+    return int(struct.unpack(f"<{code}", stream.read(struct.calcsize(code)))[0])
+
+
+def _text(stream: IO[bytes]) -> str:
+    return stream.read(min(_number(stream, "I"), MAX_MESSAGE_BYTES)).decode(errors="replace")

@@ -1,0 +1,152 @@
+"""A bag's messages as the node would have taken them, through the node's own conversions."""
+
+import heapq
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from uav_robust_bf.beamforming.model import MAX_USERS
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.text import file_error
+from uav_robust_bf.geo.globe import Projection
+from uav_robust_bf.logs.bags.bag import Bag
+from uav_robust_bf.logs.bags.published import Published
+from uav_robust_bf.logs.bags.topics import Topics, add_user_fixes, unused_fixes
+from uav_robust_bf.logs.recordings import Flight
+from uav_robust_bf.planner.feeds.px4 import Px4Feed
+from uav_robust_bf.planner.feeds.standard import Handler, RosFeed, UserFeed
+from uav_robust_bf.planner.planner import Planner
+from uav_robust_bf.planner.settings import PlannerSettings
+from uav_robust_bf.sensing.fixes import SIGMAS_99_ONE_AXIS, fix_fault
+from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
+
+# When it arrives, and a call on the planner with everything but that time filled in.
+Event = tuple[float, Callable[[float], object]]
+
+
+class Recording:
+    """`flight` and `fixes` are what was good in the messages, on the node's clock."""
+
+    def __init__(
+        self, bag: Bag, topics: Topics, settings: PlannerSettings, fix_topics: Sequence[str]
+    ) -> None:
+        self._bag, self.topics = bag, topics
+        notes = [*topics.notes, *self._drop_unreadable()]
+        self.published = Published(bag, topics, settings.lead_s)
+        add_user_fixes(topics, bag.kinds, [*fix_topics, *self.published.user_ids])
+        heard = _Listener(settings)
+        for now_s, deliver in self.events(heard):
+            deliver(now_s)
+            heard.look(now_s)
+        if len(heard.attitudes) < 2:
+            causes = [*heard.take_warnings().values(), *bag.notes, "it has under two messages"]
+            raise file_error(bag.name, f"holds no usable attitude ({causes[0].rstrip('.')})")
+
+        self.attitude_arrivals_s = heard.attitude_arrivals_s
+        self.position_arrivals_s = heard.position_arrivals_s
+        most = heapq.nlargest(MAX_USERS, heard.fixes, key=lambda name: len(heard.fixes[name]))
+        self.fixes = {name: fixes for name, fixes in heard.fixes.items() if name in most}
+        self.targets_db, self.grounds_m = heard.targets_db, heard.grounds_m
+        if len(heard.fixes) > MAX_USERS:
+            notes.append(f"of {len(heard.fixes)} users, the {MAX_USERS} heard most are scored")
+        if not self.fixes and (unused := ", ".join(unused_fixes(topics, bag.kinds))):
+            notes.append(f"--topic user:ID=TOPIC makes a user of any of {unused:.200}")
+        clock = self.published.clock
+        # A node on another machine has its own idea of UTC, and one in a simulation has none.
+        utc_offset_s = float(np.median(clock.lags_s)) if clock.source == "/clock" else 0.0
+        if clock.source:
+            notes.append(f"the recorder's clock is not the node's, so times follow {clock.source}")
+        notes += [f"skipped damaged messages on {t}: {n}" for t, n in bag.unreadable.items() if n]
+        self.flight = Flight(
+            bag.name,
+            tuple(heard.attitudes),
+            tuple(heard.positions),
+            origins=tuple(heard.origins),
+            utc_offset_s=utc_offset_s,
+            notes=(*bag.notes, *(f"{bag.name}: {note}." for note in notes)),
+        )
+
+    def events(self, planner: Planner) -> Iterator[Event]:
+        """Every input, in order of arrival."""
+        topics, users = self.topics, UserFeed(planner)
+        feed = Px4Feed(planner) if topics.link == "px4" else RosFeed(planner)
+        by_role: dict[str, Handler] = {**feed.handlers, "user_reports": users.on_report}
+        handlers = {topic: by_role[role] for role, topic in topics.roles.items() if role in by_role}
+        for name, topic in topics.user_fixes.items():
+            handlers[topic] = partial(users.on_fix, name)
+        attitude, position, *origin = (topics.roles.get(role, role) for role in topics.needed)
+        planner.name_inputs(
+            {"attitude": attitude, "position": position, "origin": (*origin, position)[0]}
+        )
+
+        def deliver(topic: str, message: Any, now_s: float) -> None:
+            try:
+                handlers[topic](message, now_s)
+            except (AttributeError, TypeError, ValueError, LookupError, ArithmeticError):
+                self._bag.unreadable[topic] += 1  # its definition lacks what the node reads
+
+        now_s = -math.inf
+        for arrival_s, topic, message in self._bag.messages(handlers):
+            now_s = max(now_s, self.published.clock(arrival_s))
+            yield now_s, partial(deliver, topic, message)
+
+    def _drop_unreadable(self) -> Iterator[str]:
+        """The replay does without any topic that the node could do without."""
+        for role, topic in list(self.topics.roles.items()):
+            try:
+                next(self._bag.messages([topic]), None)
+            except InputError:
+                if role in self.topics.needed:
+                    raise
+                del self.topics.roles[role]
+                yield f"{topic:.200} is passed over, since its layout is not known"
+
+
+class _Listener(Planner):
+    """Decides nothing, and keeps every sample that the planner's checks let through."""
+
+    def __init__(self, settings: PlannerSettings) -> None:
+        super().__init__(settings)
+        self.attitudes: list[Attitude] = []
+        self.positions: list[Position] = []
+        self.grounds_m = array("d")  # at each of those
+        self.origins: list[tuple[float, Projection]] = []
+        self.fixes: defaultdict[str, list[Fix]] = defaultdict(list)
+        self.targets_db: dict[str, float] = {}  # each user's last
+        self.attitude_arrivals_s, self.position_arrivals_s = array("d"), array("d")
+
+    def look(self, now_s: float) -> None:
+        vehicle = self.vehicle
+        if _is_news(attitude := vehicle.attitude.newest, self.attitudes) and attitude:
+            self.attitudes.append(replace(attitude, held_s=0.0) if attitude.held_s else attitude)
+            self.attitude_arrivals_s.append(now_s)
+        if _is_news(position := vehicle.position.newest, self.positions) and position:
+            if position.origin_ellipsoid_m is None and (datum_m := vehicle.datum_m(position)):
+                datum_m = datum_m[0], datum_m[1] / SIGMAS_99_ONE_AXIS
+                position = replace(position, origin_ellipsoid_m=datum_m)
+            self.positions.append(position)
+            self.position_arrivals_s.append(now_s)
+            self.grounds_m.append(vehicle.ground.likeliest_m)
+        origin = vehicle.origin.newest
+        if origin and not (self.origins and origin == self.origins[-1][1]):
+            self.origins.append((now_s, origin))
+
+    def on_report(self, report: Report, now_s: float) -> None:
+        """A stamp that cannot be on the node's clock gives way to the arrival."""
+        fix = report.fix
+        if not 0 <= now_s - fix.time_s <= self.settings.user_timeout_s:
+            fix = replace(fix, time_s=now_s)
+        if report.user_id and not fix_fault(fix) and _is_news(fix, self.fixes[report.user_id]):
+            self.fixes[report.user_id].append(fix)
+            if report.sinr_db is not None and math.isfinite(report.sinr_db):
+                self.targets_db[report.user_id] = report.sinr_db
+
+
+def _is_news(sample: Attitude | Position | Fix | None, kept: Sequence[Any]) -> bool:
+    return sample is not None and (not kept or sample.time_s > kept[-1].time_s)

@@ -1,0 +1,77 @@
+"""Scores the weights that the node really published against what the vehicle then did."""
+
+from typing import Any
+
+import numpy as np
+
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import Slot, User
+from uav_robust_bf.logs.bags.published import Published, seconds
+from uav_robust_bf.planner.decision import Decision, Status
+from uav_robust_bf.radio.setup import fingerprint
+from uav_robust_bf.studies.replay.hindsight import Hindsight
+from uav_robust_bf.studies.replay.run import Run
+from uav_robust_bf.studies.replay.slots import follows_the_node
+from uav_robust_bf.studies.replay.stage import Stage
+
+PUBLISHED = "published"
+
+_SAME_ANTENNA = 0.01
+_ADVICE = "give the node's --params-file"
+
+
+def score_published(stage: Stage, hindsight: Hindsight, published: Published) -> Run:
+    run, array = Run(stage, PUBLISHED, published.decided_s.tolist()), stage.array
+    is_ours = published.setup is None or _is_the_same(published.setup, array)
+    strange = malformed = 0
+    for row, message in enumerate(published.weights()):
+        status, beams = Status.FAILED, None
+        try:
+            status = Status(message.status)
+            if message.user_ids and not (is_ours and message.elements == array.elements):
+                strange += 1
+            elif message.user_ids:
+                beams = _beams(message)
+        except ValueError:
+            malformed += 1
+        run.time_s[row] = seconds(message.header.stamp) - published.lead_s
+        unserved = dict(zip(message.unserved_ids, message.unserved_reasons, strict=False))
+        span_s = run.time_s[row], max(seconds(message.valid_until), run.time_s[row])
+        decision = Decision(row, status, message.reason, *span_s, beams=beams, unserved=unserved)
+        run.record(row, decision, hindsight)
+
+    if strange:
+        run.notes.append(
+            f"{strange} published slots are for another antenna, and not scored; {_ADVICE}."
+        )
+    elif published.setup is None:
+        run.notes.append("The bag has no beam_setup, so the node's antenna is taken on trust.")
+    if malformed:
+        run.notes.append(f"{malformed} published slots are malformed, and not scored.")
+    if published.slot_s and not follows_the_node(stage):
+        run.notes.append(
+            f"The node's slots took {published.slot_s:.2g} s, unlike the replay's; {_ADVICE}."
+        )
+    return run
+
+
+def _is_the_same(setup: Any, array: Array) -> bool:
+    ours = fingerprint(array)
+    return (
+        len(setup.fingerprint) == len(ours)
+        and np.allclose(setup.fingerprint, ours, rtol=0, atol=_SAME_ANTENNA)
+        and abs(setup.carrier_hz / array.carrier_hz - 1) < _SAME_ANTENNA
+    )
+
+
+def _beams(message: Any) -> Slot:
+    """Raises ValueError unless it has a whole, finite column for each of its users."""
+    weights = (message.real + 1j * message.imag).reshape(message.elements, len(message.user_ids))
+    if not np.abs(weights).max() < 1e20:
+        raise ValueError("the weights are not finite")
+    columns = message.user_ids, message.radius_m, message.target_sinr_db, message.worst_sinr_db
+    rows = list(zip(*columns, strict=True))
+    users = tuple(
+        User(name, np.nan, np.nan, radius_m, target) for name, radius_m, target, _ in rows
+    )
+    return Slot(users, weights, tuple(row[-1] for row in rows), message.status == Status.OK)

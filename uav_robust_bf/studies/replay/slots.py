@@ -1,0 +1,54 @@
+"""When a replay's slots start."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from uav_robust_bf.numeric import Floats
+from uav_robust_bf.studies.replay.hindsight import ATTITUDE_GAP_S
+from uav_robust_bf.studies.replay.stage import Stage
+
+_SAME_RATE = 0.25  # a busy node's slots are a little long
+
+
+def slot_times_s(stage: Stage) -> list[float]:
+    """A slot starts where the recorded node's did, or else at an attitude sample.
+
+    A gap in a ULog gets no slots, since the vehicle had samples that the logger lost. In a bag,
+    the positions show that the recorder was listening, and that the node would have gone without.
+    """
+    slot_s, recording = stage.settings.slot_s, stage.recording
+    if recording is None:
+        return _paced((sample.time_s for sample in stage.flight.attitudes), slot_s)
+    attitudes_s = np.array(recording.attitude_arrivals_s)
+    positions_s = np.array(recording.position_arrivals_s)
+    gaps_s = np.diff(attitudes_s, prepend=attitudes_s[0], append=positions_s.max(initial=0))
+    in_gaps = gaps_s[np.searchsorted(attitudes_s, positions_s)] > ATTITUDE_GAP_S
+    own_s = np.array(_paced(np.union1d(attitudes_s, positions_s[in_gaps]).tolist(), slot_s))
+    if follows_the_node(stage):
+        nodes_s = np.unique(recording.published.decided_s)
+        own_s = np.union1d(nodes_s, own_s[_distance_s(own_s, nodes_s) > 0.99 * slot_s])
+    return [float(time_s) for time_s in own_s]
+
+
+def follows_the_node(stage: Stage) -> bool:
+    """Whether the bag has the node's own slots, at the rate that the settings ask for."""
+    recorded_s = stage.recording and stage.recording.published.slot_s
+    return bool(recorded_s and abs(recorded_s / stage.settings.slot_s - 1) < _SAME_RATE)
+
+
+def _paced(samples_s: Iterable[float], slot_s: float) -> list[float]:
+    """As near to the node's rate as the samples allow."""
+    due_s, times_s = -np.inf, []
+    for time_s in samples_s:
+        if time_s >= due_s - slot_s / 5:
+            times_s.append(time_s)
+            due_s = (due_s if time_s < due_s + slot_s / 2 else time_s) + slot_s
+    return times_s
+
+
+def _distance_s(times_s: Floats, marks_s: Floats) -> Floats:
+    """From each time to the nearest of the marks, which are in order."""
+    after = np.searchsorted(marks_s, times_s)
+    neighbours_s = marks_s[np.clip([after - 1, after], 0, len(marks_s) - 1)]
+    return np.asarray(np.abs(neighbours_s - times_s).min(axis=0))
