@@ -16,9 +16,27 @@ include(uav_robust_bf/toolchain/repair_wheels.cmake)
 # The generator has already installed a Python package of this name, so
 # ament_python_install_package would clash with it. The sources go into the same folder.
 install(DIRECTORY uav_robust_bf/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
-  PATTERN __pycache__ EXCLUDE)
+  PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
 install(DIRECTORY msg DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+# The same builds of the kernel as setup.py makes. Without them its NumPy twin runs.
+function(add_kernel name)
+  file(STRINGS uav_robust_bf/kernel/native/compile_flags.txt flags)
+  Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/kernel/native/module.cpp)
+  target_compile_options(${name} PRIVATE ${flags} ${ARGN})
+  install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/kernel")
+endfunction()
+
+find_package(Python3 COMPONENTS Interpreter Development.Module)
+if(Python3_Development.Module_FOUND)
+  add_kernel(portable)
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    add_kernel(avx2 -DBF_AVX2 -mavx2 -mfma)
+  endif()
+else()
+  message(WARNING "Python's headers are missing, so the slower NumPy kernel will run.")
+endif()
 
 foreach(node bf_node mock_node offboard_node radio_node)
   configure_file(uav_robust_bf/toolchain/node.in bin/${node} COPYONLY)

@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+NATIVE := uav_robust_bf/kernel/native
+SOURCES := pyproject.toml setup.py $(wildcard $(NATIVE)/*)
 UV := .venv-uv/bin/uv
 # Graph tests mostly wait, so more workers than cores pay. WORKERS=0 runs tests one by one.
 WORKERS ?= 4
@@ -17,7 +19,7 @@ VENV_FLAGS := --system-site-packages
 PINS := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
 endif
 
-.PHONY: demo test quick lowest aarch64 setup bench soak lint docs clean
+.PHONY: demo test quick lowest aarch64 setup bench soak lint sanitize docs clean
 
 demo: $(VENV)/installed
 	$(BIN)/uav-bf demo $(ARGS)
@@ -50,15 +52,22 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run -Werror $(NATIVE)/*pp
+	$(BIN)/clang-tidy --quiet $(NATIVE)/module.cpp -- -std=c++17 -Wall -Wextra -Wno-psabi \
+	  -isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
+
+# The kernel's tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
+sanitize: $(VENV)/installed
+	$(BIN)/python test/kernel/sanitized.py
 
 # Rewrites docs/reference.md and config/bf.yaml from the code.
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
 
 clean:
-	rm -rf .venv .venv-* build dist *.egg-info
+	rm -rf .venv .venv-* build dist *.egg-info uav_robust_bf/kernel/*.so
 
-.venv/installed: pyproject.toml setup.py
+.venv/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_FLAGS) .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$(EXTRAS)]' $(PINS) \
 	  || { echo 'The ROS wheels need x86-64 Linux and Python 3.10 to 3.13: see docs/install.md'; false; }
@@ -69,7 +78,7 @@ $(UV):
 	.venv-uv/bin/python -m pip install --quiet --disable-pip-version-check uv
 
 # PyYAML 5.4 has no wheel for Python 3.10, and builds only with an old Cython.
-.venv-lowest/installed: pyproject.toml setup.py | $(UV)
+.venv-lowest/installed: $(SOURCES) | $(UV)
 	$(UV) venv --quiet --clear --python 3.10 .venv-lowest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
 	echo 'cython<3' | $(UV) pip install --quiet --python .venv-lowest --build-constraints - \

@@ -1,5 +1,6 @@
 """What is stated in more than one place agrees, and a wheel is whole."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -37,20 +38,23 @@ def test_the_reference_and_the_parameter_file_match_the_code(repo_dir):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_a_wheel_holds_every_file_that_runs(repo_dir, tmp_path):
+def test_a_wheel_builds_without_a_compiler_and_holds_every_file_that_runs(repo_dir, tmp_path):
     pytest.importorskip("setuptools", minversion="70.1")  # which builds wheels by itself
     source = tmp_path / "source"
     folders = {"uav_robust_bf": "", "msg": "share/msg/", "launch": "share/launch/"}
     folders["config"] = "share/config/"
     expected = set()
     for folder, place in folders.items():
-        ignore = shutil.ignore_patterns("__pycache__")
+        ignore = shutil.ignore_patterns("__pycache__", "*.so")
         copy = shutil.copytree(repo_dir / folder, source / folder, ignore=ignore)
-        files = (path for path in copy.rglob("*") if path.is_file())
+        files = (
+            path for path in copy.rglob("*") if path.is_file() and path.parent.name != "native"
+        )
         expected |= {f"uav_robust_bf/{place}{path.relative_to(copy)}" for path in files}
     for name in ("pyproject.toml", "setup.py"):
         shutil.copy(repo_dir / name, source)
     make = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
-    subprocess.run([sys.executable, "-c", make], cwd=source, check=True, capture_output=True)
+    env = os.environ | {"CC": "false", "CXX": "false"}  # the kernel is optional, and slow to build
+    subprocess.run([sys.executable, "-c", make], cwd=source, env=env, check=True)
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         assert expected - set(wheel.namelist()) == set()
