@@ -147,14 +147,18 @@ def main(count):
                 met = [is_met(r, truth, own, rng) for r, own in zip(told, chains, strict=True)]
                 misses += met.count(False)
                 ok = [n for n, result in enumerate(told) if is_ok(result)]
-                more_db = np.median([round_dbm(told[n]) - round_dbm(assumed[n]) for n in ok])
+                alike = [n for n in ok if len(told[n].slots) == len(assumed[n].slots)]
+                more_db = np.median([round_dbm(told[n]) - round_dbm(assumed[n]) for n in alike])
                 print(
                     f"| {truth.name} | {users} | {sum(ignored)} of {len(ignored)} "
                     f"| {sum(met[n] for n in ok)} of {len(ok)} "
-                    f"| {np.mean([len(told[n].slots) for n in ok]):.2f} | {more_db:+.1f} dB |",
+                    f"| {np.mean([len(told[n].slots) for n in ok]):.2f} "
+                    f"| {more_db:+.1f} dB in {len(alike)} |",
                     flush=True,
                 )
-    print("Slots is the mean. Power is the median, over all slots, against the ideal row's.")
+    print(
+        "Slots is the mean. Power is the median against the ideal row, in cells of as many slots."
+    )
     return int(misses > 0)
 
 

@@ -24,6 +24,7 @@ def entry(folder, text, **values):
         (PLACES_M[:, [1, 0, 2]], "x and y exchanged"),
         (PLACES_M * 1.5, "1.5 times.*another frequency"),
         (PLACES_M[[0, 1, 3, 2]], "pattern 2 fits position 3"),
+        (PLACES_M[[0, 1, 2, 2]], "elements 2 and 3 have the very same pattern"),
     ],
 )
 def test_phases_that_contradict_the_positions_are_refused(tmp_path, places_m, words):
@@ -69,6 +70,11 @@ def test_a_table_too_coarse_for_its_ripple_is_warned_of(tmp_path, step_deg, is_c
     rays, body_rays = rays_below()
     error = np.abs(read.array().responses(body_rays)[:, 0] / echoing(rays, PLACES_M[0]) - 1).max()
     assert (error > 0.01) == any("coarse" in doubt for doubt in read.account().doubts) == is_coarse
+
+
+def test_an_antenna_that_faces_the_sky_is_warned_of(tmp_path):
+    upwards = entry(tmp_path, csv_text(), positions_m=PLACES_M, mounting={"z_axis": [0, 0, 1]})
+    assert "goes upwards" in upwards.account().doubts[0]
 
 
 def test_more_power_than_was_put_in_is_warned_of(tmp_path):

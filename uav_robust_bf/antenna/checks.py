@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.table import Table
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.numeric import Complexes, Floats
 
 # In wavelengths, RMS: how far coupling moves phase centres, and how far a reflector may.
 _NEAR, _FAR = 0.1, 0.3
 _CLEARLY = 2.5  # times better must another reading fit
+_MOST_RAYS = 3000
 _MIRRORS = {
     "mirrored in y: does φ turn the other way, or is left taken for right?": np.diag([1, -1, 1]),
     "mirrored in x: is their order reversed?": np.diag([-1, 1, 1]),
@@ -77,27 +79,44 @@ def likely_mistake(seen: Floats, stated: Floats) -> str | None:
     return None
 
 
-def reading_error(table: Table) -> float:
+def twins(table: Table) -> tuple[int, int] | None:
+    """Two elements with the very same field, which two ports about one origin never have."""
+    seen: dict[bytes, int] = {}
+    for index, field in enumerate(table.fields):
+        if (first := seen.setdefault(field.tobytes(), index)) < index:
+            return first, index
+    return None
+
+
+def reading_error(table: Table, patterns: Patterns) -> float:
     """An estimate of ‖δ‖/‖g‖ between the table's points, over all but the worst 5% of its power.
 
     Every other point is read from a table of the rest. Halving the step cuts a cubic's error by
     up to 16, and by less as the ripples near the step. The factor fits NEC's runs at 2° to 15°.
+    To that is added what `patterns` loses of a table that is finer than its own chart.
     """
-    rows, columns = (np.unique(np.r_[0:size:2, size - 1]) for size in table.fields.shape[1:])
-    if min(len(rows), len(columns)) < 4:
-        return 0.0
-    # Half of the sphere at a time, since no table is read far above the body's horizon.
-    rays, coarse = table.rays(), table.part(rows, columns)
-    read = np.zeros_like(table.fields)
-    for flip, half in ((np.diag([1.0, -1, -1]), rays[..., 2] >= 0), (np.eye(3), rays[..., 2] < 0)):
-        if half.any():
-            read[:, half] = coarse.patterns(flip).at(rays[half] @ flip).T
-    power = np.sum(np.abs(table.fields) ** 2, axis=0) + 1e-300
-    errors = np.sqrt(np.sum(np.abs(read - table.fields) ** 2, axis=0) / power).ravel()
+    from scipy.interpolate import make_interp_spline  # slow to import, and often not needed
+
+    read = table.fields
+    for axis, angles in ((1, table.theta_deg), (2, table.phi_deg)):
+        kept = np.unique(np.r_[0 : len(angles) : 2, len(angles) - 1])
+        order = min(3, len(kept) - 1)
+        read = make_interp_spline(angles[kept], read.take(kept, axis), order, axis=axis)(angles)
+    rays, areas = table.rays() @ patterns.body_from_pattern.T, table.areas_sr()
+    used = patterns.covers(rays)
+    halved = min(_error(read[:, used], table.fields[:, used], areas[used]), 1.0)
+    some = np.flatnonzero(used)[:: 1 + used.sum() // _MOST_RAYS]
+    charted = patterns.at(rays.reshape(-1, 3)[some]).T
+    lost = _error(charted, table.fields.reshape(len(read), -1)[:, some], areas.ravel()[some])
+    return halved * max(1 / 8, halved**2) + lost
+
+
+def _error(read: Complexes, true: Complexes, areas_sr: Floats) -> float:
+    power = np.sum(np.abs(true) ** 2, axis=0) + 1e-300
+    errors = np.sqrt(np.sum(np.abs(read - true) ** 2, axis=0) / power)
     order = np.argsort(errors)
-    held = np.cumsum((power * table.areas_sr()).ravel()[order])
-    halved = min(float(errors[order][np.searchsorted(held, 0.95 * held[-1])]), 1.0)
-    return halved * max(1 / 8, halved**2)
+    held = np.cumsum((power * areas_sr)[order])
+    return float(errors[order][np.searchsorted(held, 0.95 * held[-1])])
 
 
 def radiated_share(table: Table) -> Floats:

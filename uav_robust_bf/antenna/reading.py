@@ -82,9 +82,18 @@ def _understand(request: Request, kind: str, ports: list[Port]) -> tuple[Pattern
         table = table.moved((origins_m - origins_m[0]) / wavelength_m)
     origin = request.phase_origin or ("element" if kind == HFSS else "common")
     waves = _places(table, ports, request, origin, wavelength_m, account)
+    twins = checks.twins(table) if origin == "common" else None
     table = _about_elements(table, waves, request, origin, account)
-    _weigh(table, request, kind, account)
-    return table.patterns(rotation), waves @ rotation.T * wavelength_m, account
+    if twins and not request.phase_origin:
+        raise InputError(
+            f"elements {twins[0]} and {twins[1]} have the very same pattern: is one named twice, "
+            "or is phase_origin: element meant?"
+        )
+    patterns = table.patterns(rotation)
+    if not patterns.covers(table.rays() @ rotation.T).any():
+        raise InputError("covers nothing within 135° of straight down: is the mounting right?")
+    _weigh(table, patterns, request, kind, account)
+    return patterns, waves @ rotation.T * wavelength_m, account
 
 
 def _one_polarisation(table: Table, request: Request, account: Account) -> Table:
@@ -201,9 +210,9 @@ def _about_elements(
     return local[origin].moved(-shared) if np.linalg.norm(shared) > 0.5 else local[origin]
 
 
-def _weigh(table: Table, request: Request, kind: str, account: Account) -> None:
+def _weigh(table: Table, patterns: Patterns, request: Request, kind: str, account: Account) -> None:
     """Judge the table's fineness and its gain."""
-    error, share = checks.reading_error(table), checks.radiated_share(table)
+    error, share = checks.reading_error(table, patterns), checks.radiated_share(table)
     steps = [np.diff(angles).max() for angles in (table.theta_deg, table.phi_deg)]
     account.facts["Table"] = (
         f"θ {table.theta_deg[0]:g}° to {table.theta_deg[-1]:g}° by {steps[0]:g}°, "
@@ -213,9 +222,13 @@ def _weigh(table: Table, request: Request, kind: str, account: Account) -> None:
     account.facts["Radiated"] = f"{share.min():.1%} to {share.max():.1%} of each port's power"
     if error > max(request.response_error, 0.01):
         account.doubts.append(
-            f"the table is coarse: it is off by about {error:.2f} between its points, which is "
-            "more than response_error; export it finer"
+            f"the table is coarse for its ripple: it is read about {error:.2f} off, which is "
+            "more than response_error; export it finer, or raise that"
         )
+    rays = table.rays() @ patterns.body_from_pattern.T
+    power = np.sum(np.abs(table.fields) ** 2, axis=0) * table.areas_sr()
+    if (upwards := power[rays[..., 2] > 0].sum() / (power.sum() + 1e-300)) > 0.8:
+        account.doubts.append(f"{upwards:.0%} of its power goes upwards: is the mounting right?")
     hint = ": check incident_power_w" if kind == HFSS else ""
     if share.max() > 1.2:
         account.doubts.append(f"an element radiates {share.max():.2g} times its power{hint}")
