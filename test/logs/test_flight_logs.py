@@ -54,6 +54,24 @@ def test_the_estimators_variances_raise_the_attitude_error(read):
     assert (sample.heading_error_rad, sample.error_rad) == pytest.approx((0.2576, 0))
 
 
+@pytest.mark.parametrize("shown_by", ["standing", "landing", "home", "dist_bottom"])
+def test_the_ground_is_found_and_follows_a_new_origin(read, shown_by):
+    lowered = TIME_S >= 11
+    topics = flight_topics(TIME_S, ned=(0, 0, -10 - 40 * lowered))
+    local = topics["vehicle_local_position"][1]
+    local |= {"bool z_global": 1, "float ref_alt": 400 - 40 * lowered, "float epv": 2.0}
+    if shown_by == "dist_bottom":
+        local["float dist_bottom"] = 0.01
+    elif shown_by == "home":
+        topics["home_position"] = TIME_S[:1], {"float alt": 410.0, "bool valid_alt": 1}
+    else:
+        landed = TIME_S < 10.2 if shown_by == "standing" else TIME_S > 11.8
+        topics["vehicle_land_detected"] = TIME_S, {"bool landed": landed}
+    flight = read(topics)
+    assert [flight.ground_up_m(t) for t in (0, 10.5, 11.5)] == pytest.approx([10, 10, 50], abs=0.02)
+    assert flight.positions[0].up_sigma_m == 2
+
+
 def test_invalid_positions_are_left_out(read):
     flight = read(flight_topics(TIME_S, valid=(TIME_S < 11) | (TIME_S >= 11.5)))
     assert (len(flight.positions), flight.position_lost_s) == (30, (11,))
@@ -112,6 +130,13 @@ def test_other_files_are_refused(read, monkeypatch):
     monkeypatch.setattr(ulog_file, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         read(WHOLE)
+
+
+def test_real_flights_show_their_ground_and_their_receivers_error(data_dir):
+    raised = read_flight(data_dir / "ulog" / "zlite_3DRFlight_1.ulg")
+    assert raised.ground_up_m(raised.start_s + 30) == pytest.approx(10, abs=0.2)
+    flattered = read_flight(data_dir / "ulog" / "aerialist_mission1.ulg")
+    assert np.median([at.sigma_m for at in flattered.positions]) == pytest.approx(1.6, abs=0.1)
 
 
 def test_real_flights(data_dir):

@@ -8,7 +8,7 @@ from statistics import median
 from typing import Literal
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot
+from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, User
 from uav_robust_bf.flight.bounds import Bounds
 from uav_robust_bf.flight.signals import Shift
 from uav_robust_bf.geo.fence import Fence
@@ -62,6 +62,13 @@ class Planner:
             why = "a perfect array is assumed; a real one needs a response_error, such as 0.06"
             self.note("array", why)
 
+    def warm_up(self) -> None:
+        """Make the tables that the first solve needs. With patterns that takes several slots."""
+        users = User("a", -50.0, 0.0), User("b", 50.0, 0.0)
+        turns = Turns()
+        turns.rota.enrol([user.id for user in users])
+        turns.take(Cell(self.array, users), Pose(), self.settings)
+
     def name_inputs(self, names: Mapping[str, str]) -> None:
         """What reasons and warnings call the attitude, the position and the origin."""
         for kind, name in names.items():
@@ -90,7 +97,7 @@ class Planner:
             self.goal.shift(*jump)
         if step_m := self.vehicle.on_position(sample, self._tick(now_s)):
             self.bounds.on_shift(Shift(step_m))
-        if sample.landed:
+        if self.vehicle.ground.is_stood_on:
             self.bounds.on_parked()
 
     def on_fix(self, fix: Fix, now_s: float) -> None:
@@ -213,7 +220,10 @@ class Planner:
         height_m, least_m = pose.altitude_m - self.vehicle.ground.top_m, self.settings.min_height_m
         if height_m + slack_m >= least_m:
             return ""
-        return f"{height_m:.1f} m up, and min_height_m is {least_m:g}"
+        doubt = self.vehicle.ground.doubt(self.settings.height_error_m)
+        if height_m < -least_m:
+            doubt = doubt or "is the pose's z down, or ground_z_m wrong?"
+        return f"{height_m:.1f} m up, and min_height_m is {least_m:g}; {doubt}".removesuffix("; ")
 
     def _setpoint(
         self, pose: Pose | None, globe: Projection | None, tracks: list[Track]

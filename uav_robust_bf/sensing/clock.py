@@ -12,6 +12,7 @@ _PROMPT_S = 0.15
 _LATE_S = 3.0  # a lag up to this is taken for lateness, which is the safe reading
 _OTHER_EPOCH_S = 3600.0  # and beyond this for another clock, whatever else is known
 _STEADY_FOR_S, _STEADY_WITHIN_S = 0.5, 0.25
+_AGREED_FOR_S = 2.0
 _DRIFT = 2e-4  # between two crystals
 
 
@@ -30,10 +31,11 @@ class Clock:
         self._stamp_s = -math.inf
         self._unproved = True  # no sample has been on time since the start, or a step back
         self._run: _Run | None = None
+        self._differed_s = -math.inf
 
     @property
     def is_settling(self) -> bool:
-        """Whether the newest stamp was the first from another epoch, which is no fault yet."""
+        """Whether the stamps are from another epoch, and have not yet been seen to run."""
         return self._unproved and abs(self.lag_s - self.offset_s) > _OTHER_EPOCH_S
 
     def observe(self, stamp_s: float, now_s: float, witness: "Clock | None") -> None:
@@ -45,6 +47,10 @@ class Clock:
         self._unproved |= step_s < -_PROMPT_S
         if self.offset_s and lag_s > self.offset_s - _PROMPT_S:
             self.offset_s = min(self.offset_s + _DRIFT * min(max(step_s, 0.0), 1.0), lag_s)
+        if abs(lag_s) > _AHEAD_S:
+            self._differed_s = now_s
+        elif now_s - self._differed_s > _AGREED_FOR_S:  # it was slewed to ours
+            self.offset_s = 0.0
         age_s, run = lag_s - self.offset_s, self._run
         if -_AHEAD_S <= age_s <= _PROMPT_S:
             self._unproved, self._run = False, None

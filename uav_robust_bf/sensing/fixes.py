@@ -9,6 +9,7 @@ SIGMAS_99 = math.sqrt(-2 * math.log(0.01))
 SIGMAS_99_ONE_AXIS = 2.576
 # A phone's network fix can honestly be a kilometre wide. Beyond this it is a driver's sentinel.
 ABSURD_RADIUS_M = 5000.0
+UP_OVER_ALONG = 1.5  # a receiver's vertical error, against its horizontal one
 NO_STATUS = "the driver never set the fix's status, so it is taken for a good one"
 
 _ALTITUDES_M = (-1e3, 3e4)

@@ -9,8 +9,9 @@ import math
 
 from uav_robust_bf.sensing.samples import Position
 
-_STILL_M, _STILL_S = 0.3, 1.5  # `landed` may be a second behind a take-off
+_STILL_M, _STILL_S = 0.3, 1.5  # `landed` may be a second behind a take-off, or wrong for a moment
 _HOME_SLACK_M = 1.0
+_FARTHEST_M = 1e4
 # With no word from an autopilot, a first rest under this height and then a climb may be a take-off.
 _HIGHEST_REST_M, _CLIMB_M, _REST_S = 30.0, 3.0, 0.5
 
@@ -24,7 +25,8 @@ class Ground:
         self._anchor(set_m or 0.0)
         self._still: Position | None = None  # where the present rest began
         self._first: Position | None = None
-        self._has_rested = False
+        self._has_rested = self.is_stood_on = False
+        self._flying_s = -math.inf  # when the autopilot last said so
 
     @property
     def top_m(self) -> float:
@@ -57,13 +59,18 @@ class Ground:
         if self._still is None or abs(at.up_m - self._still.up_m) > _STILL_M:
             self._still = at
         rested_s = at.time_s - self._still.time_s
-        if at.landed and (self._stood_m is None or rested_s >= _STILL_S):
+        if at.landed is False:
+            self._flying_s = at.time_s
+        is_first = self._stood_m is None and self._flying_s == -math.inf
+        down_s = min(rested_s, abs(at.time_s - self._flying_s))
+        self.is_stood_on = bool(at.landed) and (is_first or down_s >= _STILL_S)
+        if self.is_stood_on:
             self._stood_m = at.up_m
             self._learn(at.up_m, "where the vehicle stood")
         self.follow(origin_m)
         if self._set_m is not None or self._stood_m is not None:
             return
-        if math.isfinite(at.home_up_m):
+        if abs(at.home_up_m) < _FARTHEST_M:
             low_m, high_m = self.span_m
             off_m = max(low_m - at.home_up_m, at.home_up_m - high_m)
             if not self.is_known or self._rise_m or off_m > _HOME_SLACK_M:

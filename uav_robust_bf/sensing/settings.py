@@ -93,7 +93,7 @@ class SensingSettings(JitterSettings):
         2.0, ge=0, le=1000, description="The floor on the 99% radius of the vehicle's own position."
     )
     ground_z_m: Real | None = Field(
-        0.0,
+        None,
         ge=-1e4,
         le=1e4,
         description="The ground's height in the map. If unset, it is where the vehicle stood, or "

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from uav_robust_bf.geo.globe import TangentPlane
-from uav_robust_bf.sensing.fixes import altitude_m, up_radius_99_m
+from uav_robust_bf.sensing.fixes import UP_OVER_ALONG, altitude_m, up_radius_99_m
 from uav_robust_bf.sensing.samples import Fix, Position
 
 _SAME_TIE_M = 0.05
@@ -17,7 +17,7 @@ class Tie:
         self.plane: TangentPlane | None = None
         self.error_m = 0.0  # the 99% radius of the vehicle's place on the globe
         self.up_error_m = 0.0  # and of its altitude; 0 if the fix states none
-        self.origin_m: float | None = None  # the altitude of the map's z = 0
+        self.datum_m: tuple[float, float] | None = None  # the altitude of z = 0, and its error
         self.fault = ""  # the pose and the fix travel differently
         self._leg: tuple[TangentPlane, float, float] | None = None  # its start, error and time
 
@@ -34,7 +34,8 @@ class Tie:
             self.plane = plane
         self.error_m = error_m + _SAME_TIE_M
         if (up_m := altitude_m(fix)) is not None:
-            self.origin_m, self.up_error_m = up_m - at.up_m, up_radius_99_m(fix) or 0.0
+            self.up_error_m = up_radius_99_m(fix) or 0.0
+            self.datum_m = up_m - at.up_m, self.up_error_m or UP_OVER_ALONG * error_m
         self._check_leg(plane, fix.time_s)
         return self.plane
 

@@ -12,6 +12,7 @@ from itertools import islice
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.sensing.fixes import (
     NO_STATUS,
+    UP_OVER_ALONG,
     altitude_m,
     distance_m,
     fix_fault,
@@ -32,7 +33,6 @@ _TARGET_LIMIT_DB = 100.0
 _USUAL_LAG_S = 1.5  # a stamp in whole seconds, and the way here
 _STEADY_LAG_S = 1.5
 _LONGEST_LAG_S = 600.0  # beyond this it can only be the clock
-_UP_OVER_ALONG = 1.5  # a receiver's vertical error, against its horizontal one
 
 
 @dataclass
@@ -133,7 +133,7 @@ class Tracks:
             now_s,
             now_s,
             altitude_m(fix),
-            up_radius_99_m(fix) or _UP_OVER_ALONG * radius_m,
+            up_radius_99_m(fix) or UP_OVER_ALONG * radius_m,
         )
         if name in self._tracks:
             self._update(self._tracks[name], fresh)

@@ -130,9 +130,8 @@ class Vehicle:
     def _origin_altitude_m(self, position: Position) -> tuple[float, float] | None:
         if math.isfinite(position.origin_sea_m):
             return position.origin_sea_m, 0.0
-        if self._tie.origin_m is None:
-            return None
-        return self._tie.origin_m, self.settings.height_error_m + self._tie.up_error_m
+        datum_m = self._tie.datum_m
+        return datum_m and (datum_m[0], datum_m[1] + self.settings.height_error_m)
 
     def on_origin(self, projection: Projection | None, now_s: float) -> None:
         if projection is None:
@@ -253,8 +252,7 @@ class Vehicle:
         if position.origin_ellipsoid_m is not None:
             altitude_m, sigma_m = position.origin_ellipsoid_m
             return altitude_m, SIGMAS_99_ONE_AXIS * sigma_m
-        tie = self._tie
-        return None if tie.origin_m is None else (tie.origin_m, tie.up_error_m or tie.error_m)
+        return self._tie.datum_m
 
     def travel_m(self, until_s: float) -> tuple[float, float]:
         """How far the vehicle may get from its newest position: along the ground, and in height."""

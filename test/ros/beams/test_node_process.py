@@ -10,7 +10,10 @@ pytest.importorskip("uav_robust_bf.msg")
 from harness import PATIENCE_S
 from std_msgs.msg import Empty
 
+from uav_robust_bf.errors import InputError
 from uav_robust_bf.msg import BeamWeights
+from uav_robust_bf.ros.beams.settings import BfSettings
+from uav_robust_bf.ros.parameters.overrides import read_overrides, settle, sim_time
 
 TROUBLED_NODE = """
 import sys, time
@@ -38,11 +41,11 @@ def test_a_misspelt_key_gives_one_line_and_status_2(graph, tmp_path, node):
 
 
 @pytest.mark.parametrize("rule", ["sinr_db:=high", "use_sim_time:=maybe", "elements:=[1", "slot_s"])
-def test_a_bad_value_on_the_command_line_is_named(graph, rule):
-    process = graph.start("bf_node", "-p", rule)
-    assert process.wait(PATIENCE_S) == 2
-    assert process.output.count("\n") == 1
-    assert rule.partition(":")[0] in process.output
+def test_a_bad_value_on_the_command_line_is_named(rule):
+    with pytest.raises(InputError, match=rule.partition(":")[0]) as refusal:
+        overrides, _ = read_overrides([("-p", rule)], "/bf_node", BfSettings)
+        settle(BfSettings, overrides), sim_time(overrides)
+    assert "\n" not in str(refusal.value)
 
 
 def test_repeated_signals_still_give_status_0(graph):

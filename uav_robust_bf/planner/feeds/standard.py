@@ -83,6 +83,8 @@ class RosFeed:
             home_up_m=home_up_m,
         )
         planner.on_position(sample, now_s)
+        if planner.vehicle.orientation.is_blind:
+            planner.note("pose", f"{stream.name} has no orientation, so nothing checks the IMU's")
         if stream.newest is None:
             self._home_up_m = home_up_m
 

@@ -6,6 +6,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from uav_robust_bf.kernel.choice import IS_COMPILED, core
 from uav_robust_bf.numeric import dbm
 from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.planner.pacer import Pacer
@@ -13,6 +14,7 @@ from uav_robust_bf.planner.planner import Planner
 
 _THROTTLE_S = 5.0
 _DISCOVERY_S = 3.0  # it is normal to hear nothing for this long after the start
+_SLOW = "the compiled kernel is not in use, so the slow twin solves"
 _LEVELS = {
     Status.OK: DiagnosticStatus.OK,
     Status.NO_USERS: DiagnosticStatus.OK,
@@ -31,6 +33,9 @@ class Health:
         self._latest: Decision | None = None
         self._slowest_ms = 0.0
         self._overruns = self._reported_overruns = 0
+        if not IS_COMPILED:
+            node.get_logger().warning(f"{_SLOW}; reinstall with a C++ compiler to build it")
+        self._log_warnings()  # a process's first log line takes longer than a slot
 
     def record(self, decision: Decision, solve_ms: float) -> None:
         self._latest, self._slowest_ms = decision, max(self._slowest_ms, solve_ms)
@@ -92,7 +97,10 @@ class Health:
         if overruns > self._reported_overruns:
             level, text = DiagnosticStatus.WARN, f"slots overran; running at {text}"
             self._warn("OVERRUN", text)
+        if not IS_COMPILED:
+            text = f"{text}; {_SLOW}"
         values = {
+            "kernel": core.name,
             "rate_hz": f"{pacer.rate_hz():.2f}",
             "slowest_solve_ms": f"{self._slowest_ms:.2f}",
             "overruns": str(self._overruns),

@@ -13,6 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from uav_robust_bf.planner.feeds.standard import Handler, RosFeed, UserFeed
 from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.ros.autopilot import LATCHED, NEWEST
+from uav_robust_bf.ros.beams.listening import listen
 from uav_robust_bf.sensing.stream import Stream
 
 _LOOK_S = 0.5
@@ -36,16 +37,16 @@ class _Input:
 
     def __init__(self, node: Node, topic: str, qos: Any, take: Handler, *kinds: str) -> None:
         self._node, self._topic, self._qos, self._take = node, topic, qos, take
-        self._kinds, self._clock, self._heard = kinds, node.get_clock(), False
+        self._kinds, self._heard = kinds, False
         self._subscription = self._subscribe(_message_class(kinds[0]))
         self.name = str(self._subscription.topic_name)
 
     def _subscribe(self, kind: type) -> Any:
-        return self._node.create_subscription(kind, self._topic, self._on_message, self._qos)
+        return listen(self._node, kind, self._topic, self._qos, self._on_message)
 
-    def _on_message(self, message: Any) -> None:
+    def _on_message(self, message: Any, now_s: float) -> None:
         self._heard = True
-        self._take(message, self._clock.now().nanoseconds / 1e9)
+        self._take(message, now_s)
 
     def look(self) -> str:
         """If it is silent, takes up another type that will do, or names one that will not."""

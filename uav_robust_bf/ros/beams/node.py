@@ -46,6 +46,7 @@ class BfNode(Node):
         settings = self._settings.current
         self._frame_id = settings.frame_id
         self._planner, self._pacer = Planner(settings), Pacer(settings.slot_s)
+        self._planner.warm_up()
         self._vehicle: Px4Source | VehicleInputs
         if settings.vehicle == "px4":
             self._vehicle = Px4Source(self, self._planner, settings)
@@ -61,7 +62,8 @@ class BfNode(Node):
         self._health = Health(self, self._planner, self._pacer)
         self.create_timer(1.0, self._health.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._steps_s = deque([0.0], maxlen=20)
-        self._thinking = False
+        self._least_room_s = min(_LEAST_ROOM_S, settings.slot_s / 5)
+        self._thinking = self._caught_up = False
         self._thought_s = self._drawn_s = 0.0
         self._epoch_s = math.inf  # our clock less the steady one
         gc.freeze()  # a full collection of everything imported would take most of a slot
@@ -73,15 +75,20 @@ class BfNode(Node):
             return
         wait_s = self._pacer.wait_s(self._pace_s())
         if wait_s <= 0:
-            self._catch_up(executor, _CATCH_UP_SLOTS * self._pacer.slot_s)
+            if not self._caught_up:
+                self._catch_up(executor, _CATCH_UP_SLOTS * self._pacer.slot_s)
+            self._caught_up = False
             self._slot()
             if time.monotonic() - self._thought_s > _STARVED_S:
                 self._think()  # slots too short for a step still let the search crawl
         elif self._thinking and wait_s > self._room_for_a_step_s():
+            self._caught_up = False
             self._think()
-            self._catch_up(executor, _LEAST_ROOM_S / 2)
-        else:
+            self._catch_up(executor, self._least_room_s / 2)
+        else:  # each poll costs rclpy a third of a solve, so one that ran out is not repeated
+            before = self._planner.samples
             executor.spin_once(timeout_sec=min(wait_s, _LONGEST_WAIT_S))
+            self._caught_up = self._planner.samples == before
 
     def _now_s(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
@@ -106,7 +113,7 @@ class BfNode(Node):
             self._steps_s.append(self._thought_s - started_s)
 
     def _room_for_a_step_s(self) -> float:
-        return max(_LEAST_ROOM_S + 1.5 * max(self._steps_s), _QUIET_SLOTS * self._pacer.slot_s)
+        return max(self._least_room_s + 1.5 * max(self._steps_s), _QUIET_SLOTS * self._pacer.slot_s)
 
     def _notice_a_clock_step(self) -> None:
         """The planner sees a step back by itself, but would take one forward for a backlog."""

@@ -1,11 +1,14 @@
 """Subscribes the planner to PX4's own topics."""
 
+from functools import partial
+
 from rclpy.node import Node
 
 from uav_robust_bf.planner.feeds.px4 import Px4Feed
 from uav_robust_bf.planner.feeds.standard import Handler
 from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.ros.autopilot import LATCHED, NEWEST
+from uav_robust_bf.ros.beams.listening import listen
 from uav_robust_bf.ros.px4.settings import Px4Names
 from uav_robust_bf.ros.px4.topics import MISMATCH, Px4Topics
 
@@ -14,26 +17,22 @@ _PATIENCE_S = 4.0
 
 class Px4Source:
     def __init__(self, node: Node, planner: Planner, settings: Px4Names) -> None:
-        self._node, self._planner = node, planner
+        self._planner = planner
         self._px4 = Px4Topics(node, settings)
         local = self._px4.path("vehicle_local_position")
         attitude = self._px4.path("vehicle_attitude")
         self.topics = {"attitude": attitude, "position": local, "origin": local}
         self._unheard = {"vehicle_attitude", "vehicle_local_position"}
         for name, take in Px4Feed(planner).handlers.items():
-            if self._px4.kind(name):
-                self._subscribe(name, take)
+            if kind := self._px4.kind(name):
+                qos = LATCHED if name == "home_position" else NEWEST  # that is sent only on change
+                topic = settings.px4_topic(name, kind)
+                listen(node, kind, topic, qos, partial(self._hear, name, take))
         node.create_timer(_PATIENCE_S, self._warn_of_unheard)
 
-    def _subscribe(self, name: str, take: Handler) -> None:
-        clock = self._node.get_clock()
-
-        def on_message(message: object) -> None:
-            self._unheard.discard(name)
-            take(message, clock.now().nanoseconds / 1e9)
-
-        # The home is sent only when it changes.
-        self._px4.subscribe(name, on_message, LATCHED if name == "home_position" else NEWEST)
+    def _hear(self, name: str, take: Handler, message: object, now_s: float) -> None:
+        self._unheard.discard(name)
+        take(message, now_s)
 
     def _warn_of_unheard(self) -> None:
         for name in sorted(self._unheard):
