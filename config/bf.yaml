@@ -101,7 +101,7 @@ bf_node:
     min_vehicle_error_m: 2.0
     # The ground's height in the map. If unset, it is where the vehicle stood, or its home, or else
     # 0. (-10000 to 10000)
-    ground_z_m: 0.0
+    # ground_z_m: null
     # How far a user may be from the ground's plane. The vehicle's stated height error adds to it.
     # (0 to 1000)
     height_error_m: 3.0
