@@ -3,7 +3,7 @@
   <name>uav_robust_bf</name>
   <version>0.1.0</version>
   <description>
-    Robust beamforming and positioning for a multicopter that carries a linear antenna array.
+    Robust beamforming and positioning for a multicopter that carries an antenna array.
   </description>
   <maintainer email="maintainers@example.com">The uav_robust_bf maintainers</maintainer>
   <license>Apache-2.0</license>

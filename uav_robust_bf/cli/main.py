@@ -4,7 +4,6 @@ import importlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -12,8 +11,7 @@ import click
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import printable
 
-_NAMES = ("demo", "solve", "replay", "antenna", "calibrate", "radio", "sweep", "exec")
-COMMANDS = tuple(name for name in _NAMES if find_spec(f"uav_robust_bf.cli.{name}"))
+COMMANDS = ("demo", "solve", "replay", "antenna", "calibrate", "radio", "sweep", "exec")
 
 
 @contextmanager
@@ -55,7 +53,7 @@ class _LazyGroup(click.Group):
 @click.group("uav-bf", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="uav_robust_bf")
 def main() -> None:
-    """Robust beamforming and positioning for a multicopter that carries a linear array.
+    """Robust beamforming and positioning for a multicopter that carries an antenna array.
 
     Exit status: 0 done, 2 bad input, 1 anything else.
     """

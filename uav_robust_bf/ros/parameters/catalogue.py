@@ -25,9 +25,3 @@ def settings_of(node: str) -> "type[Schema]":
     home = NODES[node]
     schema: type[Schema] = getattr(import_module(f"{home.package}.settings"), home.settings)
     return schema
-
-
-def __getattr__(name: str) -> object:
-    if name != "NODE_SETTINGS":
-        raise AttributeError(name)
-    return {node: settings_of(node) for node in NODES}
