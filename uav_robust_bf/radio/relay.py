@@ -63,7 +63,8 @@ def relay(
             status = "BAD_CLOCK"
         elif reason := _calibration_fault(frame, setup, calibration, assume_calibrated, max_age_s):
             status = "UNCALIBRATED"
-    frame = replace(frame, status=status, reason=reason, carrier_hz=setup and setup.carrier_hz)
+    carrier_hz = setup.carrier_hz if setup else None
+    frame = replace(frame, status=status, reason=reason, carrier_hz=carrier_hz)
     if calibration and len(calibration.gain_db) == len(frame.weights):
         weights = frame.weights / calibration.gains[:, None]
         frame = replace(frame, weights=weights, calibrated_ns=calibration.made_ns)

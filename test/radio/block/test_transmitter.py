@@ -79,6 +79,7 @@ BAD = {
     "huge": edited(real=[[10**400, 0], [0, 0]]),
     "text": edited(real=[["1", 0], [0, 0]]),
     "no end": edited(until_ns=None),
+    "no such time": edited(start_ns=-(10**400)),
     "a newer version": edited(version=2),
     "another carrier": edited(carrier_hz=915e6),
     "a clock that is ahead": edited(sent_ns=T0 + 10**8),

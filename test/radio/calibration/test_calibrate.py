@@ -1,12 +1,14 @@
 """`uav-bf calibrate`, on recordings made here from the pilots' file and the waves' own paths."""
 
 import json
+import os
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from matplotlib.image import imread
 from scipy.signal import resample
+from sigmf import sigmffile
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.patterns import Patterns
@@ -130,6 +132,13 @@ def test_probes_in_one_direction_claim_no_response_error(bench):
     assert bench.fit(*recordings).response_error is None
 
 
+def test_an_archive_is_read_and_dates_the_calibration(bench):
+    sigmffile.fromfile(bench.save(bench.hear())).archive("packed")
+    os.utime("packed.sigmf", (0, 10**9))
+    calibration = bench.fit(("packed.sigmf", BELOW))
+    assert bench.error(calibration) < 0.01 and calibration.made_ns == 10**18
+
+
 def test_a_restart_between_recordings_is_noticed(bench):
     first = bench.save(bench.hear(), "first")
     second = bench.save(bench.hear((2, 0, -2), errors=1j ** np.arange(6)), "second")
@@ -163,7 +172,8 @@ def test_the_command_writes_prints_and_draws_the_fit(bench):
     assert printed["gain_db"][0] == 0 < printed["response_error"] < 0.01
     assert bench.error(read_calibration(bench.folder / "c.json")) < 0.01
     assert imread("uav-bf-calibration.png").std() > 0.05
-    assert "raise its response_error" in run("fit", bench.antenna, *probes).stdout
+    table = run("fit", bench.antenna, *probes).stdout
+    assert "SNR 25 dB" in table and "raise its response_error" in table
 
 
 def clip(samples, limit):

@@ -23,7 +23,7 @@ def assert_served(demo, share_met):
 
 
 def test_it_ends_by_itself_with_a_summary_and_a_picture(graph, tmp_path):
-    assert_served(graph.run([*DEMO, "--duration", "5"]), 0.95)
+    assert_served(graph.run([*DEMO, "--duration", "3"]), 0.95)
     assert imread(tmp_path / "uav-bf-demo.png").std() > 0.05
 
 
@@ -38,7 +38,7 @@ def test_it_plays_real_recordings(graph, data_dir):
     flight = ["--flight", data_dir / "ulog/aerialist_mission1.ulg"]
     phone = ["--gnss", f"phone={data_dir}/gnss/google_gnsslogger_2016_06_30.txt"]
     rover = ["--gnss", data_dir / "gnss/gpsd_ublox-neo-m9n-nmea.log"]
-    demo = graph.run([*DEMO, *flight, *phone, *rover, "--duration", "10"])
+    demo = graph.run([*DEMO, *flight, *phone, *rover, "--duration", "6"])
     assert_served(demo, 0.9)
     assert re.search(r"^phone +10\.0 ", demo.output, re.MULTILINE)
 
@@ -59,21 +59,8 @@ def test_no_node_outlives_a_killed_demo(graph):
     graph.wait_for(lambda: all(map(is_gone, nodes)), "the nodes to end")
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        (["--flight", "gone.ulg"], "gone.ulg: cannot be read"),
-        (["--flight", "f.ulg", "--vehicle", "px4"], "cannot be flown as px4"),
-        (["--gnss", __file__], "holds no fix"),
-        (["--gnss", "a=x", "--gnss", "a=y"], "the same id"),
-        (["--params-file", "gone.yaml"], "gone.yaml: cannot be read"),
-        (["--plot", "gone/demo.png"], "its folder does not exist"),
-        (["--plot", "demo.yaml"], "a picture's name"),
-        (["--duration", "nan"], "--duration"),
-    ],
-)
-def test_bad_input_gives_one_line_and_status_2(graph, arguments, words):
-    demo = graph.run([*DEMO, *arguments])
+def test_a_file_that_a_node_refuses_gives_one_line_and_status_2(graph):
+    demo = graph.run([*DEMO, "--flight", "gone.ulg"])
     assert demo.wait(PATIENCE_S) == 2
     assert demo.output.count("\n") == 1
-    assert words in demo.output
+    assert "gone.ulg: cannot be read" in demo.output

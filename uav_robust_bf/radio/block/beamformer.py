@@ -13,6 +13,8 @@ from gnuradio import gr
 from .packets import Samples
 from .transmitter import Transmitter
 
+_BUFFER_SAMPLES = 1 << 15
+
 
 class Beamformer(gr.basic_block):
     """A complex stream in for each of `user_ids`, at unit mean power, and one out an element.
@@ -50,6 +52,11 @@ class Beamformer(gr.basic_block):
         ports = [np.complex64]
         super().__init__("uav_bf_beamformer", ports * len(user_ids), ports * elements)
         self.set_tag_propagation_policy(gr.TPP_DONT)  # a user's tags mean nothing to an element
+        # A call into Python costs as much as 5,000 samples, so the buffers on both sides are made
+        # long. GNU Radio sizes those before a block by its relative rate.
+        for port in range(elements):
+            self.set_min_output_buffer(port, _BUFFER_SAMPLES)
+        self.set_relative_rate(1, _BUFFER_SAMPLES // 2)
         self._packet_tag, self._ahead_ns = pmt.intern(packet_tag), round(ahead_s * 1e9)
         self._address = address
         self._socket: Any = None

@@ -10,6 +10,8 @@ from .wire import Frame
 
 Warn = Callable[[str, str], None]  # the kind of problem, and a sentence
 
+_PRODUCTS = 1 << 15  # for more at a time OpenBLAS starts threads, which cost four times as much
+
 
 class Mixer:
     """A row of input for each of `user_ids`, or with `packets` a queue; a row out an element."""
@@ -79,8 +81,11 @@ class Mixer:
             self._warn("long", f"a packet of {longest} samples may never fit: lengthen slot_s")
 
     def _within_scale(self, symbols: Samples) -> Samples:
+        mixed = np.empty((len(self._matrix), symbols.shape[1]), np.complex64)
+        step = max(_PRODUCTS // self._matrix.size, 64)
         with np.errstate(all="ignore"):
-            mixed: Samples = self._matrix @ symbols
+            for at in range(0, symbols.shape[1], step):
+                np.matmul(self._matrix, symbols[:, at : at + step], out=mixed[:, at : at + step])
         parts = mixed.view(np.float32)
         if parts.max() <= 1 and parts.min() >= -1:
             return mixed

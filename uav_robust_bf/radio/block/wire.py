@@ -47,9 +47,11 @@ def decode(message: bytes) -> Frame:
         raise ValueError(f"its version is {values.get('version')!r:.20}, not {VERSION}")
 
     def get(key: str, *kinds: type) -> Any:
-        if type(values.get(key)) not in kinds:
+        if type(value := values.get(key)) not in kinds:
             raise ValueError(f"{key} is missing or of the wrong type")
-        return values.get(key)
+        if isinstance(value, int | float) and not abs(value) < 2**64:
+            raise ValueError(f"{key} is out of range")
+        return value
 
     user_ids = tuple(get("user_ids", list))
     if not all(isinstance(each, str) for each in user_ids) or len(set(user_ids)) < len(user_ids):

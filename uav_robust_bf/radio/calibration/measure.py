@@ -21,7 +21,6 @@ _FOUND = 25.0  # a peak over the mean of its search. Noise passes it once in 10^
 _LEAST_SNR_DB = 3.0
 _MOST_CLIPPED = 0.002
 _MOST_SKEW = 0.15  # samples between chains, which turns the band's edge by 0.24 rad
-_BINS = np.fft.fftfreq(PERIOD, 1 / PERIOD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +46,10 @@ def measure(samples: Complexes, elements: int) -> Arrival:
     # The receiver's own carrier leaks in at its zero frequency, so tones there are left out.
     at_zero = (plan.bins + shift + fraction + PERIOD / 2) % PERIOD - PERIOD / 2
     clear = np.abs(at_zero) > 2
+    spectra = np.roll(spectra, -shift, axis=1)
+    spectra[:, plan.bins[~clear]] = 0
     plan = Tones(plan.bins[clear], plan.owners[clear], plan.phasors[clear])
-    heard = _fold(np.roll(spectra, -shift, axis=1)[:, plan.bins], plan.bins) / plan.phasors
+    heard = _fold(spectra[:, plan.bins], plan.bins) / plan.phasors
     own = plan.owners == np.arange(elements)[:, None]
     heard = heard * _turns(_delays(heard * own, plan.bins, together=True), plan.bins)[0]
     amplitudes, errors = _amplitudes(heard, plan, own)

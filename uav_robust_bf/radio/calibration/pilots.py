@@ -49,4 +49,5 @@ def pilot_samples(elements: int) -> Complexes:
 
 def _uniform(seed: str, count: int) -> Floats:
     """From a hash, since NumPy's generators may change between its releases."""
-    return np.frombuffer(hashlib.shake_128(seed.encode()).digest(4 * count), "<u4") / 2.0**32
+    words = np.frombuffer(hashlib.shake_128(seed.encode()).digest(4 * count), "<u4")
+    return np.asarray(words / 2.0**32)

@@ -1,5 +1,6 @@
 """Recordings in, a calibration out."""
 
+import time
 from collections.abc import Sequence
 from datetime import datetime, timezone
 
@@ -10,7 +11,7 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.radio.calibration.fit import Fit, Probe, fit_chains
 from uav_robust_bf.radio.calibration.measure import measure
-from uav_robust_bf.radio.calibration.recordings import read_recording
+from uav_robust_bf.radio.calibration.recordings import read_recording, saved_s
 from uav_robust_bf.radio.calibration.stored import Calibration
 from uav_robust_bf.radio.setup import fingerprint
 from uav_robust_bf.schema import validate
@@ -28,8 +29,10 @@ def calibrate(
         except InputError as error:
             raise file_error(name, str(error)) from None
     fit = fit_chains(array, probes)
+    # Fitting old recordings again must not make their phases look fresh.
+    recorded_s = min(time.time(), *(saved_s(name) for name, _ in recordings))
     values = {
-        "made_at": datetime.now(timezone.utc),
+        "made_at": datetime.fromtimestamp(recorded_s, timezone.utc),
         "carrier_hz": array.carrier_hz,
         "gain_db": (20 * np.log10(np.abs(fit.gains))).round(4).tolist(),
         "phase_rad": np.angle(fit.gains).round(5).tolist(),

@@ -62,12 +62,21 @@ def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> Compl
     return np.asarray(samples, dtype=complex)
 
 
+def saved_s(name: str | Path) -> float:
+    """When the last of a recording's files was written, as Unix time."""
+    files = [*sigmf_files(name), _archive(name)]
+    return max(path.stat().st_mtime for path in files if path and path.exists())
+
+
+def _archive(name: str | Path) -> Path | None:
+    names = (Path(name), Path(f"{name}.sigmf"))
+    return next((path for path in names if ".sigmf" in path.suffixes and path.is_file()), None)
+
+
 def _open(name: str | Path) -> Any:
     meta, data = sigmf_files(name)
-    if not meta.exists():
-        for archive in (Path(name), Path(f"{name}.sigmf")):
-            if ".sigmf" in archive.suffixes and archive.is_file():
-                return sigmffile.fromarchive(str(archive))
+    if not meta.exists() and (archive := _archive(name)):
+        return sigmffile.fromarchive(str(archive))
     metadata = json.loads(read_text(meta, _MOST_META_BYTES))
     if other := metadata["global"].get("core:dataset"):
         data = meta.with_name(other)

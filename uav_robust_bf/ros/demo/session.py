@@ -74,8 +74,8 @@ def run_demo(
     console.print()
     console.print(views.summary(seen, settings["mock_node"]))
     if link:
-        console.print(report.summary(link, seen.certified_db))
-        report.draw(plot, link, seen.certified_db)
+        console.print(report.summary(link, seen))
+        report.draw(plot, link, seen)
     else:
         views.draw(plot, seen, settings["bf_node"], settings["mock_node"])
     console.print(printable(f"{'Picture':<16}{plot}"))

@@ -32,6 +32,7 @@ class Watcher(Node):
         self.sent: deque[Any] = deque(maxlen=MAX_USERS)  # the newest slots that had weights
         self.promised_db: dict[str, tuple[float, float]] = {}  # id: its target, and the bound
         self.certified_db: dict[str, float] = {}  # id: its lowest bound in an OK slot
+        self.shared_slots = 0  # OK slots that served several users at once
         self.places_deg: dict[str, tuple[float, float]] = {}
         self.truth: dict[str, float] = {}  # the mock's score
         self.control = ""  # offboard_node's state
@@ -74,6 +75,7 @@ class Watcher(Node):
             levels_db = zip(message.target_sinr_db, message.worst_sinr_db, strict=True)
             self.promised_db.update(zip(message.user_ids, levels_db, strict=True))
         if message.status == Status.OK:
+            self.shared_slots += len(message.user_ids) > 1
             for user, bound_db in zip(message.user_ids, message.worst_sinr_db, strict=True):
                 self.certified_db[user] = min(bound_db, self.certified_db.get(user, bound_db))
 

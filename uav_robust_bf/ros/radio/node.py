@@ -56,7 +56,7 @@ class RadioNode(Node):
             _frame(message, self.get_clock().now().nanoseconds),
             self._setup,
             self._file.calibration,
-            settings.assume_calibrated,
+            settings.assume_calibrated and not settings.calibration_file,
             settings.max_calibration_age_s,
         )
         self._socket.send(encode(self._latest))
@@ -90,7 +90,7 @@ class RadioNode(Node):
 
 
 def _publisher(address: str) -> Any:
-    socket = zmq.Context.instance().socket(zmq.PUB)
+    socket: Any = zmq.Context.instance().socket(zmq.PUB)
     socket.sndhwm = 100  # a reader that stalls gets no long backlog
     try:
         socket.bind(address)

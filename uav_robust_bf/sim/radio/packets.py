@@ -1,7 +1,7 @@
 """Small QPSK packets, and a receiver that is told nothing of when they come or of the channel.
 
 A packet is the user's own preamble, then 64 bytes in a Hamming (7, 4) code. It has arrived if
-every byte is right: nearly always at 10 dB, and seldom under 5 dB.
+every byte is right: nearly always at 10 dB, and seldom at 4 dB.
 """
 
 from collections import deque

@@ -10,17 +10,17 @@ from uav_robust_bf.studies.pictures.figure import figure_file, label
 
 
 def draw_chains(path: Path, fit: Fit) -> None:
-    chains, left = np.arange(len(fit.gains)), fit.by_probe / fit.gains
+    chains, rows = np.arange(len(fit.gains)), np.vstack([fit.gains, fit.by_probe / fit.gains])
     with figure_file(path, 11, 6.5) as figure:
         axes = figure.subplots(2, 2, sharex=True)
-        for (whole, rest), unit, part in (
-            (axes[0], "Gain, dB", lambda gains: 20 * np.log10(np.abs(gains))),
-            (axes[1], "Phase, degrees", lambda gains: np.angle(gains, deg=True)),
+        for (whole, rest), unit, (fitted, *left) in (
+            (axes[0], "Gain, dB", 20 * np.log10(np.abs(rows))),
+            (axes[1], "Phase, degrees", np.angle(rows, deg=True)),
         ):
-            whole.bar(chains, part(fit.gains), color="0.45")
+            whole.bar(chains, fitted, color="0.45")
             for probe, own in zip(fit.probes, left, strict=True):
                 name = f"{label(Path(probe.name).name)}, SNR {probe.arrival.snr_db:.0f} dB"
-                rest.plot(chains, part(own).round(6), "o-", linewidth=0.6, label=name)
+                rest.plot(chains, own.round(6), "o-", linewidth=0.6, label=name)
             whole.set_ylabel(unit)
             for each in (whole, rest):
                 each.axhline(0, color="black", linewidth=0.6)

@@ -28,15 +28,17 @@ class Stoppable(Beamformer):
 
 
 class Frozen(Stoppable):
-    """The fault of a matrix that is set once: the first OK weights stand in for all later ones."""
+    """The fault of a matrix that is set once: each group of users keeps its first weights."""
 
-    first = None
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._first: dict[frozenset[str], Any] = {}
 
     def submit(self, message: bytes) -> None:
         frame = wire.decode(message)
         if frame.status == wire.OK:
-            self.first = self.first or frame
-            frame = replace(frame, user_ids=self.first.user_ids, weights=self.first.weights)
+            first = self._first.setdefault(frozenset(frame.user_ids), frame)
+            frame = replace(frame, user_ids=first.user_ids, weights=first.weights)
         super().submit(wire.encode(frame))
 
 

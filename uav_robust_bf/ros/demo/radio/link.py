@@ -19,7 +19,7 @@ from uav_robust_bf.numeric import Floats, watts
 from uav_robust_bf.radio.calibration.pilots import RATE_HZ
 from uav_robust_bf.radio.calibration.procedure import calibrate
 from uav_robust_bf.radio.calibration.stored import Calibration, write_calibration
-from uav_robust_bf.radio.install import environment, install_block
+from uav_robust_bf.radio.install import PACKAGE, environment, install_block
 from uav_robust_bf.ros.demo.radio.plan import RadioPlan
 from uav_robust_bf.sim.radio.air import Air
 from uav_robust_bf.sim.radio.bench import record_probes, unknown_chains
@@ -45,6 +45,7 @@ class Link:
         self.calibration: Calibration | None = None
         self.receivers = {user: Receiver(self._rng) for user, _, _ in mock.users()}
         self.sent: dict[str, int] = {}  # known once it has stopped
+        self.warnings: list[str] = []  # the block's, likewise
         self.carried_s = self._moved_s = 0.0
         self._air = Air([*self.receivers.values()], watts(mock.noise_dbm), self._rng)
         self._full_scale_dbm = self._assumed.max_element_power_dbm + _HEADROOM_DB
@@ -81,16 +82,13 @@ class Link:
             if self._carrier.is_alive() or self._process.wait():
                 raise self._failure()
             self.sent = dict(zip(self.receivers, json.loads(self._job.read_text()), strict=True))
+            self.warnings = [line for line in self._output() if line.startswith(PACKAGE)]
 
     def close(self) -> None:
         if self._process:
             self._process.kill()
             self._process.wait()
         self._air.end()
-
-    def remarks(self) -> list[str]:
-        """The last thing that the block warned of."""
-        return [line for line in self._output() if line.startswith("uav_bf_radio")][-1:]
 
     def _start(self, address: str) -> None:
         install_block(self._folder, self._folder)

@@ -1,6 +1,5 @@
 """What the users received, as a summary and a picture."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from rich.text import Text
 
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.ros.demo.radio.link import Link
+from uav_robust_bf.ros.demo.watcher import Watcher
 from uav_robust_bf.studies.pictures.constellations import Heard, draw_constellations
 
 _LEAST_SHARE = 0.95
@@ -19,39 +19,40 @@ def has_worked(link: Link) -> bool:
     return _arrived(link) >= _LEAST_SHARE * sum(link.sent.values()) > 0
 
 
-def summary(link: Link, certified_db: Mapping[str, float]) -> Group:
+def summary(link: Link, seen: Watcher) -> Group:
     table = Table("User", box=None, pad_edge=False)
     for heading in ("Certified dB", "Measured dB", "Packets"):
         table.add_column(heading, justify="right")
-    for each in _heard(link, certified_db):
+    for each in _heard(link, seen):
         levels = ("-" if db is None else f"{db:.1f}" for db in (each.certified_db, each.sinr_db))
         table.add_row(Text(printable(each.user)), *levels, f"{each.arrived} of {each.sent}")
     arrived, sent = _arrived(link), sum(link.sent.values())
     rows = {
         "Calibration": _calibration(link),
+        "At once": f"several users in {seen.shared_slots} of {seen.statuses.total()} slots",
         "Packets": f"{arrived} of {sent} arrived ({arrived / max(sent, 1):.1%})",
     }
     lines = [f"{name:<16}{value}" for name, value in rows.items()]
     if not has_worked(link):
-        lines += [f"{'Failed':<16}under {_LEAST_SHARE:.0%} arrived", *link.remarks()]
+        lines += [f"{'Failed':<16}under {_LEAST_SHARE:.0%} arrived", *link.warnings[-1:]]
     return Group(Text(), table, Text(), *(Text(printable(line)) for line in lines))
 
 
-def draw(path: Path, link: Link, certified_db: Mapping[str, float]) -> None:
-    draw_constellations(path, _heard(link, certified_db))
+def draw(path: Path, link: Link, seen: Watcher) -> None:
+    draw_constellations(path, _heard(link, seen))
 
 
 def _arrived(link: Link) -> int:
     return sum(receiver.arrived for receiver in link.receivers.values())
 
 
-def _heard(link: Link, certified_db: Mapping[str, float]) -> list[Heard]:
+def _heard(link: Link, seen: Watcher) -> list[Heard]:
     return [
         Heard(
             user,
             np.array(own.constellation).ravel(),
             own.sinr_db,
-            certified_db.get(user),
+            seen.certified_db.get(user),
             own.arrived,
             link.sent.get(user, 0),
         )
