@@ -1,6 +1,7 @@
 """What the demo shows: live status, the summary and the picture."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from rich.text import Text
 
 from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
 from uav_robust_bf.files.output import printable
+from uav_robust_bf.geo.geofence import Geofence
 from uav_robust_bf.geo.globe import Px4Sphere, TangentPlane
 from uav_robust_bf.numeric import dbm
 from uav_robust_bf.planner.decision import Status
@@ -73,22 +75,33 @@ def summary(seen: Watcher, mock: MockSettings) -> Group:
 def draw(path: Path, seen: Watcher, bf: BfSettings, mock: MockSettings) -> None:
     """The newest cycle of slots, with the users where they last reported."""
     globe = (TangentPlane if mock.vehicle == "ros" else Px4Sphere)(*mock.origin_deg)
-    places_m = {user: globe.to_map(*degrees) for user, degrees in seen.places_deg.items()}
+    ups_m, pose = mock.ups_m(), seen.pose or Pose()
+    users = {
+        id_: User(
+            id_, *globe.to_map(*degrees), bf.min_radius_m, bf.sinr_db, bf.noise_dbm, ups_m.get(id_)
+        )
+        for id_, degrees in seen.places_deg.items()
+    }
     cycle = list(seen.sent)[-max(seen.latest.cycle_slots, 1) :]
-    slots = [_slot(message, places_m, bf.noise_dbm) for message in cycle]
-    users = {user: User(user, *place_m, bf.min_radius_m) for user, place_m in places_m.items()}
+    slots = [_slot(message, users) for message in cycle]
     users |= {user.id: user for slot in slots for user in slot.users}
     jitter_rad = cycle[-1].jitter_rad if cycle else 0.0
     cell = Cell(
-        bf.array(), tuple(users.values()), jitter_rad, bf.height_error_m, bf.ground_z_m or 0.0
+        bf.array(),
+        tuple(users.values()),
+        jitter_rad,
+        bf.height_error_m,
+        mock.ground_z_m,
+        fade_margin_db=bf.fade_margin_db,
     )
-    draw_cell(path, cell, seen.pose or Pose(), slots, seen.goal, bf.fence(), start=seen.start)
+    fence = Geofence(bf).update(globe, (pose.east_m, pose.north_m))
+    draw_cell(path, cell, pose, slots, seen.goal, fence, start=seen.start)
 
 
-def _slot(message: Any, places_m: dict[str, tuple[float, float]], noise_dbm: float) -> Slot:
+def _slot(message: Any, known: dict[str, User]) -> Slot:
     columns = zip(message.user_ids, message.radius_m, message.target_sinr_db, strict=True)
     users = tuple(
-        User(id_, *places_m[id_], radius, sinr, noise_dbm) for id_, radius, sinr in columns
+        replace(known[id_], radius_m=radius, sinr_db=sinr) for id_, radius, sinr in columns
     )
     weights = (np.array(message.real) + 1j * np.array(message.imag)).reshape(-1, len(users))
     return Slot(users, weights, tuple(message.worst_sinr_db), message.status == Status.OK)
