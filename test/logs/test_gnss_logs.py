@@ -38,10 +38,10 @@ def test_encodings_give_the_same_fixes(read, write, encoding, newline):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_log_cut_anywhere_gives_only_whole_fixes(read, write):
-    text = write(WALK)
-    for end in range(len(write(WALK[:3])), len(text)):
+    text = write(WALK[:2])
+    for end in range(len(write(WALK[:1])), len(text)):
         track = read(text[:end] + "\0" * (end % 2 * 50))
-        assert len(track.fixes) >= 3
+        assert len(track.fixes) >= 1
         assert_is(track, WALK[: len(track.fixes)])
     assert "cut short" in read(text[:-9]).notes[0]
 

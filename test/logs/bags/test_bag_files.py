@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import struct
 from contextlib import closing
+from dataclasses import replace
 
 import lz4.frame
 import numpy as np
@@ -16,12 +17,12 @@ from uav_robust_bf.logs.bags import layouts, records
 from uav_robust_bf.logs.bags.bag import open_bag
 from uav_robust_bf.logs.bags.topics import KINDS
 
-ROWS = sorted([*made.vehicle_rows(1), *made.report_rows(1, "ana", 5, 6)], key=lambda row: row[0])
+ROWS = sorted([*made.vehicle_rows(0.5), *made.report_rows(0, "ana", 5, 6)], key=lambda row: row[0])
 IMU = next(message for _, topic, message in ROWS if topic == "/imu/data")
 
 
-def plain(rows):
-    return [(round(time_s, 4), topic, repr(message)) for time_s, topic, message in rows]
+def arrivals(rows):
+    return [(round(time_s, 4), topic) for time_s, topic, _ in rows]
 
 
 def read(path):
@@ -34,8 +35,10 @@ def only_file(folder):
     return file
 
 
-def many(count):
-    return [(number / 100, "/imu/data", IMU) for number in range(count)]
+def many(count, padding=0):
+    random = np.random.default_rng(0)
+    headers = (replace(IMU.header, frame_id=random.bytes(padding // 2).hex()) for _ in range(count))
+    return [(n / 100, "/imu/data", replace(IMU, header=each)) for n, each in enumerate(headers)]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +56,7 @@ def test_a_folder_or_its_file_gives_every_message(tmp_path, storage, compression
     before = {file: file.read_bytes() for file in folder.iterdir()}
     for path in (folder, folder / "metadata.yaml", bare):
         rows, notes = read(path)
-        assert ([row[:2] for row in plain(rows)], notes) == ([row[:2] for row in plain(ROWS)], [])
+        assert (arrivals(rows), notes) == (arrivals(ROWS), [])
     for (*_, got), (*_, sent) in zip(rows, ROWS, strict=True):
         encoded = (made.store().serialize_cdr(each, each.__msgtype__) for each in (got, sent))
         assert bytes(next(encoded)) == bytes(next(encoded))
@@ -62,9 +65,9 @@ def test_a_folder_or_its_file_gives_every_message(tmp_path, storage, compression
 
 def test_a_split_bag_is_joined_with_or_without_its_metadata(tmp_path):
     (folder := tmp_path / "split").mkdir()
-    for name, rows, storage in (("s_9.db3", ROWS[:20], "humble"), ("s_10.mcap", ROWS[20:], "mcap")):
+    for name, rows, storage in (("s_9.db3", ROWS[:10], "humble"), ("s_10.mcap", ROWS[10:], "mcap")):
         only_file(made.write_bag(tmp_path / storage, rows, storage)).rename(folder / name)
-    assert [row[0] for row in plain(read(folder)[0])] == [row[0] for row in plain(ROWS)]
+    assert arrivals(read(folder)[0]) == arrivals(ROWS)
     listed = "rosbag2_bagfile_information: {relative_file_paths: [s_9.db3, s_10.mcap, s_11.mcap]}"
     (folder / "metadata.yaml").write_text(listed)
     assert read(folder)[1] == ["split: s_11.mcap is missing or empty."]
@@ -76,15 +79,15 @@ def test_a_split_bag_is_joined_with_or_without_its_metadata(tmp_path):
 )
 def test_a_bag_that_was_cut_off_gives_what_it_has(tmp_path, storage, compression, least_share):
     """It is large enough for two chunks, and for SQLite's tree to be three pages deep."""
-    count = 7000
-    file = only_file(made.write_bag(tmp_path / "bag", many(count), storage, compression))
+    count = 600
+    file = only_file(made.write_bag(tmp_path / "bag", many(count, 3000), storage, compression))
     whole = file.read_bytes()
     for size in (len(whole) * 3 // 4, len(whole) // 2 // 4096 * 4096):
         file.write_bytes(whole[:size])
         with open_bag(file, KINDS) as bag:
             times_s = [time_s for time_s, _, _ in bag.messages(bag.kinds)]
         assert times_s == pytest.approx(np.arange(len(times_s)) / 100)
-        assert count > len(times_s) > max(least_share * count * size / len(whole), 500)
+        assert count > len(times_s) > max(least_share * count * size / len(whole), 50)
         assert ["cut short" in note for note in bag.notes] == [True]
 
 

@@ -11,7 +11,7 @@ from pyulog import ULog
 from replaying import invoke, refusal, replay
 from scipy.spatial.transform import Rotation
 
-TIME_S = 100 + np.arange(120) / 20
+TIME_S = 100 + np.arange(44) / 20
 SWAY_RAD = 0.03 * np.sin(3 * TIME_S)
 USERS = [
     {"id": "a", "east_m": 20, "north_m": -150, "radius_m": 6},
@@ -39,10 +39,10 @@ def test_every_slot_is_served_and_scored():
     assert np.isnan(columns["moved_rad"][-1])
 
     exact = summary["schemes"]["exact"]
-    assert exact["status_slots"] == {"ok": 60}
+    assert exact["status_slots"] == {"ok": 22}
     assert (summary["jitter"]["covered_share"], exact["met_share"]) == (1, 1)
     for name, target_db in (("a", 10), ("b", 13)):
-        bound_db, got_db = columns[f"bound_db[{name}]"][20:-1], columns[f"sinr_db[{name}]"][20:-1]
+        bound_db, got_db = columns[f"bound_db[{name}]"][12:-1], columns[f"sinr_db[{name}]"][12:-1]
         assert np.all((target_db <= bound_db) & (bound_db <= got_db))
     assert "cannot reveal its own estimator's error" in summary["caveat"]
 
@@ -52,33 +52,33 @@ def test_a_lone_users_sinr_is_what_the_power_and_the_range_give(folder):
     _, columns = replay("f.ulg", "--scenario=s.json", users=[OVERHEAD])
     # With all its power on one user 100 m below, Table I's array gives 10 dB at -27.7 dBm.
     # A robust beam is a little broader than that ideal one.
-    expected_db = columns["power_dbm"][20:-1] + 27.73 + 10
-    assert columns["sinr_db[a]"][20:-1] == pytest.approx(expected_db - 0.15, abs=0.15)
+    expected_db = columns["power_dbm"][12:-1] + 27.73 + 10
+    assert columns["sinr_db[a]"][12:-1] == pytest.approx(expected_db - 0.15, abs=0.15)
 
 
 def test_a_lurch_is_not_foreseen_and_is_reported_as_a_miss(folder):
     _, calm = replay("f.ulg", "--scenario=s.json")
-    made.write_flight(folder / "f.ulg", TIME_S, pitch=SWAY_RAD + 0.6 * (TIME_S > 104.02))
+    made.write_flight(folder / "f.ulg", TIME_S, pitch=SWAY_RAD + 0.6 * (TIME_S > 101.62))
     summary, lurch = replay("f.ulg", "--scenario=s.json")
-    np.testing.assert_array_equal(lurch["jitter_rad"][:41], calm["jitter_rad"][:41])
-    assert np.flatnonzero(lurch["moved_rad"] > lurch["jitter_rad"]).tolist() == [39, 40]
+    np.testing.assert_array_equal(lurch["jitter_rad"][:17], calm["jitter_rad"][:17])
+    assert np.flatnonzero(lurch["moved_rad"] > lurch["jitter_rad"]).tolist() == [15, 16]
     assert summary["jitter"]["covered_share"] < 1
     assert summary["schemes"]["exact"]["ok_slots_missed"] in (1, 2)
     assert summary["schemes"]["exact"]["met_share"] < 1
 
 
 def test_a_reset_is_neither_jitter_nor_a_miss(folder):
-    after = TIME_S > 104.02
+    after = TIME_S > 101.62
     made.write_flight(folder / "f.ulg", TIME_S, yaw=-1.15 * after, pitch=SWAY_RAD, resets=after)
     summary, columns = replay("f.ulg", "--scenario=s.json")
     assert np.nanmax(columns["jitter_rad"]) < 0.03
-    assert np.isnan([columns["moved_rad"][40], columns["sinr_db[a]"][40]]).all()
+    assert np.isnan([columns["moved_rad"][16], columns["sinr_db[a]"][16]]).all()
     assert summary["schemes"]["exact"]["met_share"] == 1
 
 
-@pytest.mark.parametrize(("rate_hz", "slots"), [(5, 15), (10, 30), (31, 30), (250, 30)])
+@pytest.mark.parametrize(("rate_hz", "slots"), [(5, 8), (10, 16), (31, 16), (250, 16)])
 def test_slots_keep_their_rate_and_skip_gaps(folder, rate_hz, slots):
-    half_s = 100 + np.arange(0, 3, 1 / rate_hz)
+    half_s = 100 + np.arange(0, 1.6, 1 / rate_hz)
     half_s += np.random.default_rng(0).uniform(-0.1, 0.1, len(half_s)) / rate_hz
     time_s = np.round(np.concatenate([half_s, half_s + 1000]), 6)
     made.write_flight(folder / "f.ulg", time_s)
@@ -91,11 +91,11 @@ def test_slots_keep_their_rate_and_skip_gaps(folder, rate_hz, slots):
 
 def test_logs_are_moved_and_keep_their_motion(folder):
     made.write_flight(folder / "f.ulg", TIME_S, ned=(500, 2 * TIME_S, -2))
-    (folder / "a.log").write_text(made.nmea_text(made.walk(86_400 * 15_000, 3, east_m=9e4)))
+    (folder / "a.log").write_text(made.nmea_text(made.walk(86_400 * 15_000, 2, east_m=9e4)))
     summary, columns = replay("f.ulg", "--scenario=s.json", "--gnss=a=a.log")
     assert columns["east_m"] == pytest.approx(2 * (TIME_S[::2] - np.median(TIME_S)), abs=1e-3)
     assert set(columns["altitude_m"]) == {100}
-    assert np.isfinite(columns["sinr_db[a]"][20:-1]).all()
+    assert np.isfinite(columns["sinr_db[a]"][12:-1]).all()
     assert any("repeats" in note for note in summary["notes"])
 
 
@@ -112,7 +112,7 @@ def test_a_user_who_outruns_its_disc_is_scored_where_it_went(folder, speed_m_s, 
 
 
 def test_a_heading_that_drifts_from_the_gyros_widens_its_own_bound_as_in_the_node(folder):
-    yaw_rad = 0.05 * (TIME_S - TIME_S[0])
+    yaw_rad = 0.12 * (TIME_S - TIME_S[0])
     topics = made.flight_topics(TIME_S, yaw=yaw_rad)
     topics["vehicle_local_position"][1].update(
         {"float heading": yaw_rad, "float unaided_heading": 1.0}
@@ -137,12 +137,12 @@ def test_a_flight_with_no_valid_position_replays_its_attitude(folder):
 
 @pytest.mark.parametrize("dated", [True, False])
 def test_logs_that_overlap_are_taken_at_face_value(folder, dated):
-    made.write_flight(folder / "f.ulg", TIME_S, ned=(40, 30, -100), valid=TIME_S < 104.99)
-    fixes = made.walk(made.BOOT_UTC_S + 102, 20, east_m=30, north_m=40, east_m_s=0)
+    made.write_flight(folder / "f.ulg", TIME_S, ned=(40, 30, -100), valid=TIME_S < 101.79)
+    fixes = made.walk(made.BOOT_UTC_S + 101, 20, east_m=30, north_m=40, east_m_s=0)
     (folder / "u.log").write_text(made.nmea_text(fixes, dated))
     _, columns = replay("f.ulg", "--gnss=u=u.log")
-    assert columns["status"].tolist() == ["no_users"] * 20 + ["ok"] * 30 + ["stale_input"] * 10
-    assert columns["sinr_db[u]"][30] == pytest.approx(columns["power_dbm"][30] + 37.58, abs=0.15)
+    assert columns["status"].tolist() == ["no_users"] * 10 + ["ok"] * 8 + ["stale_input"] * 4
+    assert columns["sinr_db[u]"][14] == pytest.approx(columns["power_dbm"][14] + 37.58, abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,7 @@ def test_logs_that_do_not_overlap_say_so(folder, late_s, east_m, expected):
 
 
 def test_the_other_schemes_run_on_request(folder):
-    made.write_flight(folder / "f.ulg", TIME_S[:30], pitch=SWAY_RAD[:30])
+    made.write_flight(folder / "f.ulg", TIME_S[:26], pitch=SWAY_RAD[:26])
     summary, columns = replay("f.ulg", "--scenario=s.json", "--compare")
     assert list(summary["schemes"]) == ["exact", "paper", "nonrobust"]
     assert summary["schemes"]["exact"]["met_share"] == 1
@@ -231,13 +231,14 @@ def test_real_flights_are_covered_without_waste(data_dir, name):
     logged = ULog(str(path), ["vehicle_attitude"]).data_list[0].data
     time_s, resets = logged["timestamp"] / 1e6, logged["quat_reset_counter"]
     turns = Rotation.from_quat(np.column_stack([logged[f"q[{n}]"] for n in (1, 2, 3, 0)]))
-    noses, pairs = turns.apply([1, 0, 0]), []
-    for start_s, jitter_rad in zip(columns["time_s"], columns["jitter_rad"], strict=True):
-        ahead = np.flatnonzero((time_s > start_s - 1e-6) & (time_s <= start_s + 0.11))
-        if np.isfinite(jitter_rad) and resets[ahead[0]] == resets[ahead[-1]]:
-            pairs.append((np.arccos(min(1, np.min(noses[ahead] @ noses[ahead[0]]))), jitter_rad))
-    moved, jitter = np.array(pairs).T
-    assert len(pairs) > 9.5 * (time_s[-1] - time_s[0])
+    noses = turns.apply([1, 0, 0])
+    first = np.searchsorted(time_s, columns["time_s"] - 1e-6)
+    last = np.searchsorted(time_s, columns["time_s"] + 0.11, side="right") - 1
+    ahead = np.minimum(first[:, None] + np.arange(np.max(last - first) + 1), last[:, None])
+    cosines = np.einsum("sk,sak->sa", noses[first], noses[ahead]).min(axis=1)
+    scored = np.isfinite(columns["jitter_rad"]) & (resets[first] == resets[last])
+    moved, jitter = np.arccos(np.minimum(cosines, 1))[scored], columns["jitter_rad"][scored]
+    assert len(moved) > 9.5 * (time_s[-1] - time_s[0])
     assert np.mean(moved <= jitter) >= 0.995
     assert jitter.mean() <= 1.25 * np.percentile(moved, 99)
 

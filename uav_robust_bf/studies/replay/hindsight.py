@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from uav_robust_bf.beamforming.geometry import sinr_db
+from uav_robust_bf.beamforming.geometry import channels, to_db
 from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.logs.playback import LONGEST_GAP_S
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.numeric import Complexes, Floats, watts
 from uav_robust_bf.sensing.fixes import altitude_m
 from uav_robust_bf.studies.replay.stage import Stage, StagedUser
 
@@ -38,8 +38,9 @@ class _Series:
         last = int(np.searchsorted(self.time_s, instants_s[-1]))
         if first < 0 or last == len(self.time_s) or self._stretch[first] != self._stretch[last]:
             return None
-        time_s, values = self.time_s[first : last + 1], self._values[first : last + 1]
-        return np.column_stack([np.interp(instants_s, time_s, column) for column in values.T])
+        rows = np.interp(instants_s, self.time_s[first : last + 1], np.arange(first, last + 1))
+        before, after = self._values[rows.astype(int)], self._values[np.ceil(rows).astype(int)]
+        return np.asarray(before + (rows % 1)[:, None] * (after - before))
 
 
 class Hindsight:
@@ -63,7 +64,7 @@ class Hindsight:
         flagged = np.array([at.reset_shift_m is not None for at in positions], dtype=bool)
         self._vehicle = _Series(path[:, 0], path[:, 1:], _POSITION_GAP_S, jumps | flagged)
         self._tracks = {user.id: _track(user) for user in stage.users}
-        self._noise_dbm = {user.id: user.noise_dbm for user in stage.users}
+        self._noise_w = {user.id: watts(user.noise_dbm) for user in stage.users}
 
     def moved_rad(self, start_s: float, end_s: float) -> float:
         """The farthest that the array turns, about any axis that it is not blind to."""
@@ -87,9 +88,11 @@ class Hindsight:
         rays = np.stack([self._places_m(name, instants_s) - vehicle for name in ids], axis=1)
         unknown = np.isnan(rays.sum(axis=(0, 2)))
         in_body = np.where(unknown[:, None], 1.0, rays) @ Rotation.from_quat(turns).as_matrix()
-        noise_dbm = [self._noise_dbm.get(name, 0.0) for name in ids]
-        got = [sinr_db(self._stage.array, _IN_THE_BODY, at, noise_dbm, weights) for at in in_body]
-        return np.where(unknown, np.nan, np.min(got, axis=0))
+        gain = np.abs(channels(self._stage.array, _IN_THE_BODY, in_body) @ weights) ** 2
+        own = np.eye(len(ids), dtype=bool)
+        noise_w = [self._noise_w.get(name, 1.0) for name in ids]
+        least = np.min(gain[:, own] / (np.sum(gain, axis=2, where=~own) + noise_w), axis=0)
+        return np.where(unknown, np.nan, to_db(least))
 
     def _places_m(self, name: str, instants_s: Floats) -> Floats:
         """A user is at its reported height, or without one on the ground. NaN if it is unknown."""

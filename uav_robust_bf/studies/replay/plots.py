@@ -16,7 +16,7 @@ from uav_robust_bf.studies.replay.summary import SLACK_DB, power_dbm
 
 MOST_USERS_DRAWN = 8
 _WIDTH_IN = 10
-_COLOURS = {"exact": "#0072b2", "paper": "#e69f00", "nonrobust": "#999999", PUBLISHED: "#009e73"}
+_COLOURS = {"exact": "#0072b2", "paper": "#e69f00", "nonrobust": "#999999", PUBLISHED: "#7fd1ae"}
 _MISS = "#cc3311"
 _BELOW_TARGET_DB = 25  # lower SINRs are drawn at the foot of the plot
 
@@ -105,7 +105,8 @@ def _trail(axes: Axes, points_m: Floats, name: str, colour: str, marker: str) ->
 def _dots(axes: Axes, stage: Stage, values: Floats, run: Run) -> Floats:
     """Returns their times."""
     time_s, layer = run.time_s - stage.flight.start_s, 3 if run.scheme == "exact" else 2
-    axes.plot(time_s, values, ".", ms=3, color=_COLOURS[run.scheme], label=run.scheme, zorder=layer)
+    size, colour = 7 if run.scheme == PUBLISHED else 3, _COLOURS[run.scheme]
+    axes.plot(time_s, values, ".", ms=size, color=colour, label=run.scheme, zorder=layer)
     return np.asarray(time_s)
 
 
