@@ -1,23 +1,19 @@
 """The planner that the node, the replay and the tests all drive. Time is always passed in."""
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from statistics import median
 from typing import Literal
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, User
-from uav_robust_bf.flight.bounds import Bounds
-from uav_robust_bf.flight.signals import Shift
 from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.planner.background import Job
 from uav_robust_bf.planner.decision import Decision, Status
-from uav_robust_bf.planner.goal import GoalKeeper
+from uav_robust_bf.planner.guide import Guide
 from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.planner.sizing import Angles, Scene
+from uav_robust_bf.planner.sizing import Scene
 from uav_robust_bf.planner.turns import Turns
 from uav_robust_bf.search.placement import out_of_range
 from uav_robust_bf.sensing.heights import user_heights_m
@@ -30,12 +26,8 @@ LIFETIME_SLOTS = 1.1
 
 _NAMES = {"attitude": "attitude", "position": "position", "origin": "origin"}
 _CLOCK_JUMP_S = 0.05
-_SINK_M = 2.0
-_DOWN_M = 1.0
-_REVIEW_S = 1.0
 _REGROUP_S = 2.0
 _REGROUP_SOON_S = 0.25
-_CALM_REVIEWS = 30  # the goal is planned for the median α at this many reviews
 
 
 class Planner:
@@ -44,19 +36,16 @@ class Planner:
     ) -> None:
         """`array` and `fence` replace those that the settings describe."""
         self.settings, self.array = settings, array or settings.array()
-        self.bounds, self._given_fence = Bounds(settings), fence
-        self.goal = GoalKeeper(settings, fence or settings.fence())
         self.notes: dict[str, str] = {}  # what is assumed, which is no fault
         self.users_fault = ""  # why reports may not be getting here
         self._warnings: dict[str, str] = {}
         self._tracks, self._turns = Tracks(settings, self.warn), Turns()
         self._horizon_s = settings.lead_s + LIFETIME_SLOTS * settings.slot_s
         self.vehicle = Vehicle(settings, self.array.blind_axis, self._horizon_s, _NAMES, self.warn)
-        self._regrouping, self._reviewing = Job(), Job()
-        self._angles: deque[Angles] = deque(maxlen=_CALM_REVIEWS)
+        self.guide = Guide(settings, self.vehicle, fence, self.warn, self.notes)
+        self.goal, self._regrouping = self.guide.goal, Job()
         self._slot, self._now_s = 0, -math.inf
-        self._was_aloft = self._was_contradicted = False
-        self._origin: Projection | None = None
+        self._was_contradicted = False
         self.samples = 0  # grows with every input, good or bad
         if not self.array.response_error:
             why = "a perfect array is assumed; a real one needs a response_error, such as 0.06"
@@ -82,34 +71,21 @@ class Planner:
         if settings.max_element_power_dbm != self.settings.max_element_power_dbm:
             limit_dbm = settings.array().max_element_power_dbm
             self.array = replace(self.array, max_element_power_dbm=limit_dbm)
-        self.goal.search_again()
-        self._reviewing.cancel()
-        self.settings = self.goal.settings = settings
-        self.vehicle.settings = self._tracks.settings = settings
+        self.guide.configure(settings)
+        self.settings = self.vehicle.settings = self._tracks.settings = settings
 
     def on_attitude(self, sample: Attitude, now_s: float) -> None:
         self.vehicle.on_attitude(sample, self._tick(now_s))
 
     def on_position(self, sample: Position, now_s: float) -> None:
-        jump = (*(sample.reset_shift_m or (0.0, 0.0, 0.0)), sample.reset_turn_rad)
-        if any(jump) and math.isfinite(sum(jump)):
-            self._reviewing.cancel()
-            self.goal.shift(*jump)
-        if step_m := self.vehicle.on_position(sample, self._tick(now_s)):
-            self.bounds.on_shift(Shift(step_m))
-        if self.vehicle.ground.is_stood_on:
-            self.bounds.on_parked()
+        self.guide.on_position(sample, self.vehicle.on_position(sample, self._tick(now_s)))
 
     def on_fix(self, fix: Fix, now_s: float) -> None:
         self.vehicle.on_fix(fix, self._tick(now_s))
 
     def on_origin(self, projection: Projection | None, now_s: float) -> None:
-        if self._origin and projection and projection != self._origin:
-            self._reviewing.cancel()
-            self.goal.reproject(self._origin, projection)
         if projection:
-            self.bounds.on_origin(projection)
-        self._origin = projection or self._origin
+            self.guide.on_origin(projection)
         self.vehicle.on_origin(projection, self._tick(now_s))
 
     def on_report(self, report: Report, now_s: float) -> None:
@@ -117,8 +93,7 @@ class Planner:
 
     def retake_hold(self) -> None:
         """The vehicle is not where the setpoint left it: the pilot flew it, or the map jumped."""
-        self._reviewing.cancel()
-        self.goal.start_from_here()
+        self.guide.retake_hold()
 
     def invalidate(self, kind: Literal["attitude", "position"], why: str) -> None:
         getattr(self.vehicle, kind).invalidate(why)
@@ -136,7 +111,7 @@ class Planner:
 
     def think(self) -> bool:
         """Do a few milliseconds of background search. False when there is none to do."""
-        return self._regrouping.step() or self._reviewing.step()
+        return self._regrouping.step() or self.guide.reviewing.step()
 
     def decide(self, now_s: float) -> Decision:
         """One slot. Whatever goes wrong inside is a status, not an exception."""
@@ -159,7 +134,7 @@ class Planner:
         self.vehicle.clear()
         self._tracks.clear()
         self.goal.release_hold()
-        self._drop_goal()
+        self.guide.drop_goal()
 
     def _tick(self, now_s: float) -> float:
         if now_s < self._now_s - _CLOCK_JUMP_S:
@@ -167,10 +142,6 @@ class Planner:
         self._now_s = now_s
         self.samples += 1
         return now_s
-
-    def _drop_goal(self) -> None:
-        self._reviewing.cancel()
-        self.goal.forget()
 
     def _decide(self, decision: Decision, now_s: float) -> Decision:
         vehicle, until_s = self.vehicle, decision.valid_until_s
@@ -183,7 +154,7 @@ class Planner:
         pose = vehicle.pose(now_s)
         decision = replace(
             decision,
-            setpoint=self._setpoint(pose, globe, tracks),
+            setpoint=self.guide.setpoint(pose, globe, tracks),
             stamp_s=attitude.time_s if attitude else now_s,
             measured_jitter_rad=vehicle.measured_jitter_rad(until_s) if attitude else None,
         )
@@ -199,7 +170,7 @@ class Planner:
         cell = scene.for_weights(angles, until_s, vehicle.travel_m(until_s))
         decision = self._serve(replace(decision, pose=pose, cell=cell), scene, cell, now_s)
         if decision.measured_jitter_rad is not None or self.settings.fixed_jitter_rad is not None:
-            self._review_goal(scene, angles, now_s)
+            self.guide.review(scene, self._tracks.settled, angles, now_s)
         return decision
 
     def _scene(self, pose: Pose, at: Position, globe: Projection, tracks: list[Track]) -> Scene:
@@ -216,48 +187,14 @@ class Planner:
         ours_m = vehicle.error_m(at)
         return Scene(settings, self.array, pose, globe, tracks, ours_m, ground_m, heights_m)
 
-    def _too_low(self, pose: Pose, slack_m: float = 0.0) -> str:
+    def _too_low(self, pose: Pose) -> str:
         height_m, least_m = pose.altitude_m - self.vehicle.ground.top_m, self.settings.min_height_m
-        if height_m + slack_m >= least_m:
+        if height_m >= least_m:
             return ""
         doubt = self.vehicle.ground.doubt(self.settings.height_error_m)
         if height_m < -least_m:
             doubt = doubt or "is the pose's z down, or ground_z_m wrong?"
         return f"{height_m:.1f} m up, and min_height_m is {least_m:g}; {doubt}".removesuffix("; ")
-
-    def _setpoint(
-        self, pose: Pose | None, globe: Projection | None, tracks: list[Track]
-    ) -> Pose | None:
-        # Once aloft it stays so a little lower, or hovering at the limit would stop and start it.
-        slack_m = min(_SINK_M, self.settings.min_height_m / 2) if self._was_aloft else 0.0
-        landed = self.vehicle.position.newest and self.vehicle.position.newest.landed
-        aloft = pose is not None and not landed and not self._too_low(pose, slack_m)
-        if pose is None or (aloft and not self._was_aloft):
-            self.goal.release_hold()
-        self._was_aloft = aloft
-        if pose is not None:
-            self._follow_fence(pose, globe)
-            if landed or (not aloft and pose.altitude_m < self.vehicle.ground.span_m[1] + _DOWN_M):
-                self.goal.stay_down(pose)
-        if not self._may_place() or all(track.far for track in tracks):
-            self._drop_goal()
-        return None if pose is None else self.goal.setpoint(pose, may_move=aloft)
-
-    def _follow_fence(self, pose: Pose, globe: Projection | None) -> None:
-        bounds = self.bounds
-        if self.settings.fence_file:
-            if globe:
-                bounds.on_origin(globe)
-            bounds.update(complex(pose.east_m, pose.north_m), None, None)
-            if bounds.keeper.note or "fence" in self.notes:
-                self.note("fence", bounds.keeper.note or "flying the whole fence")
-            if bounds.obstacle and (globe or bounds.keeper.area is None):
-                self.warn("fence", f"{bounds.obstacle}; the setpoint holds")
-        if not self.goal.keep_inside(self._given_fence or bounds.fence or self.goal.fence):
-            self._drop_goal()
-
-    def _may_place(self) -> bool:
-        return self.settings.placement and not self.bounds.obstacle
 
     def _serve(self, decision: Decision, scene: Scene, cell: Cell, now_s: float) -> Decision:
         rota, excluded = self._turns.rota, self._excluded(scene, cell)
@@ -298,10 +235,3 @@ class Planner:
             if track.far or track.lost:
                 excluded[user.id] = why or "lost: its reports jump faster than user_speed_m_s"
         return excluded
-
-    def _review_goal(self, scene: Scene, angles: Angles, now_s: float) -> None:
-        if self._may_place() and self._reviewing.is_due(now_s, _REVIEW_S):
-            self._angles.append(angles)
-            jitter_rad, heading_rad = map(median, zip(*self._angles, strict=True))
-            cell = scene.for_goal(self._tracks.settled(), (jitter_rad, heading_rad))
-            self._reviewing.start(self.goal.review(cell, scene.pose), now_s)

@@ -21,6 +21,7 @@ class Ground:
         self._set_m = set_m
         self.source = "z = 0 is assumed" if set_m is None else "ground_z_m"
         self._stood_m: float | None = None  # where the vehicle last stood, as the map was then
+        self._home_m: float | None = None  # and its first home
         self.is_known = set_m is not None
         self._anchor(set_m or 0.0)
         self._still: Position | None = None  # where the present rest began
@@ -48,7 +49,7 @@ class Ground:
         if high_m - low_m > tolerance_m:
             why = "the vehicle first rested there" if self._rise_m else "the height estimate moved"
             return f"the ground may be at z = {low_m:.0f} up to {high_m:.0f} m, as {why}"
-        set_m, stood_m = self._set_m, self._stood_m
+        set_m, stood_m = self._set_m, self._home_m if self._stood_m is None else self._stood_m
         if set_m is not None and stood_m is not None and abs(set_m - stood_m) > tolerance_m:
             return f"ground_z_m is {set_m:g}, but the vehicle stood at z = {stood_m:.1f} m"
         return ""
@@ -68,9 +69,12 @@ class Ground:
             self._stood_m = at.up_m
             self._learn(at.up_m, "where the vehicle stood")
         self.follow(origin_m)
+        has_home = abs(at.home_up_m) < _FARTHEST_M
+        if has_home and self._home_m is None:
+            self._home_m = at.home_up_m
         if self._set_m is not None or self._stood_m is not None:
             return
-        if abs(at.home_up_m) < _FARTHEST_M:
+        if has_home:
             low_m, high_m = self.span_m
             off_m = max(low_m - at.home_up_m, at.home_up_m - high_m)
             if not self.is_known or self._rise_m or off_m > _HOME_SLACK_M:

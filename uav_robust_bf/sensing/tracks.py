@@ -30,6 +30,7 @@ _LOBBY = 4096
 _LONG_S = 60.0
 _SECOND_REPORT_S = 0.2  # a burst of copies is one report
 _TARGET_LIMIT_DB = 100.0
+_STEEPEST, _SAME_HILL_M = 0.5, 500.0
 _USUAL_LAG_S = 1.5  # a stamp in whole seconds, and the way here
 _STEADY_LAG_S = 1.5
 _LONGEST_LAG_S = 600.0  # beyond this it can only be the clock
@@ -46,6 +47,7 @@ class Track:
     heard_s: float  # and the latest good one
     altitude_m: float | None = None
     up_radius_m: float = 0.0
+    measured: tuple[Fix, float] | None = None  # its last fix with an altitude, and that up_radius_m
     doubted: Fix | None = None  # a jump, until the next report confirms or refutes it
     lost: bool = False  # it jumped again instead, so nobody knows where it is
     far: bool = False  # set by the planner: out of range, so it may lose its place
@@ -58,6 +60,15 @@ class Track:
     @property
     def lag_s(self) -> float:
         return self.heard_s - self.stamp_s
+
+    def keep_height_of(self, before: "Track") -> None:
+        """A fix without an altitude does not bring a user down from its hill."""
+        if self.altitude_m is not None or before.altitude_m is None:
+            return
+        fix, radius_m = before.measured or (before.fix, before.up_radius_m)
+        if (walked_m := distance_m(fix, self.fix)) <= _SAME_HILL_M:
+            self.altitude_m, self.measured = before.altitude_m, (fix, radius_m)
+            self.up_radius_m = radius_m + _STEEPEST * walked_m
 
     def place_m(self, globe: Projection) -> tuple[float, float]:
         if self._placed is None or self._placed[1] is not self.fix or self._placed[0] != globe:
@@ -203,6 +214,7 @@ class Tracks:
                 track.lost = track.doubted is not None
                 track.doubted, track.stamp_s = fresh.fix, fresh.stamp_s
                 return
+        fresh.keep_height_of(track)
         self._tracks[track.id] = fresh
 
     def _follows(self, old: Fix, new: Fix, errors_m: float) -> bool:

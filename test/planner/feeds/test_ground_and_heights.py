@@ -71,6 +71,12 @@ def test_a_node_that_starts_in_flight_takes_the_home(link, source):
     assert_covers(site.run(0.2), 30)
 
 
+def test_a_ground_that_was_set_is_held_against_the_home():
+    site = Site("mavros", ground_z_m=0.0)
+    site.ground_z_m, site.silent, site.users = 10, set(), {}
+    assert site.run(0.2).ground_z_m == 0 and "stood at z = 10.0" in site.warnings()
+
+
 def test_a_ground_that_was_set_stands_and_a_contradiction_is_named():
     site = parked("px4", 8, ground_z_m=0.0)
     site.users = {"a": (-70.0, 10.0, -8.0)}
@@ -131,6 +137,15 @@ def test_a_user_on_a_hill_is_covered_there_and_on_the_ground(link):
     assert -7 < low_m < -3 and 63 < high_m < 67 and decision.shares["a"] > 0.2
     assert_covers(decision, 0, name="b")
     assert "'a': reports a height 60 m above" in site.warnings()
+
+
+def test_a_fix_without_an_altitude_leaves_a_user_on_its_hill():
+    site = on_a_hill("ros", user_heights="reports")
+    site.run(0.1)
+    site.users_state_heights = False
+    assert_covers(site.run(0.5), 60)
+    site.users["a"] = (-58.0, 10.0, 64.0)
+    assert heights_m(site.run(0.3))[1] > 64 + 1
 
 
 def test_a_parameter_chooses_one_of_the_two():

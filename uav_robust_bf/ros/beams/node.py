@@ -159,7 +159,7 @@ class BfNode(Node):
         ):
             self._drawn_s = time.monotonic()
             self._markers.publish(
-                markers(decision, self._planner.bounds.fence, self._frame_id, stamp)
+                markers(decision, self._planner.guide.bounds.fence, self._frame_id, stamp)
             )
 
 
