@@ -23,7 +23,8 @@ from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M, Walker
 from uav_robust_bf.sim.vehicle import Multicopter
 
 SLOT_S, TICKS = 0.1, 2
-SLOTS_PER_THINK = 4
+# The search gets a step often enough to regroup, and now and then enough to move the goal.
+SLOTS_PER_THINK, SLOTS_PER_SEARCH, SEARCH_STEPS = 4, 1500, 300
 SAMPLES = 8  # of each user's errors, in each slot
 SLACK_DB = 0.01
 TABLE_ERROR = 0.002  # of response_error, left for a table's difference from its closed form
@@ -153,6 +154,9 @@ class Soak:
         self._slot += 1
         if self._slot % SLOTS_PER_THINK == 0:
             self.planner.think()
+        for _ in range(SEARCH_STEPS * (self._slot % SLOTS_PER_SEARCH in range(30, 80))):
+            if not self.planner.think():
+                break
         self.planner.take_warnings()
         return decision
 

@@ -65,9 +65,9 @@ def beam_sinr_db(cell: Cell, slot: Slot, rays: Floats, range_m: ArrayLike) -> Fl
     return to_db(power / (others + noise / cell.array.gain_at_1m * np.square(range_m)))
 
 
-def ground_m(cell: Cell, places_m: Floats) -> Floats:
-    """(M, 2) places as points (M, 3) on a smooth guess at the ground, through every user."""
-    users = np.array([(user.east_m, user.north_m, cell.up_m(user)) for user in cell.users])
+def ground_m(cell: Cell, slot: Slot, places_m: Floats) -> Floats:
+    """(M, 2) places as points (M, 3) on a guess at the ground, through the slot's users."""
+    users = np.array([(user.east_m, user.north_m, cell.up_m(user)) for user in slot.users])
     if np.ptp(users[:, 2]) == 0:
         return np.column_stack([places_m, np.full(len(places_m), users[0, 2])])
     weights = (np.abs(np.subtract.outer(places_m @ [1, 1j], users[:, :2] @ [1, 1j])) + 1e-3) ** -4

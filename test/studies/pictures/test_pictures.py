@@ -124,13 +124,12 @@ def test_a_grid_on_a_hill_is_drawn_inside_its_fence(tmp_path, repo_dir, texts):
     cell, pose = scenario.cell(), scenario.pose()
     cell = replace(cell, users=(*cell.users[:3], replace(cell.users[3], id="$x^{$")))
     places = np.array([(user.east_m, user.north_m, user.up_m) for user in cell.users])
-    np.testing.assert_allclose(ground_m(cell, places[:, :2]), places, atol=1e-6)
     weights = 2e-6 * np.linalg.pinv(channels(cell.array, pose, places))
+    slot = Slot(cell.users, weights, (10,) * 4, True)
+    np.testing.assert_allclose(ground_m(cell, slot, places[:, :2]), places, atol=1e-6)
     ring = np.array([[0, 0], [90, 0], [0, 90], [0, 0]], float)
     fence = Fence(corners_m=ring[:3], outlines_m=(2 * ring,), is_part=True)
-    draw_cell(
-        tmp_path / "a.png", cell, pose, [Slot(cell.users, weights, (10,) * 4, True)], None, fence
-    )
+    draw_cell(tmp_path / "a.png", cell, pose, [slot], None, fence)
     assert {"ridge +35 m", "\\$x^{\\$\nSINR ≥ 10.0 dB", "geofence", "part flown"} <= set(texts)
 
 

@@ -1,8 +1,9 @@
 """What every reader returns, and the steps that they share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from uav_robust_bf.numeric import Complexes, Floats
 
 FREQUENCY_TOLERANCE = 0.01
 _FREE_SPACE_OHM = 376.73
+_MOST_LINES = 2_500_000
 _CHUNK = 20_000
 
 Line = tuple[int, str]  # its number, and its text
@@ -59,6 +61,8 @@ def element_table(name: str, theta_deg: Floats, phi_deg: Floats, fields: Complex
 
 def filled_lines(text: str) -> list[Line]:
     """The lines that hold something. Raises InputError if the last stops inside a number."""
+    if text.count("\n") > _MOST_LINES:
+        raise InputError(f"has more than the limit of {_MOST_LINES:,} lines")
     lines = [(at, line) for at, raw in enumerate(text.split("\n"), 1) if (line := raw.strip())]
     if len(lines) > 30 and not text[-1].isspace():
         ends = [re.search(r"\.[\deE+-]*$|$", line[-40:]) for _, line in lines[-25:]]
@@ -68,11 +72,10 @@ def filled_lines(text: str) -> list[Line]:
     return lines
 
 
-def numbers(lines: Sequence[Line], width: int) -> Floats:
+def numbers(lines: Iterable[Line], width: int) -> Floats:
     """Lines of `width` finite numbers between spaces, as an array."""
-    chunks = [np.zeros((0, width))]
-    for start in range(0, len(lines), _CHUNK):
-        chunk = lines[start : start + _CHUNK]
+    chunks, rest = [np.zeros((0, width))], iter(lines)
+    while chunk := list(islice(rest, _CHUNK)):
         rows = [line.split() for _, line in chunk]
         values = _plain(rows, width)
         if values is None:

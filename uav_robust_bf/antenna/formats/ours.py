@@ -34,7 +34,7 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
         raise InputError("its units say radians; they must be degrees")
     if not body:
         raise InputError("is cut short: it has no rows under its header")
-    rows = numbers(list(_cells(body, delimiter, columns, lines[start][1])), len(columns))
+    rows = numbers(_cells(body, delimiter, columns, lines[start][1]), len(columns))
     table = dict(zip(columns, rows.T, strict=True))
     frequency_hz = None
     if "frequency_hz" in table:

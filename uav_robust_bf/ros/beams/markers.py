@@ -137,7 +137,8 @@ def _add_coverage(sheet: _Sheet, cell: Cell, pose: Pose, beams: Slot) -> None:
     half_m = 100 * math.ceil(far_m / 100 + 0.5)
     steps = half_m * (2 * np.arange(_TILES) + 1 - _TILES) / _TILES
     places = np.stack(np.meshgrid(east_m + steps, north_m + steps), axis=-1).reshape(-1, 2)
-    ground, colours, level_m = ground_m(cell, places), user_colours(cell), round(cell.ground_z_m)
+    ground = ground_m(cell, beams, places)
+    colours, level_m = user_colours(cell), round(cell.ground_z_m)
     margins = margin_db(cell, pose, beams, ground)
     ground[:, 2] = level_m + _TERRACE_M * np.round((ground[:, 2] - level_m) / _TERRACE_M)
     for user, margin in zip(beams.users, margins.T, strict=True):

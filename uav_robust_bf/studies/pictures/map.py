@@ -68,7 +68,7 @@ def _shade_coverage(
 ) -> None:
     steps = np.linspace(-half_m, half_m, _GRID)
     east, north = np.meshgrid(centre[0] + steps, centre[1] + steps)
-    ground = ground_m(cell, np.column_stack([east.ravel(), north.ravel()]))
+    ground = ground_m(cell, slot, np.column_stack([east.ravel(), north.ravel()]))
     margins = margin_db(cell, pose, slot, ground)
     colours = user_colours(cell)
     for user, margin in zip(slot.users, margins.T, strict=True):
