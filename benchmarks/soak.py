@@ -7,7 +7,8 @@ own stated bounds must leave every SINR over its certificate. And each user's SI
 world, at the slot's start and end, should meet its target. The bounds are 99% ones, so the world
 may leave them now and then.
 
-Exits 1 on a crash, a false certificate, growing memory, or over one miss in 10,000 beams.
+Exits 1 on a crash, a false certificate, growing memory, a setpoint outside the fence, or over one
+miss in 10,000 beams.
 """
 
 import os
@@ -30,6 +31,7 @@ from soak_world import Soak, Tally
 from uav_robust_bf.planner.decision import Status
 
 BLOCK = 200
+FENCE_M = 620  # the default, and the resets of the map
 MOST_MISSES = 1e-4
 CHECKPOINTS = 20
 MOST_GROWTH = {"objects": 3000, "MB": 10}  # floods of users and searches come and go
@@ -92,6 +94,7 @@ def main():
     verdicts = {
         "crashes": counts["crash"],
         "false certificates": counts["false certificate"],
+        "a setpoint outside the fence": total.farthest_goal_m > FENCE_M,
         "too many misses": counts["miss"] > MOST_MISSES * counts["real beams"],
         "growing memory": any(grown[unit] > most for unit, most in MOST_GROWTH.items()),
         "too few OK slots to tell": counts["OK"] < options.slots / 2,
