@@ -119,6 +119,19 @@ def test_a_jump_of_the_vehicles_own_gives_no_weights_until_it_is_settled(bench, 
     assert decision.status is Status.OK and round(decision.cell.users[0].east_m) == 120
 
 
+@pytest.mark.parametrize("is_first", [False, True])
+def test_a_wild_position_never_stays_the_hold_point(is_first):
+    bench = Bench({})
+    if not is_first:
+        bench.slot()
+        bench.planner.retake_hold()
+    bench.now_s += 0.01
+    bench.send(Position(bench.now_s, 0, 4000, 900, yaw_rad=0))
+    setpoint = bench.planner.decide(bench.now_s).setpoint
+    assert is_first or setpoint == Pose()
+    assert {decision.setpoint for decision in bench.run(0.3)} == {Pose()}
+
+
 def test_service_starts_over_when_the_clock_jumps_back(bench):
     bench.now_s -= 50
     assert bench.planner.decide(bench.now_s).status is Status.STALE_INPUT

@@ -21,6 +21,7 @@ from uav_robust_bf.sensing.vehicle import Vehicle
 
 _SINK_M = 2.0
 _DOWN_M = 1.0
+_PROOF_SAMPLES = 3
 _REVIEW_S = 1.0
 _CALM_REVIEWS = 30  # the goal is planned for the median angles at this many reviews
 
@@ -41,6 +42,8 @@ class Guide:
         self._vehicle, self._warn, self._notes = vehicle, warn, notes
         self._angles: deque[Angles] = deque(maxlen=_CALM_REVIEWS)
         self._origin: Projection | None = None
+        self._setpoint: Pose | None = None
+        self._positions_since = 0  # the setpoint last changed
         self._was_aloft = False
 
     def configure(self, settings: PlannerSettings) -> None:
@@ -54,6 +57,9 @@ class Guide:
         if any(jump) and math.isfinite(sum(jump)):
             self.reviewing.cancel()
             self.goal.shift(*jump)
+        if self._vehicle.has_jumped and self._positions_since < _PROOF_SAMPLES:
+            self.goal.release_hold()  # it may be the sample before that was wild
+        self._positions_since += 1
         if step_m:
             self.bounds.on_shift(Shift(step_m))
         if self._vehicle.ground.is_stood_on:
@@ -75,6 +81,16 @@ class Guide:
         self.goal.forget()
 
     def setpoint(
+        self, pose: Pose | None, globe: Projection | None, tracks: list[Track]
+    ) -> Pose | None:
+        """A position that may be wild moves nothing: the last setpoint stands."""
+        if pose is None or not self._vehicle.has_jumped:
+            before, self._setpoint = self._setpoint, self._choose(pose, globe, tracks)
+            if before != self._setpoint:
+                self._positions_since = 0
+        return self._setpoint
+
+    def _choose(
         self, pose: Pose | None, globe: Projection | None, tracks: list[Track]
     ) -> Pose | None:
         if not self._may_place() or all(track.far for track in tracks):

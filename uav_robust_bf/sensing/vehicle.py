@@ -52,6 +52,7 @@ class Vehicle:
         self.origin = Stream[Projection](names["origin"], settings.fix_timeout_s, warn)
         self.ground = Ground(settings.ground_z_m)
         self.orientation = OrientationCheck(settings)
+        self.has_jumped = False  # the newest position is a step that no second sample bears out yet
         self._axis, self._warn = blind_axis, warn
         self._jitter = JitterEstimator(settings, horizon_s)
         self._path: deque[Position] = deque(maxlen=2000)
@@ -97,7 +98,7 @@ class Vehicle:
             return 0j
         if time_s != sample.time_s:
             sample = replace(sample, time_s=time_s)
-        told_m, self._told_m = self._told_m, None
+        told_m, self._told_m, self.has_jumped = self._told_m, None, False
         east_m, north_m, up_m = told_m or self._untold_jump_m(sample)
         self.position.put(sample, time_s, now_s)
         self._path.append(sample)
@@ -119,6 +120,7 @@ class Vehicle:
         if step_m <= _STEP_NOISE_M + reach_m:
             return _NO_JUMP
         # Either the map moved or the sample is wrong. The next fix settles where users are.
+        self.has_jumped = True
         self._path.clear()
         self._tie.break_leg()
         self.origin.invalidate(f"awaited, as {self.position.name} jumped by {step_m:.0f} m")
@@ -136,7 +138,7 @@ class Vehicle:
     def on_origin(self, projection: Projection | None, now_s: float) -> None:
         if projection is None:
             self.origin.invalidate("the estimator has no global origin")
-        else:
+        elif not self.has_jumped:
             self.origin.put(projection, now_s, now_s)
 
     def on_fix(self, fix: Fix, now_s: float) -> None:
