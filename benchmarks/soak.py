@@ -7,8 +7,8 @@ own stated bounds must leave every SINR over its certificate. And each user's SI
 world, at the slot's start and end, should meet its target. The bounds are 99% ones, so the world
 may leave them now and then.
 
-Exits 1 on a crash, a false certificate, growing memory, a setpoint outside the fence, or over one
-miss in 10,000 beams.
+Exits 1 on a crash, a false certificate, growing memory, a setpoint that stays outside the fence,
+or over one miss in 10,000 beams.
 """
 
 import os

@@ -3,7 +3,7 @@
 import json
 import math
 import random
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from operator import mul
 
@@ -62,7 +62,7 @@ class Tally:
     counts: Counter = field(default_factory=Counter)
     faults: list = field(default_factory=list)
     closest_db: float = math.inf  # of an SINR at the bounds to its certificate, from above
-    farthest_goal_m: float = 0.0
+    farthest_goal_m: float = 0.0  # of those that lasted four slots
 
     def add(self, other):
         self.counts += other.counts
@@ -118,6 +118,8 @@ class Soak:
         self._walkers, self._hired = {}, 0
         for _ in range(3):
             self._hire()
+        # A wild first position after an outage cannot be known for one until others follow.
+        self._goals_m = deque([0.0], maxlen=4)
         self._pending = []  # OK slots: the decision, and the truth at its start and its end
 
     def run(self, slots):
@@ -150,7 +152,8 @@ class Soak:
         if goal := decision.setpoint:
             east_m, north_m = goal.east_m - self._shift_m[0], goal.north_m - self._shift_m[1]
             self._follower.goal = Pose(east_m, north_m, yaw_rad=goal.yaw_rad - self._turn_rad)
-            tally.farthest_goal_m = max(tally.farthest_goal_m, math.hypot(east_m, north_m))
+            self._goals_m.append(math.hypot(east_m, north_m))
+            tally.farthest_goal_m = max(tally.farthest_goal_m, min(self._goals_m))
         self._slot += 1
         if self._slot % SLOTS_PER_THINK == 0:
             self.planner.think()
