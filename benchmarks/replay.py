@@ -2,25 +2,27 @@
 
     python benchmarks/replay.py [FLIGHT.ulg ...]
 
-Runs the flights given, or else made-up logs of the usual size and of ten times that.
-Exits with 1 if any replay is less than five times faster than real time.
+Runs the flights given, or else made-up logs and bags of the usual length and of ten times that.
+Exits with 1 if ten times the length takes over twelve times the CPU time or ten times the memory.
 """
 
+import heapq
 import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[1]
-TARGET = 5.0
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+
+MOST_TIME, MOST_MEMORY = 12, 10
 USUAL_S = 300
-SCENARIO = {
+SCENARIO: dict[str, Any] = {
     "users": [
         {"id": "a", "east_m": -150, "north_m": -120, "radius_m": 6},
         {"id": "b", "east_m": 10, "north_m": 15, "radius_m": 6},
@@ -31,7 +33,6 @@ SCENARIO = {
 
 def made_up_logs(folder: Path, seconds: int) -> list[str]:
     """Write a 50 Hz flight, an NMEA log and a phone log, each padded as real ones are."""
-    sys.path.insert(0, str(ROOT / "test"))
     import synthetic_logs as made
 
     time_s = np.arange(1, seconds + 1, 0.02)
@@ -44,45 +45,65 @@ def made_up_logs(folder: Path, seconds: int) -> list[str]:
     satellites = made.sentence("GPGSV,4,1,16" + ",05,01,047,30" * 4) * 20
     (folder / "a.nmea").write_text("".join(made.nmea_text([fix]) + satellites for fix in fixes))
     (folder / "b.txt").write_text(made.phone_text(fixes) + f"Raw{',0.0' * 80}\n" * 30 * seconds)
-    return [str(folder / "flight.ulg"), f"--gnss=a={folder}/a.nmea", f"--gnss=b={folder}/b.txt"]
+    tracks = [f"--gnss=a={folder}/a.nmea", f"--gnss=b={folder}/b.txt"]
+    return [str(folder / "flight.ulg"), *tracks, f"--scenario={folder}/cell.json"]
 
 
-def measure(name: str, arguments: list[str], folder: Path) -> float:
-    """Print one row, and return how many times faster than real time the command ran."""
-    (folder / "cell.json").write_text(json.dumps(SCENARIO))
+def made_up_bag(folder: Path, seconds: int) -> list[str]:
+    """Write an MCAP bag in zstd: a 50 Hz vehicle, the three users and the node's weights."""
+    import synthetic_bags as made
+
+    users = (
+        made.report_rows(seconds, u["id"], u["east_m"], u["north_m"]) for u in SCENARIO["users"]
+    )
+    vehicle, weights = (
+        made.vehicle_rows(seconds, rate_hz=50),
+        made.weights_rows(seconds, user_ids=["b"]),
+    )
+    rows = heapq.merge(vehicle, weights, *users, key=lambda row: row[0])
+    return [
+        str(next(made.write_bag(folder / f"bag{seconds}", rows, "mcap", "storage").glob("*.mcap")))
+    ]
+
+
+def measure(name: str, arguments: list[str], folder: Path) -> tuple[float, float]:
+    """Print one row, and return the command's CPU time and peak memory."""
     command = [sys.executable, "-c", "from uav_robust_bf.cli.main import main; main()", "replay"]
-    command += [*arguments, f"--scenario={folder}/cell.json", f"--csv={folder}/out.csv", "--json"]
-    start_s = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.PIPE)
+    process = subprocess.Popen(
+        [*command, *arguments, f"--csv={folder}/out.csv", "--json"], stdout=subprocess.PIPE
+    )
     assert process.stdout
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
-    wall_s, cpu_s = time.perf_counter() - start_s, usage.ru_utime + usage.ru_stime
     if status:
         sys.exit(f"{name}: the replay failed")
-    flown_s = json.loads(output)["duration_s"]
-    size_mb = sum(Path(each.split("=", 2)[-1]).stat().st_size for each in arguments) / 1e6
+    flown_s, cpu_s = json.loads(output)["duration_s"], usage.ru_utime + usage.ru_stime
+    size_mb = sum(Path(each.split("=")[-1]).stat().st_size for each in arguments) / 1e6
     print(
-        f"| {name} | {flown_s:.0f} s | {size_mb:.0f} MB | {wall_s:.1f} s | {cpu_s:.1f} s "
-        f"| {flown_s / wall_s:.0f}× | {usage.ru_maxrss / 1024:.0f} MB |",
+        f"| {name} | {flown_s:.0f} s | {size_mb:.0f} MB | {cpu_s:.1f} s | {flown_s / cpu_s:.0f}× "
+        f"| {usage.ru_maxrss / 1024:.0f} MB |",
         flush=True,
     )
-    return float(flown_s / wall_s)
+    return cpu_s, usage.ru_maxrss
 
 
 def main() -> int:
-    print("| Logs | Flight | Size | Wall time | CPU time | Against real time | Peak memory |")
-    print("|---|---|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as name:
+    print("| Logs | Flight | Size | CPU time | Against real time | Peak memory |")
+    print("|---|---|---|---|---|---|")
+    grew_too_fast = False
+    # A child's peak memory starts from its parent's, so another process writes the logs.
+    with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1) as writer:
         folder = Path(name)
-        speeds = [measure(Path(path).name, [path], folder) for path in sys.argv[1:]]
-        if not speeds:
-            # A child's peak memory starts from its parent's, so another process writes the logs.
-            with ProcessPoolExecutor(1) as writer:
-                for size, seconds in (("usual", USUAL_S), ("ten times", 10 * USUAL_S)):
-                    arguments = writer.submit(made_up_logs, folder, seconds).result()
-                    speeds.append(measure(f"made up, {size}", arguments, folder))
-    return int(min(speeds) < TARGET)
+        (folder / "cell.json").write_text(json.dumps(SCENARIO))
+        for path in sys.argv[1:]:
+            measure(Path(path).name, [path, f"--scenario={folder}/cell.json"], folder)
+        for kind, write in () if sys.argv[1:] else (("ULog", made_up_logs), ("Bag", made_up_bag)):
+            (usual_s, usual_kb), (long_s, long_kb) = (
+                measure(kind, writer.submit(write, folder, seconds).result(), folder)
+                for seconds in (USUAL_S, 10 * USUAL_S)
+            )
+            grew_too_fast |= long_s > MOST_TIME * usual_s or long_kb > MOST_MEMORY * usual_kb
+    return int(grew_too_fast)
 
 
 if __name__ == "__main__":

@@ -120,6 +120,25 @@ def report_rows(seconds, name, east_m, north_m, up_m=0.0, types=None, **more):
         )
 
 
+def weights_rows(seconds, late_s=0.0, elements=6, **changes):
+    """A microwatt straight down, in every slot."""
+    for slot, time_s in enumerate(times_s(seconds, 10, 0.01)):
+        fields = {
+            "header": {"stamp": stamp(time_s - 0.01)},
+            "valid_until": stamp(time_s + 0.11),
+            "slot": slot,
+            "elements": elements,
+            "user_ids": ["ana"],
+            "real": [1e-3 / np.sqrt(elements)] * elements,
+            "imag": [0] * elements,
+            "worst_sinr_db": [7],
+            "target_sinr_db": [7],
+            "radius_m": [9],
+        }
+        weights = message("uav_robust_bf/msg/BeamWeights", **fields | changes)
+        yield time_s + late_s, "/beam_weights", weights
+
+
 def write_bag(folder, rows, storage="mcap", compression=None, types=None):
     """`storage` may also be sqlite3 or humble, and `compression` file, message or storage."""
     types, connections = types or store(), {}

@@ -80,7 +80,7 @@ def test_a_last_row_cut_inside_a_coordinate_is_no_fix(read):
     ("columns", "cells", "altitude_m", "has_datum"),
     [
         ("altitude,verticalAccuracy", "260,3", 260, False),
-        ("Altitude (ft),vacc", "1000,3", 304.8, False),
+        ("Altitude (ft),vacc", '"1,000.0",3', 304.8, False),
         ("altitude(m),geoid_height(m),vacc", "260,47,3", 307, True),
         ("Altitude (m),Altitude WGS84 (m),Vertical Accuracy (m)", "260,307,3", 307, True),
     ],

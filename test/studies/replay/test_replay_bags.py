@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ SECONDS = 1.4
 SLOTS = 14
 VEHICLE = list(made.vehicle_rows(SECONDS))
 ANA = list(made.report_rows(SECONDS, "ana", 0, 0))
+weights_rows = partial(made.weights_rows, SECONDS)
 # With all its power on one user 100 m below, Table I's array gives 10 dB at -27.7 dBm.
 GAIN_DB = 37.73
 
@@ -34,25 +36,6 @@ def bag(rows, *how, **more):
 
 def renamed(rows, prefix):
     return [(time_s, prefix + topic, message) for time_s, topic, message in rows]
-
-
-def weights_rows(late_s=0.0, elements=6, **changes):
-    """A microwatt straight down, in every slot."""
-    for slot, time_s in enumerate(made.times_s(SECONDS, 10, 0.01)):
-        fields = {
-            "header": {"stamp": made.stamp(time_s - 0.01)},
-            "valid_until": made.stamp(time_s + 0.11),
-            "slot": slot,
-            "elements": elements,
-            "user_ids": ["ana"],
-            "real": [1e-3 / np.sqrt(elements)] * elements,
-            "imag": [0] * elements,
-            "worst_sinr_db": [7],
-            "target_sinr_db": [7],
-            "radius_m": [9],
-        }
-        message = made.message("uav_robust_bf/msg/BeamWeights", **fields | changes)
-        yield time_s + late_s, "/beam_weights", message
 
 
 def assert_served(summary, columns, name="ana"):
@@ -201,6 +184,18 @@ def test_weights_that_cannot_be_judged_are_not(rows, note):
     summary, _ = replay(bag(VEHICLE + ANA + rows))
     assert summary["schemes"]["published"]["met_share"] is None
     assert any(note in each for each in summary["notes"])
+
+
+def test_names_from_a_bag_stay_text():
+    name, reason = '=1+1,"<script>x</script>$\\frac$\x1b[2J', "<img src=x>\x1b[2J"
+    said = weights_rows(user_ids=[], status=2, reason=reason)
+    rows = [*VEHICLE, *made.report_rows(SECONDS, name, 0, 0), *said]
+    result = invoke(bag(renamed(rows, "/<b>")), "--report=r.html", "--csv=out.csv")
+    page, table = (Path(file).read_text(encoding="utf-8") for file in ("r.html", "out.csv"))
+    assert "&lt;script&gt;x" in page and "&lt;img src=x&gt;" in page
+    assert not re.search("<script|<img src=x|\x1b", page)
+    assert "\x1b" not in result.output + table
+    assert not re.search(r'(^|,)"?=', table, re.MULTILINE)
 
 
 def test_no_output_replaces_a_file_of_the_bag():

@@ -25,6 +25,7 @@ from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.planner.settings import PlannerSettings
 from uav_robust_bf.sensing.fixes import SIGMAS_99_ONE_AXIS, fix_fault
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
+from uav_robust_bf.sensing.tracks import MAX_ID_LENGTH
 
 # When it arrives, and a call on the planner with everything but that time filled in.
 Event = tuple[float, Callable[[float], object]]
@@ -142,7 +143,8 @@ class _Listener(Planner):
         fix = report.fix
         if not 0 <= now_s - fix.time_s <= self.settings.user_timeout_s:
             fix = replace(fix, time_s=now_s)
-        if report.user_id and not fix_fault(fix) and _is_news(fix, self.fixes[report.user_id]):
+        is_valid = 0 < len(report.user_id) <= MAX_ID_LENGTH and not fix_fault(fix)
+        if is_valid and _is_news(fix, self.fixes[report.user_id]):
             self.fixes[report.user_id].append(fix)
             if report.sinr_db is not None and math.isfinite(report.sinr_db):
                 self.targets_db[report.user_id] = report.sinr_db

@@ -40,7 +40,7 @@ class AndroidReader:
             return
         cells = [cell.strip().strip('"').lower() for cell in line.split(separator)]
         if is_header or cells[1] == "provider":
-            self._layout = _layout_of(cells)
+            self._layout = _layout_of([re.sub(r"[ _]", "", cell) for cell in cells])
             return
         layout = self._layout or (_FIRST_LAYOUT if len(cells) <= 8 else _LATER_LAYOUT)
         columns = [at for n, at in enumerate(layout) if n < _NEEDED or at < len(cells)]

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from uav_robust_bf.files.numbers import plain_degrees
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.numbers import plain_degrees, plain_number
 from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
 from uav_robust_bf.logs.tracks.times import read_times
 from uav_robust_bf.sensing.samples import Fix
@@ -31,15 +32,20 @@ def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
 
 def _fix(point: Mapping[str, str], found: Found) -> Fix:
     def number(key: str) -> float:
-        cell = point.get(key, "").replace(",", ".").replace("\N{MINUS SIGN}", "-").lower()
+        cell = point.get(key, "").lower()
+        if not (digits := cell.rstrip("mft ")):
+            return math.nan
         try:
-            return float(cell.rstrip("mft ")) * (_FOOT_M if cell.endswith("ft") else 1.0)
-        except ValueError:
+            return float(plain_number(digits, marks)) * (_FOOT_M if cell.endswith("ft") else 1.0)
+        except (InputError, ValueError):
+            found.skipped["heights and accuracies that are not numbers"] += 1
             return math.nan
 
     latitude_deg = float(plain_degrees(point["latitude"], "NS"))
     longitude_deg = float(plain_degrees(point["longitude"], "EW"))
-    heights_m = number("ellipsoid"), number("altitude") + number("geoid"), number("altitude")
+    marks = {"," if "," in point["latitude"] else "."}
+    stated_m = number("altitude")
+    heights_m = number("ellipsoid"), stated_m + number("geoid"), stated_m
     altitude_m = next((height_m for height_m in heights_m if math.isfinite(height_m)), math.nan)
     if math.isfinite(altitude_m) and not any(map(math.isfinite, heights_m[:2])):
         found.has_datum = False
