@@ -7,7 +7,9 @@ import pytest
 
 pytest.importorskip("uav_robust_bf.msg")
 
-from harness import PATIENCE_S
+from diagnostic_msgs.msg import DiagnosticArray
+from harness import PATIENCE_S, node_command
+from rclpy.time import Time
 from std_msgs.msg import Empty
 
 from uav_robust_bf.errors import InputError
@@ -46,6 +48,21 @@ def test_a_bad_value_on_the_command_line_is_named(rule):
         overrides, _ = read_overrides([("-p", rule)], "/bf_node", BfSettings)
         settle(BfSettings, overrides), sim_time(overrides)
     assert "\n" not in str(refusal.value)
+
+
+def test_the_antenna_the_lead_and_the_kernel_show_in_what_is_published(graph, repo_dir):
+    antenna = repo_dir / "examples" / "patch_4x4.yaml"
+    command = node_command("bf_node", array_file=antenna, lead_s=2, slot_s=0.2)
+    process = graph.run(command, UAV_BF_KERNEL="twin")
+    reports = graph.record(DiagnosticArray, "/diagnostics")
+    slot = graph.next(graph.record(BeamWeights, "beam_weights"))
+    start, stop = (
+        Time.from_msg(at).nanoseconds / 1e9 for at in (slot.header.stamp, slot.valid_until)
+    )
+    assert slot.elements == 16 and stop - start == pytest.approx(0.22, abs=1e-3)
+    values = {each.key: each.value for part in graph.next(reports).status for each in part.values}
+    assert values["kernel"] == "NumPy twin" and process.output.count("slow twin solves;") == 1
+    assert "ideal row" in graph.set_parameter("bf_node", "scheme", "paper").reason
 
 
 def test_repeated_signals_still_give_status_0(graph):
