@@ -79,7 +79,7 @@ def run_demo(
     else:
         views.draw(plot, seen, settings["bf_node"], settings["mock_node"])
     console.print(printable(f"{'Picture':<16}{plot}"))
-    return 0 if seen.engaged and (link is None or report.has_worked(link)) else 1
+    return 0 if seen.engaged and not (link and report.failure(link, seen)) else 1
 
 
 def _show(console: Console, seen: Watcher, nodes: list[NodeProcess], spin: Iterator[float]) -> None:

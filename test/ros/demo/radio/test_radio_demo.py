@@ -1,4 +1,7 @@
-"""`uav-bf demo --radio`. The vehicle rocks, so that weights go stale within any three seconds."""
+"""`uav-bf demo --radio`.
+
+The vehicle rocks so that in any three seconds it turns 0.4 rad or more, and weights cover 0.12.
+"""
 
 import re
 
@@ -21,10 +24,11 @@ def command(tmp_path_factory):
     except NoGnuRadioError as error:
         pytest.skip(str(error))
     folder, time_s = tmp_path_factory.mktemp("site"), np.arange(1200) / 50
-    pitch = 0.2 * np.sin(2 * np.pi * time_s / 6)
+    pitch = 0.4 * np.sin(2 * np.pi * time_s / 6)
     flight = write_flight(folder / "rocking.ulg", time_s, yaw=np.pi / 2, pitch=pitch)
     (folder / "site.yaml").write_text(
         "/**:\n  ros__parameters:\n    users_m: [-50, 0, 50, 0]\n    placement: false\n"
+        "    fixed_jitter_rad: 0.12\n"
     )
     site = ["--flight", flight, "--params-file", folder / "site.yaml"]
     return ["uav-bf", "demo", *site, "--duration", "3"]

@@ -28,17 +28,18 @@ class Stoppable(Beamformer):
 
 
 class Frozen(Stoppable):
-    """The fault of a matrix that is set once: each group of users keeps its first weights."""
+    """The fault of a matrix that is set once: each user keeps its first weights."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._first: dict[frozenset[str], Any] = {}
+        self._first: dict[str, Any] = {}
 
     def submit(self, message: bytes) -> None:
         frame = wire.decode(message)
         if frame.status == wire.OK:
-            first = self._first.setdefault(frozenset(frame.user_ids), frame)
-            frame = replace(frame, user_ids=first.user_ids, weights=first.weights)
+            self._first = dict(zip(frame.user_ids, frame.weights.T, strict=True)) | self._first
+            columns = [self._first[user] for user in frame.user_ids]
+            frame = replace(frame, weights=np.column_stack(columns))
         super().submit(wire.encode(frame))
 
 

@@ -1,5 +1,6 @@
 """What the users received, as a summary and a picture."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,20 @@ from uav_robust_bf.ros.demo.watcher import Watcher
 from uav_robust_bf.studies.pictures.constellations import Heard, draw_constellations
 
 _LEAST_SHARE = 0.95
+_MEASURED_WITHIN_DB = 0.5  # twice the scatter of one packet's SINR
 
 
-def has_worked(link: Link) -> bool:
-    return _arrived(link) >= _LEAST_SHARE * sum(link.sent.values()) > 0
+def failure(link: Link, seen: Watcher) -> str:
+    """Why the run does not count as a success; empty if it does."""
+    if not (sent := sum(link.sent.values())):
+        return "no packet was sent"
+    if _arrived(link) < _LEAST_SHARE * sent:
+        return f"under {_LEAST_SHARE:.0%} arrived"
+    for user, own in link.receivers.items():
+        certified_db = seen.certified_db.get(user, -math.inf)
+        if own.sinr_db is not None and own.sinr_db < certified_db - _MEASURED_WITHIN_DB:
+            return f"{user} got less than its certified SINR"
+    return ""
 
 
 def summary(link: Link, seen: Watcher) -> Group:
@@ -33,8 +44,8 @@ def summary(link: Link, seen: Watcher) -> Group:
         "Packets": f"{arrived} of {sent} arrived ({arrived / max(sent, 1):.1%})",
     }
     lines = [f"{name:<16}{value}" for name, value in rows.items()]
-    if not has_worked(link):
-        lines += [f"{'Failed':<16}under {_LEAST_SHARE:.0%} arrived", *link.warnings[-1:]]
+    if why := failure(link, seen):
+        lines += [f"{'Failed':<16}{why}", *link.warnings[-1:]]
     return Group(Text(), table, Text(), *(Text(printable(line)) for line in lines))
 
 
