@@ -5,13 +5,13 @@ from harness import RELIABLE
 from std_srvs.srv import Trigger
 
 from uav_robust_bf.ros.autopilot import interfaces
-from uav_robust_bf.ros.px4.settings import TOPICS, Px4Settings
+from uav_robust_bf.ros.px4.settings import TOPICS, Px4Names
 
 
 def topic(name, namespace="/"):
     """The class and full name of one of PX4's topics."""
     kind = getattr(interfaces("px4_msgs.msg"), TOPICS[name][1])
-    return kind, Px4Settings(px4_namespace=namespace or "/").px4_topic(name, kind)
+    return kind, Px4Names(px4_namespace=namespace or "/").px4_topic(name, kind)
 
 
 class Watch:

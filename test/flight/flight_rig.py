@@ -100,7 +100,7 @@ class Rig:
         elif orders.heartbeat and self.link == "mavros" and px4.nav is Nav.OFFBOARD:
             here = px4.estimate
             at = (here.east_m, here.north_m, here.altitude_m)
-            px4.on_setpoint(Target(at if self.rules.airborne else FREE))
+            px4.on_setpoint(Target(FREE if self.rules.down else at))
         if orders.request:
             px4.request(Nav.HOLD if orders.request is Request.HOLD else Nav.OFFBOARD)
 

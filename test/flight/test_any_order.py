@@ -49,7 +49,7 @@ class Flight(RuleBasedStateMachine):
             assert orders.request is Request.OFFBOARD or px4.nav is Nav.OFFBOARD
             assert not px4.landed
         if px4.landed and px4.nav is Nav.OFFBOARD:
-            assert not orders.setpoint and not (orders.heartbeat and rig.rules.airborne), "take-off"
+            assert not orders.setpoint and (rig.rules.down or not orders.heartbeat), "take-off"
         if not orders.setpoint or px4.nav is not Nav.OFFBOARD:
             self.entry = None
             return
@@ -130,7 +130,7 @@ class Flight(RuleBasedStateMachine):
             self.rig.rules.leave()
             self.rig.run(1.4)
         self.rig.restart()
-        self.rig.run(wait_s)
+        self.rig.run(0.2 + wait_s)
 
 
 def point(place_m):

@@ -248,7 +248,7 @@ def test_a_pilot_who_chooses_the_failsafes_own_mode_cancels_an_engagement(silenc
 def test_an_engagement_that_fails_leaves_it_silent(silenced):
     silenced.engage()
     assert not requests(silenced.run(4))
-    assert "our heartbeat was not its cause" in silenced.replies[0][1]
+    assert "the heartbeat's return did not end it" in silenced.replies[0][1]
     assert not silenced.replies[0][0] and silent(silenced.run(5))
 
 
@@ -315,7 +315,7 @@ def test_engage_is_refused_at_once_in_a_failsafe_that_began_while_the_heartbeat_
     bench.run(1, mode=replace(LOW_BATTERY, suspended=suspended, failsafe=True))
     bench.engage()
     assert bench.replies == [
-        (False, "a failsafe has put PX4 in Return, and only the pilot may end it")
+        (False, "a failsafe has put PX4 in Return, and only the pilot may overrule it")
     ]
     assert only_heartbeat(bench.run(5)) and bench.rules.state is State.FAILSAFE
 

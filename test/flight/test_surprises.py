@@ -98,6 +98,18 @@ def test_without_a_land_detector_a_descent_counts_as_a_landing_until_it_moves_on
     assert bool(ground.doubt(motion, 0, in_control=False)) is doubted
 
 
+def test_an_estimate_that_drifts_upward_on_the_ground_starts_no_take_off():
+    rig = Rig("mavros", 0.0, detector=False, altitude_m=20)
+    rig.goal_m = 0j
+    rig.run(1)
+    rig.px4.request(Nav.OFFBOARD)
+    rig.run(1)
+    for _ in range(20):
+        rig.px4.reset_height(0.3)
+        rig.run(0.1)
+    assert rig.px4.landed and rig.rules.state is State.ON_GROUND
+
+
 def test_a_land_detector_that_has_gone_quiet_is_not_believed():
     ground = Ground()
     ground.landed.put(False, 0)
@@ -179,6 +191,13 @@ def test_a_fence_in_metres_stays_on_the_ground_when_the_origin_moves(link, has_o
     rig.goal_m = 100 + 0j
     rig.run(9)
     assert rig.truth.place_m == pytest.approx(8, abs=0.5)
+
+
+def test_at_the_top_speed_the_vehicle_still_stops_inside_the_fence():
+    rig, reach_m = engaged("dds", fence_radius_m=60, max_speed_m_s=12, max_acceleration_m_s2=5), []
+    rig.goal_m, rig.check = 500j, lambda _: reach_m.append(abs(rig.truth.place_m))
+    rig.run(12)
+    assert 55 < max(reach_m) < 59
 
 
 @both_links

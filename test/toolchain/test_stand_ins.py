@@ -16,6 +16,9 @@ HASHES = {
     "VehicleLocalPosition": "690ad535169297241c696494adbd98bbdc45566645026fe7963513a29a1bf144",
     "VehicleStatus": "828bddbb7d4c2aa6ad93757955f6893be1ec5d8f11885ec7715bcdd76b5226c9",
     "VehicleCommand": "1f0ab537807e2e20e04826633ea2c52e5431bea8eb0187152ff23bd07f1dd30b",
+    "VehicleLandDetected": "ced22fc1699e2a3746a1fa86aa4b5463b42f5b9c97e7913063365a04d8324901",
+    "HomePosition": "2ff6c51249703da18ba1bf5d64a8c46c0dcc5219290c4a5ab6b0bc1ae5d00b34",
+    "SensorGps": "ee66c86474c0b31c6fc77453a139b217818a067e29d6837df7075e18fce827d7",
     "VehicleCommandAck": "36038d69f9db90980fb8fe154f27f22dffed0c35e530b32413cf0456aa8a29e2",
 }
 

@@ -12,7 +12,8 @@ from uav_robust_bf.flight.settings import FlightSettings
 from uav_robust_bf.flight.signals import TICK_S, Goal, Motion, Shift
 from uav_robust_bf.geo.frames import wrap_rad
 
-FENCE_MARGIN_M = 2.0  # room for the vehicle's tracking error
+# Room for the vehicle's overshoot, which grows with the top speed.
+FENCE_MARGIN_M, _MARGIN_S, _WIDEST_MARGIN_M = 2.0, 0.65, 5.0
 # The setpoint slows once it leads the vehicle by the first, brakes from the second, and is pulled
 # along at the third.
 _SLOW_LEAD_M, _STOP_LEAD_M, MAX_LEAD_M = 1.5, 3.0, 5.0
@@ -29,6 +30,7 @@ class Path:
         self._speed_m_s = settings.max_speed_m_s * _SHARE
         self._acceleration_m_s2 = settings.max_acceleration_m_s2 * _SHARE
         self._turn_rad = settings.max_yaw_rate_rad_s * _SHARE * TICK_S
+        self._margin_m = min(max(FENCE_MARGIN_M, _MARGIN_S * self._speed_m_s), _WIDEST_MARGIN_M)
         self._altitude_m = settings.altitude_m
         velocity = _limit(vehicle.velocity_m_s, self._speed_m_s)
         self._point = replace(vehicle, velocity_m_s=velocity, climb_m_s=0.0)
@@ -94,7 +96,7 @@ class Path:
 
     def _fenced(self, place: complex) -> complex:
         place /= max(abs(place.real) / 1e7, abs(place.imag) / 1e7, 1.0)  # nothing may overflow
-        return complex(*self.fence.pull_inside((place.real, place.imag), FENCE_MARGIN_M))
+        return complex(*self.fence.pull_inside((place.real, place.imag), self._margin_m))
 
     def _stoppable(self, place: complex, velocity: complex) -> complex:
         """`velocity`, or less if braking would overrun the fence, as on entry or after a reset."""
@@ -111,7 +113,7 @@ class Path:
         """Whether braking from `place` ends inside the margin, or no further out than `origin`."""
         stop = self._stop_m(place, velocity)
         now, soon, end = self.fence.clearance_m([(p.real, p.imag) for p in (origin, place, stop)])
-        return bool(min(soon, end) >= min(now, FENCE_MARGIN_M) - spare_m)
+        return bool(min(soon, end) >= min(now, self._margin_m) - spare_m)
 
 
 def _limit(vector: complex, length: float) -> complex:

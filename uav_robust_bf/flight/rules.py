@@ -4,15 +4,13 @@ PX4 returns to offboard mode by itself whenever it can, until someone chooses an
 heartbeat that has once stopped in control must not come back unasked.
 
 PX4 takes any mode request for the pilot, and ends its failsafe. So none is made during one, or on
-old news of the mode. To recover from our own silence the heartbeat is enough, and that ends no
-other failsafe.
+old news of the mode.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum
 
 from uav_robust_bf.flight.bounds import Bounds
+from uav_robust_bf.flight.engagement import Engagement, Reply, failsafe_acts
 from uav_robust_bf.flight.ground import Ground
 from uav_robust_bf.flight.horizon import Horizon
 from uav_robust_bf.flight.path import Path
@@ -20,7 +18,6 @@ from uav_robust_bf.flight.settings import FlightSettings
 from uav_robust_bf.flight.signals import Goal, Input, Mode, Motion, Orders, Request, Shift
 
 WARM_UP_S = 1.0  # PX4 wants the heartbeat for this long before it is asked for offboard
-ANSWER_S = 2.5
 ASK_AGAIN_S = 1.5  # longer than MAVROS takes to report a new mode
 STALL_S = 0.9  # after this long without a heartbeat, PX4 may be in its failsafe
 _PARKED = "the vehicle is not airborne; arm it and take off first"
@@ -37,20 +34,6 @@ class State(Enum):
     HANDING_BACK = "handing back"
 
 
-@dataclass
-class _Engagement:
-    """A call for offboard mode, until PX4's status shows that mode or the call has failed."""
-
-    reply: Callable[[bool, str], None] | None  # None once the caller has its answer
-    mode: Mode  # when the call came
-    asked_s: float | None = None  # by a request, or in a failsafe by the heartbeat alone
-
-    def answer(self, success: bool, text: str) -> None:
-        reply, self.reply = self.reply, None
-        if reply:
-            reply(success, text)
-
-
 class Rules:
     """Feed the inputs, and call `tick` every TICK_S."""
 
@@ -60,11 +43,11 @@ class Rules:
         self.mode, self.motion, self.goal = mode, motion, goal
         self.state, self.why = State.WAITING, mode.fault
         self.ground, self.bounds = Ground(), Bounds(settings)
-        self.airborne = False
+        self.down = _PARKED  # why the vehicle may be on the ground, as of the last tick
         self._settings = settings
         self._horizon = Horizon(settings.max_speed_m_s, settings.max_acceleration_m_s2)
         self._path: Path | None = None
-        self._engagement: _Engagement | None = None
+        self._engagement: Engagement | None = None
         self._beats_s: tuple[float, float] | None = None  # first and last of the unbroken heartbeat
         self._goal_seen_s = 0.0
         self._hold_asked_s: float | None = None
@@ -120,12 +103,12 @@ class Rules:
 
     def on_answer(self, accepted: bool, text: str) -> None:
         """PX4's answer to a mode request."""
-        if (call := self._engagement) and call.asked_s is not None and not call.mode.in_failsafe:
-            call.answer(accepted, text)
-            if not accepted:
+        if self._engagement:
+            self._engagement.on_answer(accepted, text)
+            if self._engagement.is_over:
                 self._engagement = None
 
-    def engage(self, reply: Callable[[bool, str], None], now_s: float) -> None:
+    def engage(self, reply: Reply, now_s: float) -> None:
         """Ask for offboard mode, once. `reply` gets the outcome and a sentence."""
         mode, motion = self.mode.get(now_s), self.motion.get(now_s)
         if mode is None or motion is None:
@@ -135,17 +118,17 @@ class Rules:
         elif self._engagement and self._engagement.reply:
             reply(False, "already waiting for PX4's answer")
         elif mode.in_failsafe and not (mode.suspended and self._silenced):
-            reply(False, _failsafe_acts(mode))
+            reply(False, failsafe_acts(mode))
         elif refusal := self._refusal(mode, motion, now_s):
             reply(False, refusal)
         else:
-            self._engagement = _Engagement(reply, mode, now_s if mode.in_failsafe else None)
+            self._engagement = Engagement(reply, mode, now_s)
 
     def leave(self) -> None:
         """Begin to shut down. Go on ticking while `busy`."""
         self._leaving = True
-        if self._engagement and self._engagement.asked_s is None:
-            self._conclude(False, "shutting down")
+        if self._engagement and self._engagement.under_way_s is None:
+            self._give_up("shutting down")
 
     @property
     def busy(self) -> bool:
@@ -165,21 +148,24 @@ class Rules:
         goal = self.goal.get(now_s) if self._path else None
         stop_m = self._path.stop_m if self._path else None
         self.bounds.update(motion.place_m, goal.place_m if goal else None, stop_m)
-        down = self._why_down(mode, motion, now_s)
-        self.airborne = not down
-        request = self._pursue_engagement(mode, self._refusal(mode, motion, now_s), may_ask, now_s)
+        self.down = self._why_down(mode, motion, now_s)
+        request = self._pursue_engagement(mode, motion, may_ask, now_s)
         if self._silenced and not self._engagement:
             return self._quiet(State.SILENT, f"{self._silenced}; engage, or choose another mode")
-        if mode.offboard and not down:
+        if mode.offboard and not self.down:
             orders = self._fly(motion, may_ask, now_s)
         else:
-            orders = self._stand_by(mode, down, request)
+            orders = self._stand_by(mode, request)
         self._beats_s = (self._beats_s[0] if self._beats_s else now_s, now_s)
         return orders
 
     def _why_down(self, mode: Mode, motion: Motion, now_s: float) -> str:
-        in_control = self._path is not None
-        return self.ground.doubt(motion, now_s, in_control) if mode.took_off else _PARKED
+        if not mode.took_off:
+            return _PARKED
+        idle = mode.offboard and self.state is State.ON_GROUND and self.down != _PARKED
+        if idle and self.ground.landed.get(now_s) is None:
+            return self.down  # with no setpoints it cannot have risen, however the estimate drifts
+        return self.ground.doubt(motion, now_s, in_control=self._path is not None)
 
     def _refusal(self, mode: Mode, motion: Motion, now_s: float) -> str:
         """Why offboard mode must not be sought, a failsafe aside."""
@@ -187,10 +173,10 @@ class Rules:
             return "the pilot has taken over from a failsafe, and its cause remains"
         return self._why_down(mode, motion, now_s) or self.bounds.keeper.problem
 
-    def _stand_by(self, mode: Mode, down: str, request: Request | None) -> Orders:
+    def _stand_by(self, mode: Mode, request: Request | None) -> Orders:
         self._path = None
         if mode.offboard:
-            self.state, self.why = State.ON_GROUND, f"no setpoints, as {down}"
+            self.state, self.why = State.ON_GROUND, f"no setpoints, as {self.down}"
         else:
             self.state = State.FAILSAFE if mode.in_failsafe else State.STANDBY
             self.why = f"PX4 is in {mode.name}"
@@ -206,39 +192,24 @@ class Rules:
         if self._beats_s and not self._silenced:
             self._silenced = why
         self._beats_s = self._path = None
-        self._conclude(False, why)
+        self._give_up(why)
 
     def _pursue_engagement(
-        self, mode: Mode, refusal: str, may_ask: bool, now_s: float
+        self, mode: Mode, motion: Motion, may_ask: bool, now_s: float
     ) -> Request | None:
         if not (call := self._engagement):
             return None
-        overdue = call.asked_s is not None and now_s - call.asked_s > ANSWER_S
         if mode.offboard:
             self._silenced, self._displaced, self._goal_seen_s = "", False, now_s
-            self._conclude(not refusal, refusal or "PX4 is in offboard mode")
-        elif call.mode.suspended and mode.suspended:
-            if overdue:
-                self._conclude(False, f"{_failsafe_acts(mode)}; our heartbeat was not its cause")
-        elif mode.in_failsafe:
-            self._conclude(False, _failsafe_acts(mode))
-        elif mode.name != call.mode.name or call.mode.suspended:
-            self._conclude(False, f"PX4 changed to {mode.name} meanwhile")
-        elif overdue:
-            self._conclude(False, f"no answer from PX4, which is still in {mode.name}")
-        elif call.asked_s is None and refusal:
-            self._conclude(False, refusal)
-        elif call.asked_s is None and may_ask and self._is_warm(now_s):
-            call.asked_s = now_s
-            return Request.OFFBOARD
-        return None
+        warm = self._beats_s is not None and now_s - self._beats_s[0] >= WARM_UP_S
+        request = call.pursue(mode, self._refusal(mode, motion, now_s), may_ask and warm, now_s)
+        if call.is_over:
+            self._engagement = None
+        return request
 
-    def _is_warm(self, now_s: float) -> bool:
-        return self._beats_s is not None and now_s - self._beats_s[0] >= WARM_UP_S
-
-    def _conclude(self, success: bool, text: str) -> None:
+    def _give_up(self, why: str) -> None:
         if self._engagement:
-            self._engagement.answer(success, text)
+            self._engagement.end(False, why)
         self._engagement = None
 
     def _fly(self, motion: Motion, may_ask: bool, now_s: float) -> Orders:
@@ -272,7 +243,3 @@ class Rules:
             return None
         self._hold_asked_s = now_s
         return Request.HOLD
-
-
-def _failsafe_acts(mode: Mode) -> str:
-    return f"a failsafe has put PX4 in {mode.name}, and only the pilot may end it"

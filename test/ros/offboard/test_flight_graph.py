@@ -61,6 +61,10 @@ class Flight(Watch):
 
         self.take_control()
         self._graph.wait_for(arrived, "the vehicle to reach the goal")
+        self.inject("move_origin")
+        self._graph.next(self.goals, lambda goal: goal.pose.position.z > 130)
+        self.more(self.weights, 25)
+        assert self.weights[-1].status == BeamWeights.OK
         score = self.values("mock_node: truth")
         assert float(score["ok_slots_met"]) == float(score["ok_slots"]) > 20
         assert min(float(score[f"lowest_sinr_db user{k}"]) for k in (1, 2, 3)) >= 10
@@ -136,7 +140,7 @@ def test_a_mavros_flight_ends_in_hold_when_bf_node_is_killed(graph):
     "vehicle, loss, remedy",
     [("px4", "lose_position", "regain_position"), ("mavros", "cut_link", "restore_link")],
 )
-def test_px4_does_not_return_to_offboard_after_a_loss_until_engage(graph, vehicle, loss, remedy):
+def test_engage_recovers_from_a_loss_but_not_from_a_flat_battery(graph, vehicle, loss, remedy):
     flight = Flight(graph, vehicle, hand_back_s=600, position_timeout_s=2)
     ticks = []
     graph.node.create_timer(0.02, lambda: ticks.append(None))
@@ -152,6 +156,26 @@ def test_px4_does_not_return_to_offboard_after_a_loss_until_engage(graph, vehicl
     assert flight.values()["state"] == "silent"
     assert flight.engage().success
     flight.until("holding")
+    flight.inject("drain_battery")
+    flight.until("failsafe")
+    assert "failsafe" in flight.engage().message
+    if vehicle == "mavros":
+        flight.inject("become_ardupilot")
+        flight.until("silent", "GUIDED")
+
+
+def test_the_pretend_autopilot_lands_unseen_and_stays_armed_and_down(graph):
+    flight = Watch(graph)
+    statuses = graph.record(*topic("vehicle_status"))
+    graph.start("mock_node", vehicle="px4", start_altitude_m=1)
+    graph.start("offboard_node", altitude_m=20, position_timeout_s=3)
+    for event in ("lose_land_detector", "land"):
+        assert graph.call(Trigger, f"/mock_node/{event}").success
+    flight.more(statuses, 6)
+    flight.until("standby", "Land")
+    assert graph.call(Trigger, "/mock_node/switch_to_offboard").success
+    flight.until("on ground", "no land detector")
+    assert statuses[-1].arming_state == 2 and statuses[-1].takeoff_time
 
 
 SLOW_BF_NODE = """

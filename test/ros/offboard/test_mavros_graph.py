@@ -52,8 +52,9 @@ def pose_of(target):
 
 def test_only_px4_gets_the_stream_which_carries_the_pose_and_only_px4_can_say_yes(graph):
     vehicle = Mavros(graph, mode="GUIDED")
-    vehicle.until("waiting", "does not show that the autopilot is PX4")
-    assert "PX4" in vehicle.engage().message and not vehicle.stream
+    graph.wait_for(lambda: vehicle.stream or "GUIDED" in vehicle.values().get("reason", ""))
+    assert vehicle.none_of(vehicle.stream, during=vehicle.poses, count=10) and not vehicle.stream
+    assert "does not show that the autopilot is PX4" in vehicle.engage().message
     vehicle.state.mode = "POSCTL"
     target = vehicle.more(vehicle.stream, 20)[-1]
     assert pose_of(target) == (20, 10, 50, 1.0) and target.coordinate_frame == 1

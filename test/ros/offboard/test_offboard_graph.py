@@ -160,23 +160,29 @@ def test_goals_that_cannot_be_trusted_are_refused_and_then_it_hands_back(graph):
     assert {tuple(setpoint.position) for setpoint in vehicle.setpoints} == {(10, 20, -50)}
 
 
-def test_in_a_failsafe_no_command_leaves_and_after_a_landing_no_setpoint(graph):
-    vehicle = Px4(graph, nav_state=4)
-    vehicle.goal = goal_at(90.0, 0.0)
-    start(graph, altitude_m=20)
-    vehicle.more(vehicle.heartbeats, 20)
+def test_in_a_failsafe_engage_sends_no_command(graph):
+    vehicle = Px4(graph)
+    start(graph)
+    vehicle.until("holding")
     vehicle.status = vehicle.status | {"failsafe": True, "nav_state": 5}
     vehicle.until("failsafe", "Return")
     answer = vehicle.engage()
+    assert not vehicle.commands
     assert not answer.success and "failsafe" in answer.message
 
-    vehicle.local = vehicle.local | {"z": 0.0}
-    vehicle.status = vehicle.status | {"failsafe": False, "nav_state": 4}
+
+def test_after_a_landing_that_no_detector_tells_of_it_stays_down(graph):
+    vehicle = Px4(graph, nav_state=4)
+    vehicle.goal = goal_at(90.0, 0.0)
+    start(graph, altitude_m=20)
     vehicle.until("standby")
-    assert "no land detector" in vehicle.engage().message
+    vehicle.local = vehicle.local | {"z": -10.0}
+    vehicle.more(vehicle.heartbeats, 20)
+    answer = vehicle.engage()
+    assert not vehicle.commands and "no land detector" in answer.message
     vehicle.switch(14)
     vehicle.until("on ground")
-    assert not vehicle.commands and not vehicle.setpoints
+    assert not vehicle.setpoints
 
 
 def test_the_true_height_survives_a_new_origin_whose_jump_px4_tells_backwards(graph):

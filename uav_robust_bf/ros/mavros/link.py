@@ -64,7 +64,7 @@ class MavrosLink:
             self._publish(orders.setpoint, NO_VELOCITY if orders.resting else 0)
         elif orders.heartbeat and (here := self.rules.motion.get(self._now())):
             # On the ground PX4 takes any height above its estimate, noise included, as "take off".
-            ignored = NO_VELOCITY if self.rules.airborne else NO_POSITION
+            ignored = NO_POSITION if self.rules.down else NO_VELOCITY
             self._publish(replace(here, velocity_m_s=0j, climb_m_s=0.0), ignored)
         if orders.request:
             self._request(orders.request)

@@ -1,7 +1,6 @@
 """Between offboard control and PX4's messages, of any release from 1.14 to 1.18. No ROS import."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from uav_robust_bf.flight.resets import Resets
@@ -68,10 +67,7 @@ class Feed:
             self._rules.on_position_lost(fault)
             return
         motion, taken_s = px4_fields.motion_of(local), local.timestamp_sample / 1e6 or now_s
-        counts = replace(
-            px4_fields.resets_of(local), origin=(local.ref_lat, local.ref_lon, local.ref_alt)
-        )
-        shift = self._resets.shift(motion, taken_s, counts)
+        shift = self._resets.shift(motion, taken_s, px4_fields.resets_of(local))
         self._rules.on_motion(motion, shift, now_s)
         if origin := px4_fields.origin_of(local):
             self._rules.bounds.on_origin(origin)
