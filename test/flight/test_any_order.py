@@ -73,11 +73,20 @@ class Flight(RuleBasedStateMachine):
     @rule(goal_m=PLACES | st.none())
     def fly(self, goal_m):
         self.rig.goal_m = goal_m
-        self.rig.run(11)
+        self.rig.call_engage()
+        self.rig.run(10)
 
-    @rule(wait_s=WAITS, acts=st.booleans())
-    def failsafe(self, wait_s, acts):
-        self.px4.start_failsafe() if acts else self.px4.clear_failsafe()
+    @rule(wait_s=WAITS, during=st.sampled_from([None, Nav.HOLD, Nav.POSITION]))
+    def failsafe_then_engage(self, wait_s, during):
+        if during:
+            self.px4.request(during)
+        self.px4.start_failsafe()
+        self.rig.run(wait_s)
+        self.engage(1.2)
+
+    @rule(wait_s=WAITS)
+    def clear_failsafe(self, wait_s):
+        self.px4.clear_failsafe()
         self.rig.run(wait_s)
 
     @rule(wait_s=WAITS, nav=st.sampled_from([Nav.OFFBOARD, Nav.HOLD, Nav.POSITION]))
@@ -124,8 +133,10 @@ class Flight(RuleBasedStateMachine):
 
     # A new process cannot know of a false height, or where a fence in metres once was.
     @precondition(lambda self: not self.height_error_m and self.rig.settings.fence_file)
-    @rule(wait_s=WAITS, cleanly=st.booleans())
-    def restart(self, wait_s, cleanly):
+    @rule(wait_s=WAITS, cleanly=st.booleans(), alarm=st.booleans())
+    def restart(self, wait_s, cleanly, alarm):
+        if alarm:
+            self.px4.start_failsafe()
         if cleanly:
             self.rig.rules.leave()
             self.rig.run(1.4)
