@@ -1,7 +1,6 @@
 """The promises to the pilot, after every tick of events in any order."""
 
 import pytest
-import shapely
 from flight_rig import HOLE, LINKS, OUTLINE, Rig, write_fence
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
@@ -12,6 +11,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from shapely.geometry import Point, Polygon
 
 from uav_robust_bf.flight.signals import Request
 from uav_robust_bf.sim.autopilot import Nav
@@ -31,8 +31,8 @@ class Flight(RuleBasedStateMachine):
     )
     def take_off(self, fallback, detector, from_file, goal_m):
         fence = {"fence_file": self.fence_file} if from_file else {"fence_radius_m": RADIUS_M}
-        circle = shapely.Point(0, 0).buffer(RADIUS_M)
-        self.area = shapely.Polygon(OUTLINE, [HOLE]) if from_file else circle
+        circle = Point(0, 0).buffer(RADIUS_M)
+        self.area = Polygon(OUTLINE, [HOLE]) if from_file else circle
         rig = self.rig = Rig(self.link, 0.0, fallback, detector, altitude_m=ALTITUDE_M, **fence)
         self.px4, self.entry, self.height_error_m = rig.px4, None, 0.0
         rig.check, rig.goal_m = self.check, goal_m
@@ -145,7 +145,7 @@ class Flight(RuleBasedStateMachine):
 
 
 def point(place_m):
-    return shapely.Point(place_m.real, place_m.imag)
+    return Point(place_m.real, place_m.imag)
 
 
 @pytest.mark.parametrize("link", LINKS)
