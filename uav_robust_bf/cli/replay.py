@@ -89,7 +89,10 @@ def command(
             refuse_other_kinds(flight, Kind.ULOG)
             settings, recording = _settings(params_file), None
             flown = read_flight(flight, settings.gyro_drift_rad_s)
-        if (hours := (flown.end_s - flown.start_s) / 3600) > _LONGEST_FLIGHT_H:
+        # A computer with no battery clock steps by years when it learns the time, which a bag
+        # can bear: its work grows with its messages. A scenario's users report all the while.
+        hours = (flown.end_s - flown.start_s) / 3600
+        if hours > _LONGEST_FLIGHT_H and (places or not recording):
             cause = f"its clock spans {hours:,.0f} h; the limit is {_LONGEST_FLIGHT_H} h"
             raise file_error(flown.name, cause)
         check_outputs([csv_path, report], _named_files(settings))

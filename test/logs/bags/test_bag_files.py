@@ -161,6 +161,25 @@ def test_a_database_that_is_no_bag_is_refused_without_running_its_views(tmp_path
         read(tmp_path / "other.db3")
 
 
+@pytest.mark.parametrize("field", ["string[2000000000] x", "Empty[2000000000] x", "Empty x", "(("])
+def test_a_definition_cannot_ask_for_endless_work(field):
+    definition = f"{field}\n{'=' * 80}\nMSG: px4_msgs/Empty\nuint8[0] nothing"
+    channel = records.Channel("/attitude", "px4_msgs/msg/VehicleAttitude", definition)
+    assert layouts.decoder(channel, [b"\0\1\0\0"]) is None
+
+
+def test_a_bags_own_definition_may_be_idl():
+    definition = (
+        f"{'=' * 80}\nIDL: px4_msgs/msg/VehicleLandDetected\n"
+        "module px4_msgs { module msg { struct VehicleLandDetected { boolean landed; }; }; };"
+    )
+    channel, data = (
+        records.Channel("/land", "px4_msgs/msg/VehicleLandDetected", definition),
+        b"\0\1\0\0\1",
+    )
+    assert layouts.decoder(channel, [data])(data).landed
+
+
 def test_the_layouts_of_earlier_releases_are_px4s_own(shared_dir):
     kind, hashes = "px4_msgs/msg/VehicleLocalPosition", shared_dir / "px4-type-hashes.csv"
     theirs = {row.split(",")[-1] for row in hashes.read_text().split() if "LocalPosition," in row}

@@ -45,6 +45,7 @@ def test_each_link_is_found_in_any_namespace(space, prefix, kinds, expected):
 
 
 def test_the_whole_link_wins_and_the_nodes_parameter_breaks_a_tie():
+    assert chosen(under("/mavros", MAVROS) | {"/fix": FIX})[2] == "/mavros/global_position/global"
     assert chosen(PX4 | {"/imu/data": IMU, "/camera/imu/data": IMU}) == list(PX4)
     assert [chosen(PX4 | OWN, link=link)[0] for link in ("ros", "px4")] == [
         "/imu/data",

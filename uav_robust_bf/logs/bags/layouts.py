@@ -12,6 +12,8 @@ from uav_robust_bf.toolchain.built import CODE, SHARE
 Decoder = Callable[[bytes], Any]
 
 _LONGEST_DEFINITION = 1 << 16
+_LONGEST_ARRAY = 256
+_GEO_POINT = "geographic_msgs/msg/GeoPoint"  # in MAVROS's home, and not among the standard messages
 # The stand-in has the layout of PX4 1.16 to 1.18. Each step takes it one release back.
 _EARLIER_POSITIONS = (
     (
@@ -76,19 +78,25 @@ def _store(kind: str, definition: str) -> Any:
     if not definition:
         return store
     try:
-        if re.search(r"^\s*module \w+\s*\{", definition, re.MULTILINE):
+        if re.search(r"^module \w+\s*\{", definition, re.MULTILINE):
             for part in filter(str.strip, re.split(r"={80}\nIDL: .*\n", definition)):
                 types |= get_types_from_idl(part)
         else:
             types = get_types_from_msg(definition, kind)
-        # rosbags makes code of a definition, so no string of the bag's goes into it.
+        # rosbags makes code of a definition, so only what a real one could hold goes into it.
         store.register(
             {
                 name: ([each for each in constants if isinstance(each[2], int)], fields)
                 for name, (constants, fields) in types.items()
-                if name not in store.types
+                if name in (kind, _GEO_POINT) and all(_is_modest(*form) for _, form in fields)
             }
         )
     except Exception:
         return None
     return store
+
+
+def _is_modest(node: Any, detail: Any) -> bool:
+    """Whether a field is anything but an array of messages, or one of a vast fixed length."""
+    is_array = node.name in ("ARRAY", "SEQUENCE")
+    return not is_array or (detail[0][0].name == "BASE" and detail[1] <= _LONGEST_ARRAY)

@@ -91,7 +91,8 @@ def choose_topics(
             sum(len(space) for topic in named.values() if topic.startswith(f"{space}/")),
         )
 
-    best = [each for each in chosen if rank(each) == max(map(rank, chosen))]
+    top = max(map(rank, chosen))
+    best = [each for each in chosen if rank(each) == top]
     if any(each.namespace != best[0].namespace and each.roles != best[0].roles for each in best):
         raise InputError(f"holds several vehicles, in {spaces:.200}; choose one with --namespace")
     topics = min(best, key=lambda each: each.link != link)
@@ -151,17 +152,26 @@ def _vehicles(kinds: Mapping[str, str], named: Mapping[str, str]) -> list[Topics
             if topic.endswith(f"/{name}")
         }
         for space in sorted(spaces or {""}):
-            found = {}
-            for role, (wanted, names) in roles.items():
-                usual = (
-                    plain.get(f"{space}{in_}/{n}", "") for in_ in ("", "/mavros") for n in names
-                )
-                fitting = (topic for topic in usual if kinds.get(topic) in wanted)
-                if topic := named.get(role) or next(fitting, None):
-                    found[role] = topic
+            # The fuller set wins, so that a phone on `fix` is not taken for MAVROS's vehicle.
+            own, mavros = (_usual(roles, plain, kinds, at) for at in (space, f"{space}/mavros"))
+            is_mavros = len(mavros.keys() & _NEEDED[link]) > len(own.keys() & _NEEDED[link])
+            known = {**own, **mavros, **named} if is_mavros else {**mavros, **own, **named}
+            found = {role: known[role] for role in roles if role in known}
             if _NEEDED[link][0] in found:
                 vehicles.append(Topics(link, space, found))
     return vehicles
+
+
+def _usual(
+    roles: _Roles, plain: Mapping[str, str], kinds: Mapping[str, str], space: str
+) -> dict[str, str]:
+    """The topic for each role that has one of its usual names in that namespace."""
+    return {
+        role: topic
+        for role, (wanted, names) in roles.items()
+        for name in reversed(names)
+        if kinds.get(topic := plain.get(f"{space}/{name}", "")) in wanted
+    }
 
 
 def _advice(role: str, kinds: Mapping[str, str]) -> str:

@@ -8,7 +8,7 @@ from uav_robust_bf.files.xml import xml_events
 from uav_robust_bf.logs.tracks.found import Found
 from uav_robust_bf.logs.tracks.points import add_points
 
-MAX_BYTES = 1 << 26
+MAX_BYTES = 1 << 25
 
 # GPX's own tags, and those of apps' extensions.
 _KEYS = {

@@ -11,6 +11,7 @@ from uav_robust_bf.logs.tracks.times import read_times
 from uav_robust_bf.sensing.samples import Fix
 
 _FOOT_M = 0.3048
+_LONGEST_TIME = 64
 
 
 def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
@@ -19,7 +20,7 @@ def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
     for point in points:
         try:
             fixes.append(_fix(point, found))
-            times.append(point.get("time", ""))
+            times.append(point.get("time", "")[:_LONGEST_TIME])
         except (KeyError, ValueError):
             found.skipped["points without a readable position"] += 1
     for fix, time_s in zip(fixes, read_times(times, found), strict=True):

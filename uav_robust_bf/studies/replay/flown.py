@@ -44,8 +44,10 @@ def score_published(stage: Stage, hindsight: Hindsight, published: Published) ->
         run.notes.append(
             f"{strange} published slots are for another antenna, and not scored; {_ADVICE}."
         )
-    elif published.setup is None:
-        run.notes.append("The bag has no beam_setup, so the node's antenna is taken on trust.")
+    else:
+        antenna = "; with no beam_setup, the antenna is taken on trust" * (published.setup is None)
+        noise = f"a noise_dbm of {stage.settings.noise_dbm:g}"
+        run.notes.append(f"The published weights are scored with {noise}{antenna}.")
     if malformed:
         run.notes.append(f"{malformed} published slots are malformed, and not scored.")
     if published.slot_s and not follows_the_node(stage):

@@ -88,7 +88,7 @@ def _scheme(stage: Stage, run: Run) -> Summary:
         {
             "id": user.id,
             "log": user.log,
-            "target_sinr_db": user.sinr_db,
+            "target_sinr_db": _target_db(run.target_db[:, column], user.sinr_db),
             "served_share": _figure(np.mean, np.isfinite(run.bound_db[:, column])),
             "scored_slots": int(scored[:, column].sum()),
             "met_share": _figure(np.mean, met[scored[:, column], column]),
@@ -110,6 +110,11 @@ def _scheme(stage: Stage, run: Run) -> Summary:
         "median_power_dbm": _figure(np.median, power_dbm(run)),
         "users": users,
     }
+
+
+def _target_db(served_db: Floats, asked_db: float) -> float:
+    """A recorded node may have had other targets than the replay."""
+    return asked_db if (median_db := _figure(np.median, served_db)) is None else median_db
 
 
 def _rows_in_force(run: Run, times_s: Floats, stage: Stage) -> NDArray[np.intp]:

@@ -165,6 +165,13 @@ def test_a_simulation_is_replayed_on_its_own_clock():
     assert_served(*replay(bag(rows)))
 
 
+def test_a_clock_that_steps_by_years_loses_neither_half():
+    later = [(time_s + 1e8, *rest) for time_s, *rest in made.px4_rows(SECONDS)]
+    summary, _ = replay(bag([*made.px4_rows(SECONDS), *later]))
+    assert summary["slots"] >= 2 * SLOTS
+    assert any("gaps in the attitude: 1" in note for note in summary["notes"])
+
+
 def setup_rows(array):
     fields = {"elements": 6, "carrier_hz": array.carrier_hz, "fingerprint": fingerprint(array)}
     return [(BOOT_UTC_S, "/beam_setup", made.message("uav_robust_bf/msg/BeamSetup", **fields))]
