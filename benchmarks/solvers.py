@@ -1,22 +1,38 @@
-"""One slot and one placement, against the paper's SDP as a user would write it in CVXPY."""
+"""One slot and one placement, against the same problems as a user would write them in CVXPY.
 
+Each time is the least of several, from a scenario in memory to a certified result, with no start
+from an earlier solution.
+"""
+
+import tempfile
 import time
 from collections import defaultdict
-from unittest import mock
+from pathlib import Path
 
 import clarabel
 import numpy as np
-from truth import as_mapping, random_cell
+from antenna_truth import antennas
+from scipy import sparse
+from truth import as_mapping, random_cell, sampled_sight
 
 from uav_robust_bf import load_scenario, solve
+from uav_robust_bf.beamforming.convex import convex_form
+from uav_robust_bf.beamforming.geometry import pose_row, user_table
+from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import paper_model
+from uav_robust_bf.kernel.choice import core
+from uav_robust_bf.kernel.twin.core import Twin
+from uav_robust_bf.kernel.twin.samples import Samples
 
 CELLS = 20
 BASELINE = "Baseline: the paper's SDP, built and solved in CVXPY with Clarabel"
-EXACT = "`exact` slot, certificate included"
-PAPER = "`paper` slot, certificate included"
-PLACEMENT = "Placement from cold, with its slot"
+BARE = "One bare Clarabel call, on a ready-made SOCP"
+EXACT = "`exact` slot"
+PAPER = "`paper` slot"
+PLACEMENT = "Placement, with its slot"
+CONVEX = "Baseline: the convex form on 12 rays a user, built and solved once in CVXPY"
+TWIN = "`exact` slot on the NumPy twin"
 
 
 def least_ms(call, repeats):
@@ -28,51 +44,104 @@ def least_ms(call, repeats):
     return 1e3 * min(times)
 
 
-def servable_cells():
-    """Random cells that both schemes serve in one slot from above the users' mean."""
+def servable(draw, schemes):
+    """Random scenarios that the schemes serve in one slot from above the users' mean."""
     rng, found = np.random.default_rng(0), []
     while len(found) < CELLS:
-        cell, pose = random_cell(rng)
-        scenario = load_scenario(as_mapping(cell, pose))
-        if all(len(solve(scenario, scheme, hold=True).slots) == 1 for scheme in ("exact", "paper")):
+        scenario = load_scenario(draw(rng))
+        results = (solve(scenario, scheme, hold=True) for scheme in schemes)
+        if all(len(result.slots) == 1 and not result.unserved for result in results):
             found.append(scenario)
     return found
 
 
-def bare_socp(scenario):
-    """A call that hands Clarabel the slot's first SOCP ready made, with its default settings."""
-    with mock.patch.object(clarabel, "DefaultSolver", wraps=clarabel.DefaultSolver) as spy:
-        solve(scenario, hold=True)
-    problem, settings = spy.call_args_list[0].args[:-1], clarabel.DefaultSettings()
+def bare_socp(cell, pose):
+    """The row's problem in real unknowns, at seven points a user, with no certificate."""
+    users, count, rows = len(cell.users), cell.array.elements, []
+    for k, user in enumerate(cell.users):
+        u, range_m = sampled_sight(cell, pose, user)
+        phases = np.outer(np.linspace(u.min(), u.max(), 7), np.arange(count) - (count - 1) / 2)
+        phases *= cell.array.phase_per_u
+        gains = np.roll(np.eye(users), -k, axis=0)
+        gains[0] /= -(10 ** (user.sinr_db / 20))
+        for h in (np.cos(phases) + np.sin(phases)) * 400 / range_m.max():
+            rows += [np.kron(gains, h), np.zeros((1, users * count))]
+    matrix, settings = sparse.csc_matrix(np.vstack(rows)), clarabel.DefaultSettings()
     settings.verbose = False
+    problem = (
+        sparse.identity(users * count, format="csc"),
+        np.zeros(users * count),
+        matrix,
+        np.tile(np.eye(users + 1)[-1], 7 * users),
+        [clarabel.SecondOrderConeT(users + 1)] * (7 * users),
+    )
+    assert str(clarabel.DefaultSolver(*problem, settings).solve().status).endswith("Solved")
     return lambda: clarabel.DefaultSolver(*problem, settings).solve()
 
 
-def time_cell(scenario):
-    model = paper_model(scenario.cell(), scenario.pose()).raised(0.3)
+def on_twin(cell, pose):
+    return lambda: Twin().solve(cell.array, user_table(cell), pose_row(pose), None)
+
+
+def time_row(scenario):
+    cell, pose = scenario.cell(), scenario.pose()
+    model = paper_model(cell, pose).raised(0.3)
     return {
         BASELINE: least_ms(lambda: paper_relaxation(model, False, "clarabel"), 2),
-        "The same with SCS": least_ms(lambda: paper_relaxation(model, False, "scs"), 1),
-        "One bare Clarabel SOCP call": least_ms(bare_socp(scenario), 5),
-        EXACT: least_ms(lambda: solve(scenario, hold=True), 5),
+        BARE: least_ms(bare_socp(cell, pose), 10),
+        EXACT: least_ms(lambda: solve(scenario, hold=True), 10),
+        TWIN: least_ms(on_twin(cell, pose), 2),
         PAPER: least_ms(lambda: solve(scenario, "paper", hold=True), 3),
-        PLACEMENT: least_ms(lambda: solve(scenario), 2),
+        PLACEMENT: least_ms(lambda: solve(scenario), 3),
     }
 
 
-def report():
+def time_coupled(scenario):
+    cell, pose = scenario.cell(), scenario.pose()
+    samples = Samples(cell.array, user_table(cell), pose_row(pose))
+    given = samples, samples.first_beams(), cell.array.element_limit_w
+    return {
+        CONVEX: least_ms(lambda: run(convex_form(*given)[0], "clarabel"), 2),
+        EXACT: least_ms(lambda: solve(scenario, hold=True), 10),
+        TWIN: least_ms(on_twin(cell, pose), 1),
+        PLACEMENT: least_ms(lambda: solve(scenario), 1),
+    }
+
+
+def compare(title, scenarios, timer):
+    """Prints a table, and returns how many times faster than the first row each is."""
     times = defaultdict(list)
-    for scenario in servable_cells():
-        for name, value in time_cell(scenario).items():
+    for scenario in scenarios:
+        for name, value in timer(scenario).items():
             times[name].append(value)
-    faster = {name: np.divide(times[BASELINE], values) for name, values in times.items()}
-    print("| What | Median (ms) | Times faster: median | Slowest cell |\n|---|---|---|---|")
+    baseline = next(iter(times.values()))
+    faster = {name: np.divide(baseline, values) for name, values in times.items()}
+    print(f"\n| {title} | Median (ms) | Times faster: median | Slowest cell |\n|---|---|---|---|")
     for name, values in times.items():
         ratios = f"{np.median(faster[name]):.1f} | {faster[name].min():.1f}"
-        print(f"| {name} | {np.median(values):.1f} | {ratios} |")
-    exact, paper, placement = (np.median(faster[name]) for name in (EXACT, PAPER, PLACEMENT))
+        print(f"| {name} | {np.median(values):.3g} | {ratios} |")
+    return {name: float(np.median(ratios)) for name, ratios in faster.items()}
+
+
+def report():
+    print(f"Kernel: {core.name}")
+    rows = servable(lambda rng: as_mapping(*random_cell(rng)), ("exact", "paper"))
+    row = compare("Ideal row, 3 users", rows, time_row)
+    with tempfile.TemporaryDirectory() as folder:
+        (keys,) = (each.keys for each in antennas(Path(folder)) if each.name == "12 coupled")
+        cells = servable(
+            lambda rng: as_mapping(*random_cell(rng, 4, 12, 8.0, half_side_m=150.0), array=keys),
+            ("exact",),
+        )
+        coupled = compare("12 coupled elements, 4 users", cells, time_coupled)
     return [
-        ("`exact` slot at least 50 times faster", f"{exact:.0f} times", exact >= 50),
-        ("`paper` slot at least 5 times faster", f"{paper:.0f} times", paper >= 5),
-        ("Placement within 5 baseline solves", f"{1 / placement:.2f}", placement >= 1 / 5),
+        at_least("Ideal row's slot", row[EXACT], 1000),
+        at_least("The same against the bare Clarabel call", row[EXACT] / row[BARE], 1),
+        at_least("Placement", row[PLACEMENT], 10),
+        at_least("Coupled slot", coupled[EXACT], 100),
+        at_least("`paper` slot", row[PAPER], 5),
     ]
+
+
+def at_least(what, ratio, target):
+    return f"{what}: at least {target:,} times as fast", f"{ratio:,.1f}", ratio >= target

@@ -1,0 +1,115 @@
+"""No error inside the bounds gives less than the certificate says, and some give little more."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from antenna_truth import at_the_bounds, least_sinr_db
+from drawn import KINDS, antenna, scene
+
+from uav_robust_bf.beamforming.certificate import certify
+from uav_robust_bf.beamforming.exact import UNCOVERED, exact_slot
+from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
+from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
+from uav_robust_bf.kernel.twin.antenna import responses
+from uav_robust_bf.kernel.twin.patch import Patch
+from uav_robust_bf.kernel.twin.view import View
+
+
+def drawn_points(rng, cell, pose, count):
+    """Where each user may seem to be in the body frame, (K, count, 3)."""
+    offsets = [
+        (u.east_m - pose.east_m, u.north_m - pose.north_m, cell.up_m(u) - pose.altitude_m)
+        for u in cell.users
+    ]
+    attitudes = [(pose.yaw_rad, pose.pitch_rad, pose.roll_rad)] * len(offsets)
+    sizes = [u.radius_m for u in cell.users], [u.height_error_m for u in cell.users]
+    turns = cell.heading_error_rad, cell.jitter_rad
+    return at_the_bounds(rng, count, np.array(offsets), attitudes, *sizes, *turns)
+
+
+def true_sinr_db(rng, cell, pose, weights):
+    own_first = np.array([np.roll(weights, -k, axis=1) for k in range(len(cell.users))])
+    noise_dbm = [user.noise_dbm + cell.fade_margin_db for user in cell.users]
+    points = drawn_points(rng, cell, pose, 1200)
+    return least_sinr_db(
+        cell.array.responses, points, own_first, noise_dbm, cell.array.response_error
+    )
+
+
+@pytest.mark.parametrize("wild", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_draw_is_below_the_certificate_of_any_weights(kind, wild):
+    rng, slack_db = np.random.default_rng(wild), []
+    for _ in range(25):
+        cell, pose = scene(rng, kind, wild)
+        places = [(user.east_m, user.north_m, user.up_m) for user in cell.users]
+        pointed = np.linalg.pinv(channels(cell.array, pose, places)) * 10 ** rng.uniform(-7, -5)
+        noise = rng.normal(size=(*pointed.shape, 2)) @ [1, 1j] * np.abs(pointed).mean()
+        weights = pointed + rng.choice([0, 0.1, 3]) * noise
+        bound_db = np.array(certify(cell, pose, weights).worst_sinr_db)
+        truth_db = true_sinr_db(rng, cell, pose, weights)
+        assert np.all(bound_db <= truth_db + 1e-6)
+        slack_db += (truth_db - bound_db)[bound_db > -20].tolist()
+    assert len(slack_db) >= 3
+    assert wild or np.median(slack_db) < 0.5
+
+
+@pytest.mark.parametrize("wild", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_solved_weights_meet_their_targets_in_every_draw(kind, wild):
+    rng, served = np.random.default_rng(2 + wild), 0
+    for _ in range(15):
+        cell, pose = scene(rng, kind, wild)
+        if isinstance(slot := exact_slot(cell, pose), Slot):
+            served += 1
+            assert np.all(true_sinr_db(rng, cell, pose, slot.weights) >= slot.worst_sinr_db)
+            assert np.all(np.array(slot.worst_sinr_db) >= [user.sinr_db for user in cell.users])
+            assert certify(cell, pose, slot.weights).certified
+    assert served >= 2
+
+
+@pytest.mark.parametrize("kind", ["cloud", "coupled", "coupled row"])
+def test_every_ray_is_in_a_triangle_and_strays_no_more_than_it_may(kind):
+    rng, closest = np.random.default_rng(4), 0
+    for attempt in range(30):
+        cell, pose = scene(rng, kind, wild=attempt % 2)
+        cell = replace(cell.among([0]), jitter_rad=cell.jitter_rad + 1e-3)
+        view = View(user_table(cell)[0], pose_row(pose))
+        patch = Patch(cell.array, view, rough=False)
+        rays = drawn_points(rng, cell, pose, 150)[0]
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        solid = np.flatnonzero(np.abs(np.linalg.det(patch.rays[patch.triangles])) > 1e-15)
+        shares = rays @ np.linalg.inv(patch.rays[patch.triangles[solid]])  # triangle, ray, corner
+        assert shares.min(axis=2).max(axis=0).min() > -1e-9
+        if patch.covered:
+            home = shares.min(axis=2).argmax(axis=0)
+            shares = shares[home, np.arange(len(rays))]
+            shares /= shares.sum(axis=1, keepdims=True)
+            between = np.einsum("rc,rcn->rn", shares, patch.responses[patch.triangles[solid[home]]])
+            truth = responses(cell.array, rays) / np.sqrt(view.noise * view.far2)
+            used = np.linalg.norm(truth - between, axis=1) / patch.stray(solid[home])
+            closest = max(closest, used.max())
+    assert 0.15 < closest <= 1
+
+
+def test_the_response_error_costs_a_lone_user_the_closed_form():
+    cell = Cell(antenna("plane"), (User("a", 30, 40, 0),))
+    loose = replace(cell, array=replace(cell.array, response_error=0.2), fade_margin_db=3)
+    ratio = exact_slot(loose, Pose()).power_w / exact_slot(cell, Pose()).power_w
+    assert ratio == pytest.approx(10**0.3 / 0.8**2, rel=1e-4)
+
+
+def test_a_heading_error_costs_nothing_straight_down_and_jitter_does():
+    cell = Cell(antenna("plane"), (User("a", 0, 0, 2),))
+    plain, turned, shaken = (
+        exact_slot(replace(cell, **errors), Pose()).power_w
+        for errors in ({}, {"heading_error_rad": 0.3}, {"jitter_rad": 0.3})
+    )
+    assert turned == pytest.approx(plain, rel=0.005) and shaken > 1.3 * plain
+
+
+def test_a_ray_that_the_patterns_do_not_cover_has_no_promise():
+    cell = Cell(antenna("coupled"), (User("above", 20, 0, 5, up_m=200),))
+    assert exact_slot(cell, Pose()) is UNCOVERED
+    assert certify(cell, Pose(), np.full((9, 1), 0.01 + 0j)).worst_sinr_db == (-300,)
