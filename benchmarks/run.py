@@ -13,12 +13,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 import growth
 import node
 import psutil
+import radio
 import solvers
 
 
 def main():
     before = psutil.cpu_times()
-    checks = [*solvers.report(), *growth.report(), *node.report()]
+    checks = [*solvers.report(), *growth.report(), *node.report(), *radio.report()]
     print("\n| Target | Measured | Met |\n|---|---|---|")
     for target, measured, met in checks:
         print(f"| {target} | {measured} | {'yes' if met else 'NO'} |")

@@ -31,7 +31,7 @@ BARE = "One bare Clarabel call, on a ready-made SOCP"
 EXACT = "`exact` slot"
 PAPER = "`paper` slot"
 PLACEMENT = "Placement, with its slot"
-CONVEX = "Baseline: the convex form on 12 rays a user, built and solved once in CVXPY"
+CONVEX = "Baseline: the convex form on 13 rays a user, built and solved once in CVXPY"
 TWIN = "`exact` slot on the NumPy twin"
 
 

@@ -32,7 +32,7 @@ _FAILURES = {
     Status.UNCOVERED: UNCOVERED,
     Status.UNSETTLED: Solution(Outcome.FAILED, detail="no weights could be proved to hold"),
 }
-_WARM_SLACK = 10 ** (1 / 10)  # more power than last time that is not worth a cold start
+_WARM_SLACK = 2  # times the last power, up to which a cold start is not tried too
 _BROAD = 10  # times a pointed beam's power, from which other shapes of beam may do better
 
 

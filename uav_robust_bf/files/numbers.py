@@ -63,7 +63,7 @@ def plain_degrees(cell: str, hemispheres: str) -> str:
     if side := _SIDE.fullmatch(text):
         text, letter = side[2] or side[3] or "", (side[1] or side[4]).upper()
     angle = _ANGLE.fullmatch(text)
-    if not angle or letter not in hemispheres or (letter and angle[1]):
+    if not angle or letter not in hemispheres or (letter and angle[1]) or cell.endswith("-"):
         return cell
     parts = [part.replace(",", ".") for part in angle.groups()[1:] if part]
     if any("." in part for part in parts[:-1]) or any(float(part) >= 60 for part in parts[1:]):

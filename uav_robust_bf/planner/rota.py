@@ -19,7 +19,8 @@ class Rota:
         self._last_turn: dict[str, float] = {}
         self._joined: dict[str, int] = {}
         self._power_w: dict[str, float] = {}
-        self._recent: deque[Sequence[str]] = deque(maxlen=_SHARE_SLOTS)
+        self._recent: deque[Sequence[str]] = deque()
+        self._turns: Counter[str] = Counter()  # in the recent slots
 
     def __len__(self) -> int:
         return sum(any(name not in self.unserved for name in group) for group in self._groups)
@@ -58,6 +59,9 @@ class Rota:
 
     def end_slot(self, names: Sequence[str]) -> None:
         self._recent.append(names)
+        self._turns.update(names)
+        if len(self._recent) > _SHARE_SLOTS:
+            self._turns -= Counter(self._recent.popleft())
         self._slot += 1
 
     def offer(self, groups: Iterable[Sequence[str]], power_w: float) -> None:
@@ -69,9 +73,8 @@ class Rota:
 
     def shares(self) -> dict[str, float]:
         """The share of the recent slots, since it joined, in which each user was served."""
-        turns = Counter(name for names in self._recent for name in names)
         return {
-            name: min(turns[name] / max(min(self._slot - joined, _SHARE_SLOTS), 1), 1.0)
+            name: min(self._turns[name] / max(min(self._slot - joined, _SHARE_SLOTS), 1), 1.0)
             for name, joined in self._joined.items()
         }
 

@@ -25,7 +25,7 @@ HOPELESS_DB = 1000.0
 
 _MOST_SOLVED = 200  # of one batch
 _GUARD_BEAMWIDTHS = 0.15  # about the least gap at which neighbours can share a slot
-_WORK_PER_STEP = 150_000 if IS_COMPILED else 300  # a few milliseconds
+_WORK_PER_STEP = 60_000 if IS_COMPILED else 200  # a millisecond or two
 
 
 def level_spans(cell: Cell, altitude_m: float, poses: Floats) -> Spans:

@@ -57,22 +57,29 @@ struct Antenna {
     const auto j = static_cast<Index>(column);
     const auto u = spline_weights(row - real_of(i));
     const auto v = spline_weights(column - real_of(j));
-    std::fill_n(f, elements, Number{});
-    for (Index a = 0; a < 4; ++a) {
-      const Number* c = chart + ((i - 1 + a) * side + j - 1) * elements;
-      for (Index n = 0; n < elements; ++n) {
-        const Number across = scaled(c[n], v[0]) + scaled(c[elements + n], v[1]) +
-                              scaled(c[2 * elements + n], v[2]) + scaled(c[3 * elements + n], v[3]);
-        f[n] = f[n] + scaled(across, u[a]);
+    const Index length = 2 * elements;
+    const auto* first =
+        reinterpret_cast<const double*>(chart + ((i - 1) * side + j - 1) * elements);
+    const auto read = [&](auto total, Index at) {
+      for (Index a = 0; a < 4; ++a) {
+        decltype(total) across{};
+        for (Index b = 0; b < 4; ++b) {
+          decltype(total) value;
+          std::memcpy(&value, first + (a * side + b) * length + at, sizeof value);
+          across += value * v[b];
+        }
+        total += across * u[a];
       }
-    }
+      std::memcpy(reinterpret_cast<double*>(f) + at, &total, sizeof total);
+    };
+    Index at = 0;
+    for (; at + kLanes <= length; at += kLanes) read(Lanes{}, at);
+    for (; at < length; ++at) read(0.0, at);
   }
 
   // scale · g for four rays.
   void respond(const std::array<Ray, kLanes>& rays, double scale, Numbers* out) const {
-    const Lanes x{rays[0].x, rays[1].x, rays[2].x, rays[3].x};
-    const Lanes y{rays[0].y, rays[1].y, rays[2].y, rays[3].y};
-    const Lanes z{rays[0].z, rays[1].z, rays[2].z, rays[3].z};
+    const auto [x, y, z] = side_by_side(rays);
     for (Index n = 0; n < elements; ++n) {
       out[n] = scaled(phasor(x * places[n].x + y * places[n].y + z * places[n].z), scale);
     }

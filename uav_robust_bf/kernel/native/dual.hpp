@@ -26,6 +26,7 @@ class Dual {
     for (Index t = j.count(); t < blocks_ * kLanes; ++t) weight_.set(t, 0);
     active.clear();
     values.clear();
+    forward_.clear();
     double first = 0;
     for (Index pivot = 0; pivot < 4 * j.count() && active.count() < stride_; ++pivot) {
       const auto [entering, push] = steepest(b);
@@ -39,8 +40,11 @@ class Dual {
 
  private:
   Index blocks_ = 0, stride_ = 0;
-  List<double> factor_;  // Cholesky's L, by rows
-  List<double> inverse_, trial_;
+  List<double> factor_;   // Cholesky's L, by rows
+  List<double> inverse_;  // of L's diagonal
+  List<double> forward_;  // L⁻¹b, as far as it is known
+  List<double> trial_;
+  List<Number> own_;
   List<Lanes> columns_;
   List<Index> column_of_;
   Reals weight_, gradient_;
@@ -68,24 +72,40 @@ class Dual {
     return {static_cast<Index>(where[best]) * kLanes + best, top[best]};
   }
 
+  template <Index Blocks>
+  void add_products(const Numbers* others, Index length) {
+    std::array<Numbers, Blocks> parts{};
+    for (Index n = 0; n < length; ++n) {
+      for (Index b = 0; b < Blocks; ++b) {
+        parts[b].re += others[b * length + n].re * own_[n].re;
+        parts[b].im += others[b * length + n].im * own_[n].im;
+      }
+    }
+    for (const Numbers& part : parts) columns_.push_back(part.re + part.im);
+  }
+
+  static double inner(const double* a, const double* b, Index count) {
+    Lanes total{};
+    Index at = 0;
+    for (std::array<Lanes, 2> pair; at + kLanes <= count; at += kLanes) {
+      std::memcpy(&pair.front(), a + at, sizeof total);
+      std::memcpy(&pair.back(), b + at, sizeof total);
+      total += pair[0] * pair[1];
+    }
+    double rest = sum(total);
+    for (; at < count; ++at) rest += a[at] * b[at];
+    return rest;
+  }
+
   void add_column(const Vectors& j, Index length, Index t, double diagonal) {
     column_of_[t] = columns_.count();
-    const Numbers* own = j.block(t / kLanes);
-    const Index i = t % kLanes;
-    for (Index block = 0; block < blocks_; ++block) {
-      const Numbers* other = j.block(block);
-      std::array<Lanes, 4> parts{};
-      Index n = 0;
-      for (; n + 1 < length; n += 2) {
-        parts[0] += other[n].re * own[n].re[i];
-        parts[1] += other[n].im * own[n].im[i];
-        parts[2] += other[n + 1].re * own[n + 1].re[i];
-        parts[3] += other[n + 1].im * own[n + 1].im[i];
-      }
-      if (n < length) parts[0] += other[n].re * own[n].re[i] + other[n].im * own[n].im[i];
-      columns_.push_back(0.5 * ((parts[0] + parts[1]) + (parts[2] + parts[3])));
-    }
-    columns_[column_of_[t] + t / kLanes][i] = diagonal;
+    own_.room(length);
+    for (Index n = 0; n < length; ++n) own_[n] = scaled(j.at(t, n), 0.5);
+    Index block = 0;
+    for (; block + 4 <= blocks_; block += 4) add_products<4>(j.block(block), length);
+    for (; block + 2 <= blocks_; block += 2) add_products<2>(j.block(block), length);
+    if (block < blocks_) add_products<1>(j.block(block), length);
+    columns_[column_of_[t] + block_of(t)][lane_of(t)] = diagonal;
   }
 
   // Adds a row to L. False if the column depends on the active ones.
@@ -93,11 +113,10 @@ class Dual {
     const Index size = active.count();
     const Lanes* entries = column(t);
     double* last = row(size);
-    double rest = entries[t / kLanes][t % kLanes];
+    double rest = entries[block_of(t)][lane_of(t)];
     for (Index a = 0; a < size; ++a) {
-      double value = entries[active[a] / kLanes][active[a] % kLanes];
-      for (Index c = 0; c < a; ++c) value -= row(a)[c] * last[c];
-      last[a] = value * inverse_[a];
+      last[a] =
+          (entries[block_of(active[a])][lane_of(active[a])] - inner(row(a), last, a)) * inverse_[a];
       rest -= last[a] * last[a];
     }
     if (!(rest > 0)) return false;
@@ -113,6 +132,7 @@ class Dual {
   void remove(Index gone) {
     active.erase(active.begin() + gone);
     values.erase(values.begin() + gone);
+    forward_.erase(forward_.begin() + gone, forward_.end());
     const Index size = active.count();
     for (Index a = gone; a < size; ++a) std::copy_n(row(a + 1), a + 2, row(a));
     for (Index a = gone; a < size; ++a) {
@@ -131,12 +151,10 @@ class Dual {
   void settle(const Reals& b, const Reals& diagonal, Index entered) {
     while (true) {
       const Index size = active.count();
-      trial_.room(size);
-      for (Index a = 0; a < size; ++a) {
-        double value = b.at(active[a]);
-        for (Index c = 0; c < a; ++c) value -= row(a)[c] * trial_[c];
-        trial_[a] = value * inverse_[a];
+      for (Index a = forward_.count(); a < size; ++a) {
+        forward_.push_back((b.at(active[a]) - inner(row(a), forward_.data(), a)) * inverse_[a]);
       }
+      trial_ = forward_;
       double step = 1;
       Index blocking = -1;
       for (Index a = size - 1; a >= 0; --a) {

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <limits>
 #include <vector>
 
@@ -37,6 +38,10 @@ struct List : std::vector<T> {
 };
 
 constexpr Index blocks_of(Index count) { return (count + kLanes - 1) / kLanes; }
+inline Index block_of(Index at) {
+  return static_cast<Index>(static_cast<std::size_t>(at) / kLanes);
+}
+inline Index lane_of(Index at) { return static_cast<Index>(static_cast<std::size_t>(at) % kLanes); }
 inline double real_of(Index count) { return static_cast<double>(count); }
 inline Lanes all(double value) { return Lanes{value, value, value, value}; }
 inline Lanes most(Lanes a, Lanes b) { return a > b ? a : b; }
@@ -149,16 +154,26 @@ class Vectors {
   }
   void add(const Numbers* from, Index from_lane, double scale = 1) {
     const Index at = add();
-    Numbers* to = block(at / kLanes);
+    Numbers* to = block(block_of(at));
     for (Index n = 0; n < length_; ++n) {
-      set_lane(to[n], at % kLanes, scaled(lane(from[n], from_lane), scale));
+      set_lane(to[n], lane_of(at), scaled(lane(from[n], from_lane), scale));
     }
   }
   void add(const Vectors& from, Index at, double scale = 1) {
-    add(from.block(at / kLanes), at % kLanes, scale);
+    add(from.block(block_of(at)), lane_of(at), scale);
   }
   [[nodiscard]] Number at(Index vector, Index n) const {
-    return lane(block(vector / kLanes)[n], vector % kLanes);
+    return {start(vector)[2 * kLanes * n], start(vector)[2 * kLanes * n + kLanes]};
+  }
+  // Any four of the vectors, side by side.
+  void gather(const std::array<Index, kLanes>& which, Numbers* out) const {
+    std::array<const double*, kLanes> from;
+    for (Index i = 0; i < kLanes; ++i) from[i] = start(which[i]);
+    for (Index n = 0; n < 2 * length_; ++n) {
+      const Index k = n * kLanes;
+      (n % 2 == 0 ? out[n / 2].re : out[n / 2].im) =
+          Lanes{from[0][k], from[1][k], from[2][k], from[3][k]};
+    }
   }
   Numbers* block(Index b) { return data_.data() + b * length_; }
   [[nodiscard]] const Numbers* block(Index b) const { return data_.data() + b * length_; }
@@ -169,13 +184,20 @@ class Vectors {
   List<Numbers> data_;
   Index length_ = 0;
   Index count_ = 0;
+
+  [[nodiscard]] const double* start(Index vector) const {
+    return reinterpret_cast<const double*>(block(block_of(vector))) + lane_of(vector);
+  }
 };
 
 // Real numbers, read one at a time or four at a time.
 struct Reals {
   List<Lanes> blocks;
-  [[nodiscard]] double at(Index i) const { return blocks[i / kLanes][i % kLanes]; }
-  void set(Index i, double value) { blocks[i / kLanes][i % kLanes] = value; }
+  [[nodiscard]] double at(Index i) const { return blocks[block_of(i)][lane_of(i)]; }
+  [[nodiscard]] Lanes gather(const std::array<Index, kLanes>& i) const {
+    return Lanes{at(i[0]), at(i[1]), at(i[2]), at(i[3])};
+  }
+  void set(Index i, double value) { blocks[block_of(i)][lane_of(i)] = value; }
   void room(Index count) { blocks.room(blocks_of(count)); }
   void fill(Index count, double value) { blocks.fill(blocks_of(count), all(value)); }
 };
@@ -188,6 +210,14 @@ inline Ray operator-(const Ray& a, const Ray& b) { return {a.x - b.x, a.y - b.y,
 inline Ray operator*(double by, const Ray& a) { return {by * a.x, by * a.y, by * a.z}; }
 inline double dot(const Ray& a, const Ray& b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 inline Ray unit(const Ray& a) { return (1 / std::sqrt(dot(a, a))) * a; }
+
+struct Rays {
+  Lanes x, y, z;
+};
+inline Rays side_by_side(const std::array<Ray, kLanes>& r) {
+  return {Lanes{r[0].x, r[1].x, r[2].x, r[3].x}, Lanes{r[0].y, r[1].y, r[2].y, r[3].y},
+          Lanes{r[0].z, r[1].z, r[2].z, r[3].z}};
+}
 
 // A 3 × 3 matrix, by its columns.
 struct Matrix {

@@ -172,7 +172,7 @@ class Outline {
     return found;
   }
 
-  // Two fans, one each side of the vertical plane, turned apart by the heading's error.
+  // Two halves, one each side of the vertical plane, turned apart by the heading's error.
   template <Index Sides>
   bool add_polygon(const View& view, double shrink) {
     constexpr Index kHalf = Sides / 2;
@@ -189,7 +189,7 @@ class Outline {
     std::array<Number, kHalf + 1> ways{};
     std::array<double, kHalf + 1> reach{};
     for (Index j = 0; j <= kHalf; ++j) {
-      const Number even = lane(circle<Sides>()[j / kLanes], j % kLanes);
+      const Number even = lane(circle<Sides>()[block_of(j)], lane_of(j));
       const Number way{even.re, aspect * even.im};
       ways[j] = scaled(way, 1 / std::sqrt(power(way)));
       reach[j] = support(view, middle, ways[j]);
@@ -219,7 +219,18 @@ class Outline {
       add({reach[0], 0});
       for (Index j = 0; j < kHalf; ++j) add(corner(j));
       add({-reach[kHalf], 0});
-      for (Index j = 1; j <= kHalf + 1; ++j) triangles.push_back({hub, hub + j, hub + j + 1});
+      // Each triangle stands on an edge of an earlier one, so those along the rim are small.
+      const Index first = triangles.count();
+      triangles.push_back({hub + 1, hub, hub + 1 + kHalf / 2});
+      triangles.push_back({hub + 1 + kHalf / 2, hub, hub + kHalf + 2});
+      const auto stand_on = [&](Index a, Index b) {
+        if (b - a > 1) triangles.push_back({a, (a + b) / 2, b});
+      };
+      for (Index t = first; t < triangles.count(); ++t) {
+        const auto [a, apex, b] = triangles[t];
+        stand_on(a, apex == hub ? b : apex);
+        if (apex != hub) stand_on(apex, b);
+      }
     }
     return true;
   }

@@ -58,19 +58,33 @@ class Patch {
   }
 
   // How far a true response can be from the one interpolated between a triangle's corners.
-  [[nodiscard]] double stray(const Triangle& corners) const {
-    const auto [a, b, c] = edges2(corners, curvature_.bend);
-    const double longest = std::max({a, b, c});
-    const bool acute = a + b + c > 2 * longest * (1 + 1e-9);
-    const double circle2 =
-        acute ? a * b * c / (2 * (a * b + b * c + c * a) - a * a - b * b - c * c) : 0;
-    const double radius2 =
-        acute && circle2 > 0 ? std::min(circle2, longest / 3) : longest / (acute ? 3 : 4);
-    if (antenna_->is_line()) return scale_ * radius2 / 2;
-    const double chord2 = longest2(corners);
-    const double sag = chord2 / 2;
-    const double radius = std::sqrt(radius2) + sag * steepest_;
-    const double slide = 2 * curvature_.slope * sag * std::sqrt(chord2);
+  [[nodiscard]] Lanes stray(const std::array<Triangle, kLanes>& four) const {
+    std::array<Rays, 3> at{};
+    for (Index c = 0; c < 3; ++c) {
+      at[c] = side_by_side(
+          {rays()[four[0][c]], rays()[four[1][c]], rays()[four[2][c]], rays()[four[3][c]]});
+    }
+    std::array<Lanes, 3> edges{};
+    Lanes chord2{};
+    const Matrix& m = curvature_.bend;
+    for (Index c = 0; c < 3; ++c) {
+      const Rays& to = at[(c + 1) % 3];
+      const Rays d{to.x - at[c].x, to.y - at[c].y, to.z - at[c].z};
+      const Lanes form = d.x * (m.x.x * d.x + 2 * (m.x.y * d.y + m.x.z * d.z)) +
+                         d.y * (m.y.y * d.y + 2 * m.y.z * d.z) + d.z * m.z.z * d.z;
+      edges[c] = most(form, all(0));
+      chord2 = most(chord2, d.x * d.x + d.y * d.y + d.z * d.z);
+    }
+    const auto [a, b, c] = edges;
+    const Lanes longest = most(most(a, b), c);
+    const Lanes area =
+        most(2 * (a * b + b * c + c * a) - a * a - b * b - c * c, all(kTiny * kTiny));
+    const Lanes radius2 =
+        a + b + c > (2 + 2e-9) * longest ? least(a * b * c / area, longest / 3) : longest / 4;
+    if (antenna_->is_line()) return scale_ / 2 * radius2;
+    const Lanes sag = chord2 / 2;
+    const Lanes radius = root(radius2) + sag * steepest_;
+    const Lanes slide = 2 * curvature_.slope * sag * root(chord2);
     return scale_ * (radius * radius + slide) / (2 * (1 - sag) * (1 - sag));
   }
 
@@ -105,9 +119,11 @@ class Patch {
   static constexpr Matrix kIdentity{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
   static constexpr double kLongestEdge2 = 0.25;
   static constexpr Index kMostFirstRays = 600;
+  static constexpr std::size_t kRemembered = 256;
 
   const Antenna* antenna_ = nullptr;
   Outline mesh_;
+  std::array<Triangle, kRemembered> middles_{};
   Curvature curvature_{};
   double steepest_ = 0, scale_ = 1, depth2_ = 0;
   Ray down_{};
@@ -127,10 +143,20 @@ class Patch {
     return std::max({dot(a, a), dot(b, b), dot(a + b, a + b)});
   }
 
+  // The ray halfway between two. The triangle across that edge has often made it already.
+  Index middle(Index a, Index b) {
+    Triangle& known = middles_[(a * 31 + b * 7) % Index{kRemembered}];
+    if (known[0] != a || known[1] != b) {
+      known = {a, b, mesh_.rays.count()};
+      mesh_.rays.push_back(unit(mesh_.rays[a] + mesh_.rays[b]));
+    }
+    return known[2];
+  }
+
   void split(Index triangle, const Matrix& metric) {
     const Triangle t = mesh_.triangles[triangle];
-    const Index added = mesh_.rays.count();
     if (antenna_->is_line()) {
+      const Index added = mesh_.rays.count();
       mesh_.rays.push_back(0.5 * (mesh_.rays[t[0]] + mesh_.rays[t[1]]));
       mesh_.triangles[triangle] = {t[0], added, added};
       mesh_.triangles.push_back({added, t[1], t[1]});
@@ -140,7 +166,7 @@ class Patch {
     const Index apex = std::max_element(edges.begin(), edges.end()) - edges.begin();
     const Index a = t[(apex + 1) % 3];
     const Index b = t[(apex + 2) % 3];
-    mesh_.rays.push_back(unit(mesh_.rays[a] + mesh_.rays[b]));
+    const Index added = middle(std::min(a, b), std::max(a, b));
     mesh_.triangles[triangle] = {t[apex], a, added};
     mesh_.triangles.push_back({t[apex], added, b});
   }
@@ -159,6 +185,7 @@ class Patch {
   }
 
   void make_area(const View& view, bool rough) {
+    middles_.fill({});
     if (rough) {
       mesh_.make<12>(view, true);
     } else {
@@ -167,7 +194,7 @@ class Patch {
     double edge2 = 0;
     for (Index t = 0; t < mesh_.triangles.count(); ++t) {
       while (longest2(mesh_.triangles[t]) > kLongestEdge2 &&
-             mesh_.rays.count() < 8 * kMostFirstRays) {
+             mesh_.triangles.count() < 8 * kMostFirstRays) {
         split(t, kIdentity);
       }
       edge2 = std::max(edge2, longest2(mesh_.triangles[t]));

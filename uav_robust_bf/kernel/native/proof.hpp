@@ -25,7 +25,7 @@ class Proof {
   }
 
   // After `scan`: a rigorous bound on the least headroom. Triangles are split until it reaches
-  // `need`. It stops short, with `least_seen` under `refuted`, or when the rays run out.
+  // `need`. It stops short, with `least_seen` under `refuted`, or when the triangles run out.
   double bound(double need, double refuted) {
     open_.clear();
     for (Index t = 0; t < patch.triangles().count(); ++t) open_.push_back(t);
@@ -45,7 +45,8 @@ class Proof {
           }
         }
       }
-      if (patch.rays().count() + failed_.count() > kMostRays) return std::min(proved, failing);
+      if (patch.triangles().count() + failed_.count() > kMostTriangles)
+        return std::min(proved, failing);
       open_.clear();
       for (const Index t : failed_) {
         open_.push_back(t);
@@ -64,24 +65,29 @@ class Proof {
     for (Index b = 0; b < patch.responses.blocks(); ++b) {
       guess = std::min(guess, least(sinr(beams, user, patch.responses.block(b), b)));
     }
-    double slack = 3e-4;
-    for (int round = 0; round < 60 && guess > 1e-30 && guess < 1e100; ++round) {
-      const double below = guess / (1 + slack);
-      const double tried = below < target && target < guess ? target : below;
+    const auto holds = [&](double tried) {
       form.make(beams, user, tried);
       scan(response_error);
-      if (bound(1, 1) >= 1) return tried;
+      return bound(1, 1) >= 1;
+    };
+    // The target comes first, while the mesh has triangles to spare.
+    const double proved = target < guess && holds(target) ? target : 0;
+    double slack = 3e-4;
+    for (int round = 0; round < 60 && guess < 1e100; ++round) {
+      const double tried = guess / (1 + slack);
+      if (!(tried > std::max(proved, 1e-30))) break;
+      if (holds(tried)) return tried;
       if (least_seen() >= 1) slack *= 4;
       Block shifted;
-      const Index b = worst / kLanes;
+      const Index b = block_of(worst);
       form.worst(patch.responses.block(b), error_ * patch.size.blocks[b], shifted.data());
-      guess = std::min(tried, sinr(beams, user, shifted.data(), b)[worst % kLanes]);
+      guess = std::min(tried, sinr(beams, user, shifted.data(), b)[lane_of(worst)]);
     }
-    return 0;
+    return proved;
   }
 
  private:
-  static constexpr Index kMostRays = 8000;
+  static constexpr Index kMostTriangles = 12000;
   double error_ = 0;
   Vectors projected_;
   List<Index> open_, failed_;
@@ -112,21 +118,22 @@ class Proof {
   // The bound over four of the open triangles.
   [[nodiscard]] Lanes bound_four(Index first) const {
     std::array<Block, 3> z;
-    std::array<Lanes, 3> size{};
-    std::array<Lanes, 3> slant{};
-    Lanes stray{};
+    std::array<Lanes, 3> size;
+    std::array<Lanes, 3> slant;
+    std::array<Triangle, kLanes> four;
     for (Index i = 0; i < kLanes; ++i) {
-      Triangle corners = patch.triangles()[open_[std::min(first + i, open_.count() - 1)]];
-      stray[i] = patch.stray(corners);
-      for (Index c = 1; c < 3; ++c) {
-        if (headroom.at(corners[c]) < headroom.at(corners[0])) std::swap(corners[0], corners[c]);
-      }
-      for (Index c = 0; c < 3; ++c) {
-        size[c][i] = patch.size.at(corners[c]);
-        slant[c][i] = patch.slant.at(corners[c]);
-        for (Index j = 0; j < form.rank; ++j) set_lane(z[c][j], i, projected_.at(corners[c], j));
-      }
+      const Triangle& t = patch.triangles()[open_[std::min(first + i, open_.count() - 1)]];
+      Index worst_corner = headroom.at(t[1]) < headroom.at(t[0]) ? 1 : 0;
+      worst_corner = headroom.at(t[2]) < headroom.at(t[worst_corner]) ? 2 : worst_corner;
+      four[i] = {t[worst_corner], t[(worst_corner + 1) % 3], t[(worst_corner + 2) % 3]};
     }
+    for (Index c = 0; c < 3; ++c) {
+      const std::array<Index, kLanes> at{four[0][c], four[1][c], four[2][c], four[3][c]};
+      size[c] = patch.size.gather(at);
+      slant[c] = patch.slant.gather(at);
+      projected_.gather(at, z[c].data());
+    }
+    const Lanes stray = patch.stray(four);
     const auto radius = [&](Index c) { return (error_ + 1e-11) * size[c] + (1 + error_) * stray; };
     Loads loads;
     Loads soft;

@@ -28,7 +28,9 @@ class Solver {
     error_ = antenna.figures.response_error;
     limit_w_ = antenna.figures.element_limit_w;
     rough_ = rough;
-    first_samples_ = antenna.is_line() ? 4 : 12;
+    first_samples_ = antenna.is_line() ? 4 : 13;
+    tolerance_ = rough ? 0.02 : 0.007;
+    if (!rough && antenna.is_line()) tolerance_ = 0.0005;
     beams.elements = antenna.elements;
     beams.users = count;
     beams.weights.fill(count * antenna.elements, {});
@@ -69,9 +71,9 @@ class Solver {
     kept_.reset(beams.elements);
     limit_multipliers_.fill(0);
     bool ever_held = false;
-    double tolerance = rough_ ? 0.02 : 0.0015;
+    double tolerance = tolerance_;
     for (; rounds < (rough_ ? 16 : 70); ++rounds) {
-      tolerance *= rounds > 12 ? 1.13 : 1;
+      tolerance *= rounds > kPatientRounds ? 1.15 : 1;
       forms_are_made_ = false;
       gather_cuts(tolerance);
       if (rounds > 0) {
@@ -98,7 +100,8 @@ class Solver {
 
  private:
   static constexpr Index kMostFirstSamples = 96;
-  double error_ = 0, limit_w_ = 0, proved_ = 0;
+  static constexpr Index kPatientRounds = 15;
+  double tolerance_ = 0, error_ = 0, limit_w_ = 0, proved_ = 0;
   bool rough_ = false, forms_are_made_ = false;
   Index first_samples_ = 0;
   std::array<double, kMostUsers> targets_{};
@@ -228,7 +231,7 @@ class Solver {
     for (Index n = 0; n < size; ++n) {
       if (beams.element_w(n) < allowed_w / 4 && limit_multipliers_[n] == 0) continue;
       const Index at = cuts_.h.add();
-      set_lane(cuts_.h.block(at / kLanes)[n], at % kLanes, {1 / std::sqrt(allowed_w), 0});
+      set_lane(cuts_.h.block(block_of(at)) [n], lane_of(at), { 1 / std::sqrt(allowed_w), 0 });
       cuts_.list.push_back({kLimit, n, limit_multipliers_[n], 0});
     }
     step_.measure(cuts_, beams, targets_.data());

@@ -21,7 +21,7 @@ Mesh = tuple[Floats, Corners]  # rays (M, 3), and triangles (T, 3) of their indi
 def outline(view: View, rough: bool) -> Mesh:
     """In the body frame. A rough outline has fewer corners, on the patch and not round it."""
     rim = _polygon(view, 12, math.cos(math.pi / 12)) if rough else _polygon(view, 48, 1.0)
-    parts = [] if rim is None else [_fan(view, rim, side) for side in (1, -1)]
+    parts = [] if rim is None else [_half(view, rim, side) for side in (1, -1)]
     if rim is None or view.heading_rad > 0:
         parts.append(_band(view, rim is None, 0.3 if rough else 0.08))
     firsts = np.cumsum([0] + [len(rays) for rays, _ in parts])
@@ -65,12 +65,18 @@ def _polygon(view: View, sides: int, shrink: float) -> Complexes | None:
     return np.concatenate([reach[:1], corners(reach), -reach[-1:]])
 
 
-def _fan(view: View, rim: Complexes, side: int) -> Mesh:
+def _half(view: View, rim: Complexes, side: int) -> Mesh:
     (x, _, z), at = view.middle, np.concatenate([[0], rim])
     level = (x - at.real * z + 1j * at.imag) * np.exp(1j * view.heading_rad)
-    spokes = np.arange(1, len(rim))
     rays = np.column_stack([level.real, side * level.imag, z + at.real * x])
-    return rays, np.column_stack([0 * spokes, spokes, spokes + 1])
+    # Each triangle stands on an edge of an earlier one, so those along the rim are small.
+    edges = [(1, len(rim) // 2), (len(rim) // 2, len(rim))]
+    triangles = [(a, 0, b) for a, b in edges]
+    for a, b in edges:
+        if b - a > 1:
+            triangles.append((a, (a + b) // 2, b))
+            edges += [(a, (a + b) // 2), ((a + b) // 2, b)]
+    return rays, np.array(triangles)
 
 
 def _band(view: View, alone: bool, step_rad: float) -> Mesh:

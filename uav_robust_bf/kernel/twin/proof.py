@@ -15,7 +15,7 @@ from uav_robust_bf.kernel.twin.outline import Corners
 from uav_robust_bf.kernel.twin.patch import Patch
 from uav_robust_bf.numeric import Complexes, Floats
 
-_MOST_RAYS = 8000
+_MOST_TRIANGLES = 12000
 
 
 class Proof:
@@ -28,13 +28,13 @@ class Proof:
     def bound(self, need: float, refuted: float) -> float:
         """A bound on the least headroom, refined until it reaches `need`.
 
-        It stops short if a ray's own headroom is under `refuted`, or when the rays run out.
+        It stops short if a ray's own headroom is under `refuted`, or when the triangles run out.
         """
         open_, proved = np.arange(len(self.patch.triangles)), np.inf
         while self.headroom.min() >= refuted:
             bounds = self._bounds(open_)
             failed = open_[bounds < need]
-            if len(failed) == 0 or len(self.patch.rays) + len(failed) > _MOST_RAYS:
+            if len(failed) == 0 or len(self.patch.triangles) + len(failed) > _MOST_TRIANGLES:
                 return min(proved, float(bounds.min()))
             proved = bounds.min(where=bounds >= need, initial=proved)
             open_ = self.patch.split(failed)
@@ -70,16 +70,20 @@ def worst_sinr(
         heard = np.abs(g @ weights) ** 2
         return float(np.min(heard[:, user] / (np.delete(heard, user, axis=1).sum(axis=1) + noise)))
 
-    guess, slack = sinr(patch.responses, patch.noise), 3e-4
+    def proof_of(tried: float) -> Proof:
+        return Proof(patch, Form(weights, user, tried), response_error)
+
+    guess, slack = sinr(patch.responses, patch.noise) * patch.covered, 3e-4
+    # The target comes first, while the mesh has triangles to spare.
+    proved = target if target < guess and proof_of(target).bound(1, 1) >= 1 else 0.0
     for _ in range(60):
-        if not (patch.covered and 1e-30 < guess < 1e100):
+        if not max(proved, 1e-30) < (tried := guess / (1 + slack)) < 1e100:
             break
-        tried = target if guess / (1 + slack) < target < guess else guess / (1 + slack)
-        proof = Proof(patch, Form(weights, user, tried), response_error)
+        proof = proof_of(tried)
         if proof.bound(1, 1) >= 1:
             return tried
         slack *= 4 if proof.headroom.min() >= 1 else 1
         worst = [proof.headroom.argmin()]
         shifted, _ = proof.form.worst(patch.responses[worst], response_error)
         guess = min(tried, sinr(shifted, patch.noise[worst]))
-    return 0.0
+    return proved

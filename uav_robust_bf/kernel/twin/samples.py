@@ -97,7 +97,7 @@ class Samples:
 def _spread_out(patch: Patch) -> list[int]:
     """Each next ray is the farthest from those before it."""
     rays, distances = [0], patch.apart2(0)
-    fewest = 4 if patch.is_line else 12
+    fewest = 4 if patch.is_line else 13
     while len(rays) < _MOST_FIRST and distances.max() > (1e-20 if len(rays) < fewest else 0.1):
         rays.append(int(distances.argmax()))
         distances = np.minimum(distances, patch.apart2(rays[-1]))

@@ -3,7 +3,8 @@
 Each round takes a Newton step on three kinds of cut: each sample's worst response for the present
 weights, the earlier ones that still bind, and the busy elements' limits. There is one stopping
 rule: the proved power is within a tolerance of the least that the step's model allows. The
-tolerance is 0.007 dB, and loosens after twelve rounds, which only barely feasible groups reach.
+tolerance is 0.03 dB, or 0.002 dB for a row, whose proof is cheap. It loosens in late rounds, which
+only barely feasible groups reach.
 """
 
 import numpy as np
@@ -13,6 +14,8 @@ from uav_robust_bf.kernel.twin.ball import Form
 from uav_robust_bf.kernel.twin.samples import Samples
 from uav_robust_bf.kernel.twin.step import LIMIT, Cuts, Step, least_headroom, take_step
 from uav_robust_bf.numeric import Complexes
+
+_PATIENT_ROUNDS = 15
 
 
 def least_power(
@@ -26,8 +29,9 @@ def least_power(
         return samples.answer(Status.INFEASIBLE if samples.covered else Status.UNCOVERED, 0)
     weights = samples.first_beams() if start is None else start
     bundle, step, ever_held = _Bundle(samples), None, False
+    first_tolerance = 0.02 if rough else 0.0005 if samples.patches[0].is_line else 0.007
     for done in range(most_rounds := 16 if rough else 70):
-        tolerance = (0.02 if rough else 0.0015) * 1.13 ** max(done - 12, 0)
+        tolerance = first_tolerance * 1.15 ** max(done - _PATIENT_ROUNDS, 0)
         cuts = bundle.cuts(weights, tolerance)
         if step is not None:
             loads_w = np.sum(np.abs(weights) ** 2, axis=1)
