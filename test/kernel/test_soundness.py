@@ -7,6 +7,8 @@ import pytest
 from antenna_truth import at_the_bounds, least_sinr_db
 from drawn import KINDS, antenna, scene
 
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import UNCOVERED, exact_slot
 from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
@@ -113,3 +115,26 @@ def test_a_ray_that_the_patterns_do_not_cover_has_no_promise():
     cell = Cell(antenna("coupled"), (User("above", 20, 0, 5, up_m=200),))
     assert exact_slot(cell, Pose()) is UNCOVERED
     assert certify(cell, Pose(), np.full((9, 1), 0.01 + 0j)).worst_sinr_db == (-300,)
+
+
+def test_a_notch_too_narrow_for_the_chart_is_allowed_for():
+    theta, phi = np.radians(np.arange(91)), np.radians(np.arange(0, 361, 10))
+    fields = np.ones((2, len(theta), len(phi)))
+    fields[:, 30] = 0.5
+    array = Array(2, patterns=Patterns(theta, phi, fields))
+    cell = Cell(array, (User("a", 0, 100 * np.tan(theta[30]), 0),))
+    weights = np.full((2, 1), 1e-3 + 0j)
+    isotropic_db = certify(replace(cell, array=Array(2)), Pose(), weights).worst_sinr_db[0]
+    assert -5 < certify(cell, Pose(), weights).worst_sinr_db[0] < isotropic_db - 6
+
+
+@pytest.mark.parametrize(("radius_m", "error"), [(100, 0.05), (300, 0.4)])
+def test_a_lone_user_never_costs_more_than_one_element_would(radius_m, error):
+    places = ((0, 0, 0), (0.15, 0, 0), (0, 0.15, 0), (0.15, 0.15, 0))
+    cell = Cell(
+        Array(4, positions_m=places, response_error=error), (User("a", 40, 0, radius_m),), 0.2
+    )
+    slot = exact_slot(cell, Pose())
+    alone = np.sqrt(slot.power_w) * np.eye(4, 1, dtype=complex)
+    assert certify(cell, Pose(), alone).worst_sinr_db[0] < 10.1
+    assert true_sinr_db(np.random.default_rng(0), cell, Pose(), slot.weights) >= 10

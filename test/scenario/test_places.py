@@ -9,7 +9,8 @@ import openpyxl
 import pytest
 from pyproj import Geod
 
-from uav_robust_bf import InputError, load_scenario
+from uav_robust_bf import InputError, load_scenario, solve
+from uav_robust_bf.beamforming.geometry import sinr_db
 from uav_robust_bf.files.numbers import plain_degrees
 from uav_robust_bf.scenario.loading import open_scenario
 
@@ -128,7 +129,9 @@ def test_a_sign_counts_with_no_whole_degree():
     assert plain_degrees("-0°30'", "EW") == plain_degrees("W0 30", "EW") == "-0.5"
 
 
-@pytest.mark.parametrize("cell", ["33°61'S", "33.5°10'S", "-33 51 S", "33 51 E", "N33 51 S", "S"])
+@pytest.mark.parametrize(
+    "cell", ["33°61'S", "33.5°10'S", "-33 51 S", "33 51 E", "N33 51 S", "S", "9.5-"]
+)
 def test_what_is_no_angle_is_left_alone(cell):
     assert plain_degrees(cell, "NS") == cell
 
@@ -307,3 +310,11 @@ def test_field_user_on_a_hill(field):
     valley, ridge = load_scenario(field / "hill_accuracy.csv").cell().users
     assert (valley.up_m, ridge.up_m) == (0, 60)
     assert (valley.radius_m, ridge.radius_m) == pytest.approx((8.04, 301.6), abs=0.1)
+
+
+def test_field_target_holds_on_the_hill(field):
+    result = solve(load_scenario(field / "hill_accuracy.csv"), hold=True)
+    assert result.status == "ok"
+    for slot in result.slots:
+        points = [(user.east_m, user.north_m, user.up_m) for user in slot.users]
+        assert sinr_db(result.cell.array, result.pose, points, -110, slot.weights).min() >= 10

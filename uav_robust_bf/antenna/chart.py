@@ -30,6 +30,13 @@ class Chart:
         self.coefficients: Complexes = parts.view(complex)  # (side, side, N)
         self.extremes = _extremes(self.coefficients, nodes, step)
 
+    def note_misfit(self, rays: Floats, wanted: Complexes) -> None:
+        """Record, in the cells about `rays`, the share by which the chart misses `wanted`."""
+        miss = np.linalg.norm(self.at(rays) - wanted, axis=1)
+        shares = miss / np.maximum(np.linalg.norm(wanted, axis=1) - miss, miss + 1e-300)
+        rows, columns = self.node(on_chart(rays)).astype(np.intp).T
+        np.maximum.at(self.extremes[..., 3], (rows, columns), shares)
+
     def node(self, coordinates: Floats) -> Floats:
         """Where chart coordinates fall among the nodes."""
         side = len(self.coefficients)
@@ -63,10 +70,10 @@ def weighted(near: Complexes, by_row: Floats, by_column: Floats) -> Complexes:
 
 
 def _extremes(c: Complexes, nodes: Floats, step: float) -> Floats:
-    """(side, side, 3): the most of |f_n|, |f_n′| and ‖f″‖ in each cell, along unit-speed arcs.
+    """(side, side, 4): the most of |f_n|, |f_n′| and ‖f″‖ in each cell, and room for its misfit.
 
-    A spline's derivatives lie in the hull of its coefficients' differences. On the chart an arc
-    has speed s = (1 + |c|²)/2, and acceleration s·|c|.
+    A spline's derivatives lie in the hull of its coefficients' differences. On the chart a
+    unit-speed arc has speed s = (1 + |c|²)/2, and acceleration s·|c|.
     """
 
     def most(rows: int, columns: int, norm: float) -> Floats:
@@ -81,4 +88,4 @@ def _extremes(c: Complexes, nodes: Floats, step: float) -> Floats:
     slope = np.hypot(most(1, 0, np.inf), most(0, 1, np.inf)) * speed
     bend = (np.maximum(most(2, 0, 2), most(0, 2, 2)) + most(1, 1, 2)) * speed**2
     bend += np.hypot(most(1, 0, 2), most(0, 1, 2)) * speed * radius
-    return np.stack([most(0, 0, np.inf), slope, bend], axis=-1)
+    return np.stack([most(0, 0, np.inf), slope, bend, 0 * bend], axis=-1)

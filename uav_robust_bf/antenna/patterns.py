@@ -51,7 +51,14 @@ class Patterns:
         widest = np.arange(-np.tan(WIDEST_RAD / 2), np.tan(WIDEST_RAD / 2) + step, step)
         x, y = np.meshgrid(widest, widest)
         extent = np.maximum(np.abs(x), np.abs(y))[self.covers(rays_at(x, y))].max(initial=0)
-        return Chart(self._from_table, step, extent)
+        chart = Chart(self._from_table, step, extent)
+        # A table may hold finer detail than the chart, which the certificate then allows for.
+        for theta in self.theta_rad:
+            x, y = np.sin(theta) * np.cos(self.phi_rad), np.sin(theta) * np.sin(self.phi_rad)
+            rays = np.column_stack([x, y, 0 * x + np.cos(theta)]) @ self.body_from_pattern.T
+            if len(rays := rays[self.covers(rays)]):
+                chart.note_misfit(rays, self._from_table(rays))
+        return chart
 
     def covers(self, rays: Floats) -> Flags:
         return np.asarray(np.all(rays @ self.caps[:, :3].T >= self.caps[:, 3] - 1e-12, axis=-1))

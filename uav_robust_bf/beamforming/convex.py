@@ -45,9 +45,9 @@ def least_power(
 
 def convex_form(samples: Samples, phases_from: Complexes, limit_w: float) -> tuple[Any, Any]:
     """The problem, and its weights in units of √`floor_w`, which brings them near 1."""
-    beams, error = cp.Variable(phases_from.shape, complex=True), samples.array.response_error
+    beams = cp.Variable(phases_from.shape, complex=True)
     constraints = [cp.norm(beams, 2, axis=1) <= np.sqrt(min(limit_w / samples.floor_w, 1e12))]
-    for k, target in enumerate(samples.targets):
+    for k, (target, error) in enumerate(zip(samples.targets, samples.errors, strict=True)):
         h = samples.h[samples.user == k] * np.sqrt(samples.floor_w)
         turned = h * np.exp(-1j * np.angle(h @ phases_from[:, k]))[:, None]
         signal, leak = cp.real(turned @ beams[:, k]), np.zeros(len(h))
@@ -57,7 +57,9 @@ def convex_form(samples: Samples, phases_from: Complexes, limit_w: float) -> tup
         if others := [r for r in range(len(samples.targets)) if r != k]:
             leak = cp.norm(h @ beams[:, others], 2, axis=1)
             if error:
-                leak = leak + radius * cp.sigma_max(beams[:, others])
+                # The Frobenius norm is never less, and much cheaper where it costs nothing.
+                kind = "fro" if len(others) == 1 or error < 0.003 else 2
+                leak = leak + radius * cp.norm(beams[:, others], kind)
         rest = cp.norm(cp.vstack([leak, np.ones(len(h))]), 2, axis=0)
         constraints.append(np.sqrt(target) * rest <= signal)
     return cp.Problem(cp.Minimize(cp.norm(beams, "fro")), constraints), beams

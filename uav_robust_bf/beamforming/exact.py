@@ -21,7 +21,7 @@ from uav_robust_bf.beamforming.model import (
     Solver,
 )
 from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.problem import Answer, Status, geometry
+from uav_robust_bf.kernel.problem import TARGET, Answer, Status, geometry
 from uav_robust_bf.numeric import Complexes
 
 UNCOVERED = Solution(
@@ -33,7 +33,8 @@ _FAILURES = {
     Status.UNSETTLED: Solution(Outcome.FAILED, detail="no weights could be proved to hold"),
 }
 _WARM_SLACK = 2  # times the last power, up to which a cold start is not tried too
-_BROAD = 10  # times a pointed beam's power, from which other shapes of beam may do better
+_STRUGGLED = 20  # rounds, after which an answer may be well above the least
+_BROAD = 8  # times a pointed beam's power, from which other shapes of beam may do better
 
 
 def exact_slot(
@@ -57,8 +58,11 @@ def exact_slot(
     if not tried or _power_w(tried[0]) > enough_w:
         tried.append(cold := solve(None))
         lone = len(users) == 1 and cold.rounds > 0
-        if lone and _power_w(cold) > _BROAD * cold.floor_w:
-            tried += map(solve, _broad_beams(cell, pose, cold.floor_w))
+        if lone and _power_w(cold) > min(_BROAD, cell.array.elements / 2) * cold.floor_w:
+            starts = list(_broad_beams(cell, pose, cold.floor_w))
+            tried += map(solve, starts)
+            if all(each.status is not Status.SOLVED or each.rounds > _STRUGGLED for each in tried):
+                tried += (_scaled_to_hold(cell, pose, start, cold) for start in starts)
     best = min(tried, key=_power_w) if len(tried) > 1 else tried[0]
     if best.status is not Status.SOLVED:
         return _FAILURES[best.status]
@@ -79,6 +83,16 @@ def _is_for(cell: Cell, slot: Slot) -> bool:
 def _power_w(answer: Answer) -> float:
     solved = answer.status is Status.SOLVED
     return float(np.vdot(answer.weights, answer.weights).real) if solved else np.inf
+
+
+def _scaled_to_hold(cell: Cell, pose: Pose, beam: Complexes, failure: Answer) -> Answer:
+    """A lone user's SINR goes with the power, so the certificate says how much it takes."""
+    users = user_table(cell)
+    (sinr,), target = core.certify(cell.array, users, pose_row(pose), beam), users[:, TARGET]
+    if not np.abs(beam).max() ** 2 * target[0] * (1 + 2e-6) < sinr * cell.array.element_limit_w:
+        return failure
+    weights = beam * np.sqrt(target[0] * (1 + 1e-6) / sinr)
+    return failure._replace(status=Status.SOLVED, weights=weights, worst_sinr=target)
 
 
 def _broad_beams(cell: Cell, pose: Pose, floor_w: float) -> Iterator[Complexes]:

@@ -20,9 +20,9 @@ struct Cap {
   double least_cosine;
 };
 
-// The most that a chart cell holds of |f_n|, of |f_n′| and of ‖f″‖.
+// The most that a chart cell holds of |f_n|, |f_n′| and ‖f″‖, and of the misfit to its table.
 struct Extremes {
-  double value, slope, bend;
+  double value, slope, bend, misfit;
 };
 
 // Along a unit-speed arc in direction t, ‖g′‖ ≤ slope and ‖g″‖ ≤ tᵀ·bend·t.
@@ -92,9 +92,12 @@ struct Antenna {
     }
   }
 
-  // Bounds over the triangles between `rays`, none of whose edges is longer than √`edge2`.
-  [[nodiscard]] Curvature curvature(const List<Ray>& rays, double edge2) const {
-    const Extremes f = side > 0 ? extremes_about(rays, edge2) : Extremes{1, 0, 0};
+  // Over the triangles between `rays`, none of whose edges is longer than √`edge2`.
+  [[nodiscard]] Extremes extremes_over(const List<Ray>& rays, double edge2) const {
+    return side > 0 ? extremes_about(rays, edge2) : Extremes{1, 0, 0, 0};
+  }
+
+  [[nodiscard]] Curvature curvature(const Extremes& f) const {
     const double balance = figures.widest / 2 + kTiny;
     const double along = f.value * figures.quartic + f.slope / balance;
     const double round = is_line() ? 0 : f.bend + f.slope * balance + f.value * figures.widest;
@@ -129,7 +132,7 @@ struct Antenna {
       for (Index j = cell(low[1] - bulge); j <= cell(high[1] + bulge); ++j) {
         const Extremes& here = extremes[i * side + j];
         found = {std::max(found.value, here.value), std::max(found.slope, here.slope),
-                 std::max(found.bend, here.bend)};
+                 std::max(found.bend, here.bend), std::max(found.misfit, here.misfit)};
       }
     }
     return found;

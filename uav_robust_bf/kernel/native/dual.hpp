@@ -69,7 +69,7 @@ class Dual {
     }
     Index best = 0;
     for (Index i = 1; i < kLanes; ++i) best = top[i] > top[best] ? i : best;
-    return {static_cast<Index>(where[best]) * kLanes + best, top[best]};
+    return {static_cast<Index>(where[best]) * kLanes + best, most(top)};
   }
 
   template <Index Blocks>

@@ -26,6 +26,7 @@ class Patch {
   Vectors responses;  // scaled so that the noise is 1 at the longest range
   Reals size;         // ‖response‖
   Reals slant;        // bounds the noise too, and is convex over a triangle
+  double error = 0;   // ρ, widened by what the chart misses of its table
   bool covered = true;
 
   [[nodiscard]] const List<Ray>& rays() const { return mesh_.rays; }
@@ -41,6 +42,7 @@ class Patch {
     const bool below = view.bottom < 0 && view.jitter.re > 0;
     depth2_ = below && !antenna.is_line() ? view.bottom * view.bottom / view.far2 : 0;
     covered = true;
+    error = antenna.figures.response_error;
     if (antenna.is_line()) {
       make_line(view, rough);
     } else {
@@ -181,7 +183,7 @@ class Patch {
     const double steps = rough ? 3 + 1.5 * phase : 15 + 12 * phase;
     mesh_.make_line(low, high,
                     steps >= 3 && steps < kMostFirstRays ? Index(steps) : kMostFirstRays);
-    curvature_ = antenna_->curvature(mesh_.rays, 0);
+    curvature_ = antenna_->curvature(antenna_->extremes_over(mesh_.rays, 0));
   }
 
   void make_area(const View& view, bool rough) {
@@ -214,8 +216,11 @@ class Patch {
         split(t, antenna_->figures.spread);
       }
     }
-    if (rough || !covered) return;
-    curvature_ = antenna_->curvature(mesh_.rays, edge2);
+    if (!covered) return;
+    const Extremes extremes = antenna_->extremes_over(mesh_.rays, edge2);
+    error += (1 + error) * extremes.misfit;
+    covered = error < 1;
+    curvature_ = antenna_->curvature(extremes);
     const Matrix& bend = curvature_.bend;
     steepest_ = std::sqrt(bend.x.x + bend.y.y + bend.z.z);
   }

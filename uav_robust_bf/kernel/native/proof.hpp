@@ -17,22 +17,20 @@ class Proof {
   [[nodiscard]] double least_seen() const { return headroom.at(worst); }
 
   // Works out the headroom at the rays there are. `form` must be made first.
-  void scan(double response_error) {
-    error_ = response_error;
+  void scan() {
     projected_.reset(form.rank);
     worst = 0;
     scan_new();
   }
 
   // After `scan`: a rigorous bound on the least headroom. Triangles are split until it reaches
-  // `need`. It stops short, with `least_seen` under `refuted`, or when the triangles run out.
+  // `need`. It stops short with `least_seen` under `refuted`, and needs less as triangles run out.
   double bound(double need, double refuted) {
     open_.clear();
     for (Index t = 0; t < patch.triangles().count(); ++t) open_.push_back(t);
     double proved = kInfinity;
     while (!open_.empty()) {
       if (!(least_seen() >= refuted)) return -kInfinity;
-      double failing = kInfinity;
       failed_.clear();
       for (Index first = 0; first < open_.count(); first += kLanes) {
         const Lanes bounds = bound_four(first);
@@ -40,15 +38,19 @@ class Proof {
           if (bounds[i] >= need) {
             proved = std::min(proved, bounds[i]);
           } else {
-            failing = std::isnan(bounds[i]) ? -kInfinity : std::min(failing, bounds[i]);
-            failed_.push_back(open_[first + i]);
+            failed_.emplace_back(std::isnan(bounds[i]) ? -kInfinity : bounds[i], open_[first + i]);
           }
         }
       }
-      if (patch.triangles().count() + failed_.count() > kMostTriangles)
-        return std::min(proved, failing);
+      const Index room = std::max<Index>(kMostTriangles - patch.triangles().count(), 0) / 3;
+      if (failed_.count() > room) {
+        std::nth_element(failed_.begin(), failed_.begin() + room, failed_.end());
+        need = failed_[room].first;
+        proved = std::min(proved, need);
+        failed_.erase(failed_.begin() + room, failed_.end());
+      }
       open_.clear();
-      for (const Index t : failed_) {
+      for (const auto& [value, t] : failed_) {
         open_.push_back(t);
         open_.push_back(patch.triangles().count());
         patch.split(t);
@@ -60,14 +62,14 @@ class Proof {
   }
 
   // A rigorous bound on the worst SINR, by Dinkelbach's method: each refuted guess gives a lower.
-  double worst_sinr(const Beams& beams, Index user, double target, double response_error) {
+  double worst_sinr(const Beams& beams, Index user, double target) {
     double guess = kInfinity;
     for (Index b = 0; b < patch.responses.blocks(); ++b) {
       guess = std::min(guess, least(sinr(beams, user, patch.responses.block(b), b)));
     }
     const auto holds = [&](double tried) {
       form.make(beams, user, tried);
-      scan(response_error);
+      scan();
       return bound(1, 1) >= 1;
     };
     // The target comes first, while the mesh has triangles to spare.
@@ -80,17 +82,17 @@ class Proof {
       if (least_seen() >= 1) slack *= 4;
       Block shifted;
       const Index b = block_of(worst);
-      form.worst(patch.responses.block(b), error_ * patch.size.blocks[b], shifted.data());
+      form.worst(patch.responses.block(b), patch.error * patch.size.blocks[b], shifted.data());
       guess = std::min(tried, sinr(beams, user, shifted.data(), b)[lane_of(worst)]);
     }
     return proved;
   }
 
  private:
-  static constexpr Index kMostTriangles = 12000;
-  double error_ = 0;
+  static constexpr Index kMostTriangles = 16000;
   Vectors projected_;
-  List<Index> open_, failed_;
+  List<Index> open_;
+  List<std::pair<double, Index>> failed_;
 
   [[nodiscard]] Lanes sinr(const Beams& beams, Index user, const Numbers* g, Index block) const {
     Lanes rest = least(patch.slant.blocks[block], all(1));
@@ -107,7 +109,7 @@ class Proof {
     headroom.room(count);
     for (Index b = known / kLanes; b < projected_.blocks(); ++b) {
       form.project(patch.responses.block(b), projected_.block(b));
-      const Lanes value = form.least_value(projected_.block(b), error_ * patch.size.blocks[b]);
+      const Lanes value = form.least_value(projected_.block(b), patch.error * patch.size.blocks[b]);
       headroom.blocks[b] = value / least(patch.slant.blocks[b], all(1));
     }
     for (Index ray = known; ray < count; ++ray) {
@@ -134,7 +136,9 @@ class Proof {
       projected_.gather(at, z[c].data());
     }
     const Lanes stray = patch.stray(four);
-    const auto radius = [&](Index c) { return (error_ + 1e-11) * size[c] + (1 + error_) * stray; };
+    const auto radius = [&](Index c) {
+      return (patch.error + 1e-11) * size[c] + (1 + patch.error) * stray;
+    };
     Loads loads;
     Loads soft;
     for (Index j = 0; j < form.rank; ++j) loads[j] = power(z[0][j]);

@@ -25,7 +25,7 @@ class Solver {
 
   // False if the patterns do not cover everyone.
   bool set(const Antenna& antenna, const User* users, Index count, const Pose& pose, bool rough) {
-    error_ = antenna.figures.response_error;
+    error_ = 0;
     limit_w_ = antenna.figures.element_limit_w;
     rough_ = rough;
     first_samples_ = antenna.is_line() ? 4 : 13;
@@ -42,6 +42,7 @@ class Solver {
       targets_[k] = users[k].target;
       proofs_[k].patch.make(antenna, users[k], View(users[k], pose, body), rough);
       covered = covered && covers(k);
+      error_ = std::max(error_, proofs_[k].patch.error);
     }
     return covered;
   }
@@ -50,7 +51,7 @@ class Solver {
 
   // `beams.factorise` must come first.
   double worst_sinr(Index user) {
-    return covers(user) ? proofs_[user].worst_sinr(beams, user, targets_[user], error_) : 0;
+    return covers(user) ? proofs_[user].worst_sinr(beams, user, targets_[user]) : 0;
   }
 
   // After `solve`: what was proved, or more for a user who has room to spare.
@@ -101,7 +102,8 @@ class Solver {
  private:
   static constexpr Index kMostFirstSamples = 96;
   static constexpr Index kPatientRounds = 15;
-  double tolerance_ = 0, error_ = 0, limit_w_ = 0, proved_ = 0;
+  double error_ = 0;  // the largest of the patches'
+  double tolerance_ = 0, limit_w_ = 0, proved_ = 0;
   bool rough_ = false, forms_are_made_ = false;
   Index first_samples_ = 0;
   std::array<double, kMostUsers> targets_{};
@@ -153,7 +155,7 @@ class Solver {
         weakest = std::min(weakest, gain);
         samples.multipliers[s] = 4 * targets_[k] / gain / real_of(samples.rays.count());
       }
-      floor_w += targets_[k] / weakest / ((1 - error_) * (1 - error_));
+      floor_w += targets_[k] / weakest / ((1 - patch.error) * (1 - patch.error));
     }
   }
 
@@ -210,7 +212,8 @@ class Solver {
         const Numbers* h = samples.h.block(b);
         Lanes give{};
         if (error_ > 0) {
-          give = proofs_[k].form.worst(h, error_ * root(power(h, size)), shifted.data());
+          give = proofs_[k].form.worst(h, proofs_[k].patch.error * root(power(h, size)),
+                                       shifted.data());
           h = shifted.data();
         }
         for (Index i = 0; i < std::min(kLanes, samples.h.count() - b * kLanes); ++i) {
@@ -258,7 +261,7 @@ class Solver {
     make_forms();
     const double refuted = need * (1 + std::min(tolerance / 3, 0.1));
     for (Index k = 0; k < beams.users; ++k) {
-      proofs_[k].scan(error_);
+      proofs_[k].scan();
       settled = settled && proofs_[k].least_seen() >= refuted;
     }
     proved_ = kInfinity;

@@ -8,7 +8,7 @@ With g_n = f_n·exp(j p_n·v), along a unit-speed arc in direction t,
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.antenna.chart import Chart, on_chart
+from uav_robust_bf.antenna.chart import on_chart
 from uav_robust_bf.kernel.problem import geometry
 from uav_robust_bf.numeric import Complexes, Floats
 
@@ -19,23 +19,20 @@ def responses(array: Array, rays: Floats) -> Complexes:
     return np.asarray(phasors * (array.patterns.chart.at(rays) if array.patterns else 1))
 
 
-def curvature(array: Array, rays: Floats, edge2: float) -> tuple[Floats, float]:
-    """M and s such that ‖g″‖ ≤ tᵀMt and ‖g′‖ ≤ s, over triangles between `rays`.
-
-    No edge of those is longer than √`edge2`.
-    """
+def curvature(array: Array, value: float, slope: float, bend: float) -> tuple[Floats, float]:
+    """M and s such that ‖g″‖ ≤ tᵀMt and ‖g′‖ ≤ s, given the patterns' `extremes`."""
     shape = geometry(array)
-    value, slope, bend = (
-        _extremes(array.patterns.chart, rays, edge2) if array.patterns else (1, 0, 0)
-    )
     balance = shape.widest / 2 + 1e-150  # 2ab ≤ η a² + b²/η, for any η
     all_round = bend + slope * balance + value * shape.widest if shape.blind_axis is None else 0
     metric = (value * shape.quartic + slope / balance) * shape.spread + all_round * np.eye(3)
     return metric, slope * np.sqrt(array.elements) + value * shape.widest
 
 
-def _extremes(chart: Chart, rays: Floats, edge2: float) -> list[float]:
-    points = on_chart(rays)
+def extremes(array: Array, rays: Floats, edge2: float) -> list[float]:
+    """The chart's extremes over the triangles between `rays`, with no edge over √`edge2`."""
+    if array.patterns is None:
+        return [1, 0, 0, 0]
+    chart, points = array.patterns.chart, on_chart(rays)
     out = 1 + np.linalg.norm(points, axis=1).max()
     bulge = edge2 * out * (1 + out * out) / 6  # of an arc's image, beyond its chord
     low = chart.node(points.min(axis=0) - bulge).astype(int)

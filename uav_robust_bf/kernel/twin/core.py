@@ -23,10 +23,10 @@ class Twin:
 
     @np.errstate(all="ignore")
     def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
-        views, error = [View(user, pose) for user in users], array.response_error
+        views = [View(user, pose) for user in users]
         return np.array(
             [
-                worst_sinr(Patch(array, view, rough=False), weights, user, view.target, error)
+                worst_sinr(Patch(array, view, rough=False), weights, user, view.target)
                 for user, view in enumerate(views)
             ]
         )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.kernel.problem import geometry
-from uav_robust_bf.kernel.twin.antenna import curvature, responses
+from uav_robust_bf.kernel.twin.antenna import curvature, extremes, responses
 from uav_robust_bf.kernel.twin.outline import Corners, outline
 from uav_robust_bf.kernel.twin.view import PROVING_RIM, View
 from uav_robust_bf.numeric import Floats
@@ -34,7 +34,11 @@ class Patch:
         else:
             self._make_line(self._shape.blind_axis, rough)
             edge2 = 0.0
-        self._bend, self._slope = curvature(array, self.rays, edge2)
+        *sizes, misfit = extremes(array, self.rays, edge2)
+        self._bend, self._slope = curvature(array, *sizes)
+        # ρ, widened by what the chart misses of its table.
+        self.error = array.response_error + (1 + array.response_error) * misfit
+        self.covered = self.covered and self.error < 1
         self.responses = np.empty((0, array.elements), complex)  # the noise is 1 at the farthest
         self.respond()
 

@@ -15,42 +15,47 @@ from uav_robust_bf.kernel.twin.outline import Corners
 from uav_robust_bf.kernel.twin.patch import Patch
 from uav_robust_bf.numeric import Complexes, Floats
 
-_MOST_TRIANGLES = 12000
+_MOST_TRIANGLES = 16000
 
 
 class Proof:
     """`headroom` has an entry for each ray of the patch, for its worst response."""
 
-    def __init__(self, patch: Patch, form: Form, response_error: float) -> None:
-        self.patch, self.form, self._error = patch, form, response_error
+    def __init__(self, patch: Patch, form: Form) -> None:
+        self.patch, self.form = patch, form
         self._scan()
 
     def bound(self, need: float, refuted: float) -> float:
         """A bound on the least headroom, refined until it reaches `need`.
 
-        It stops short if a ray's own headroom is under `refuted`, or when the triangles run out.
+        It stops short if a ray's own headroom is under `refuted`. As the triangles run out, it
+        needs less, and spends the rest on the worst.
         """
         open_, proved = np.arange(len(self.patch.triangles)), np.inf
         while self.headroom.min() >= refuted:
             bounds = self._bounds(open_)
-            failed = open_[bounds < need]
-            if len(failed) == 0 or len(self.patch.triangles) + len(failed) > _MOST_TRIANGLES:
-                return min(proved, float(bounds.min()))
+            room = max(_MOST_TRIANGLES - len(self.patch.triangles), 0) // 3
+            if np.sum(bounds < need) > room:
+                need = float(np.sort(bounds)[room])
             proved = bounds.min(where=bounds >= need, initial=proved)
-            open_ = self.patch.split(failed)
+            if not np.any(bounds < need):
+                return float(proved)
+            open_ = self.patch.split(open_[bounds < need])
             self.patch.respond()
             self._scan()
         return -np.inf
 
     def _scan(self) -> None:
         self._z = self.patch.responses @ self.form.vectors
-        self.headroom = self.form.least(self._z, self._error * self.patch.size) / self.patch.noise
+        self.headroom = (
+            self.form.least(self._z, self.patch.error * self.patch.size) / self.patch.noise
+        )
 
     def _bounds(self, triangles: Corners) -> Floats:
         patch, form, corners = self.patch, self.form, self.patch.triangles[triangles]
         corners = np.take_along_axis(corners, self.headroom[corners].argsort(axis=1), axis=1)
         z, size = self._z[corners], patch.size[corners]
-        radius = (self._error + 1e-11) * size + (1 + self._error) * patch.stray(triangles)[:, None]
+        radius = (patch.error + 1e-11) * size + (1 + patch.error) * patch.stray(triangles)[:, None]
         mu = form.multiplier(z[:, 0], radius[:, 0], steps=3)
         soft = form.softened(mu)
         side2 = np.max(np.abs(z - z[:, [1, 2, 0]]) ** 2, axis=1)
@@ -61,9 +66,7 @@ class Proof:
         return np.asarray(np.where(at_far > 0, np.maximum(at_far, at_slant), at_far))
 
 
-def worst_sinr(
-    patch: Patch, weights: Complexes, user: int, target: float, response_error: float
-) -> float:
+def worst_sinr(patch: Patch, weights: Complexes, user: int, target: float) -> float:
     """A rigorous bound on the worst SINR, by Dinkelbach's method: a refuted guess gives a lower."""
 
     def sinr(g: Complexes, noise: Floats) -> float:
@@ -71,7 +74,7 @@ def worst_sinr(
         return float(np.min(heard[:, user] / (np.delete(heard, user, axis=1).sum(axis=1) + noise)))
 
     def proof_of(tried: float) -> Proof:
-        return Proof(patch, Form(weights, user, tried), response_error)
+        return Proof(patch, Form(weights, user, tried))
 
     guess, slack = sinr(patch.responses, patch.noise) * patch.covered, 3e-4
     # The target comes first, while the mesh has triangles to spare.
@@ -84,6 +87,6 @@ def worst_sinr(
             return tried
         slack *= 4 if proof.headroom.min() >= 1 else 1
         worst = [proof.headroom.argmin()]
-        shifted, _ = proof.form.worst(patch.responses[worst], response_error)
+        shifted, _ = proof.form.worst(patch.responses[worst], patch.error)
         guess = min(tried, sinr(shifted, patch.noise[worst]))
     return proved

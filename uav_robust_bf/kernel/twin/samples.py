@@ -21,6 +21,7 @@ class Samples:
         self.array, self.targets = array, users[:, TARGET]
         self.patches = [Patch(array, View(user, pose), rough) for user in users]
         self.covered = all(patch.covered for patch in self.patches)
+        self.errors = np.array([patch.error for patch in self.patches])
         self.h, self.user = np.empty((0, array.elements), complex), np.empty(0, np.intp)
         self._rays: list[list[int]] = [[] for _ in users]
         self._proofs: list[Proof] = []
@@ -28,8 +29,8 @@ class Samples:
             self._add(user, _spread_out(patch))
         needs_w = self.targets[self.user] / (np.sum(np.abs(self.h) ** 2, axis=1) + 1e-300)
         self.first_multipliers = 4 * needs_w / np.bincount(self.user)[self.user]
-        floor_w = sum(needs_w[self.user == user].max() for user in range(len(users)))
-        self.floor_w = float(floor_w) / (1 - array.response_error) ** 2
+        floors_w = [needs_w[self.user == user].max() for user in range(len(users))]
+        self.floor_w = float(np.sum(floors_w / np.maximum(1 - self.errors, 1e-9) ** 2))
 
     def answer(
         self, status: Status, rounds: int, found: tuple[Complexes, Floats] | None = None
@@ -42,7 +43,7 @@ class Samples:
         """Regularised zero forcing on all the samples."""
         own = self.user[:, None] == np.arange(len(self.targets))
         spread = self.h.conj().T * (2.5 * self.first_multipliers) @ self.h
-        floor = 1 + 10 * self.array.response_error**2 * self.targets.mean()
+        floor = 1 + 10 * self.errors.max() ** 2 * self.targets.mean()
         beams = np.linalg.solve(with_diagonal(spread, np.array(floor)), self.h.conj().T @ own)
         heard = np.sum(np.abs(self.h @ beams) ** 2 * own, axis=0) / own.sum(axis=0)
         return np.asarray(1.5 * beams * np.sqrt(self.targets / heard))
@@ -57,9 +58,9 @@ class Samples:
         self, weights: Complexes, need: float, tolerance: float, settled: bool
     ) -> tuple[Complexes, Floats] | None:
         """The stopping rule: if a headroom of `need` is proved, the scaled weights and SINRs."""
-        error, refuted = self.array.response_error, need * (1 + min(tolerance / 3, 0.1))
+        refuted = need * (1 + min(tolerance / 3, 0.1))
         self._proofs = [
-            Proof(patch, Form(weights, user, self.targets[user]), error)
+            Proof(patch, Form(weights, user, self.targets[user]))
             for user, patch in enumerate(self.patches)
         ]
         if not settled or min(proof.headroom.min() for proof in self._proofs) < refuted:
@@ -72,7 +73,7 @@ class Samples:
             return None
         for user, proof in enumerate(self._proofs):
             if proof.headroom.min() >= 1.05 * least:
-                spare = worst_sinr(proof.patch, weights, user, sinr[user], error)
+                spare = worst_sinr(proof.patch, weights, user, sinr[user])
                 sinr[user] = max(sinr[user], spare)
         return weights, sinr
 

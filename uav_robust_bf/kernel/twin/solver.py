@@ -70,9 +70,9 @@ class _Bundle:
     def cuts(self, weights: Complexes, tolerance: float) -> Cuts:
         samples, array = self._samples, self._samples.array
         worst, give = samples.h.copy(), np.zeros(len(samples.h))
-        for user, target in enumerate(samples.targets if array.response_error else ()):
+        for user, target in enumerate(samples.targets if samples.errors.any() else ()):
             own, form = samples.user == user, Form(weights, user, target)
-            worst[own], give[own] = form.worst(samples.h[own], array.response_error)
+            worst[own], give[own] = form.worst(samples.h[own], samples.errors[user])
         allowed_w = array.element_limit_w / (1 + tolerance / 2)
         self._busy = (np.sum(np.abs(weights) ** 2, axis=1) >= allowed_w / 4) | (self._limits > 0)
         limits = np.eye(array.elements)[self._busy] / np.sqrt(allowed_w)
@@ -88,7 +88,7 @@ class _Bundle:
 
     def keep(self, step: Step) -> None:
         own, self._limits[self._busy] = np.split(step.multipliers, [len(self._h)])
-        if self._samples.array.response_error:
+        if self._samples.errors.any():
             self._own, self._kept = (
                 own[:0],
                 (self._h[own > 0], self._sources[own > 0], own[own > 0]),
