@@ -1,4 +1,4 @@
-"""How close placement comes to a long search that uses nothing but the SOCP. Takes some minutes.
+"""How close placement comes to a long search that certifies every pose it tries.
 
 python benchmarks/placement.py [CELLS]
 """
