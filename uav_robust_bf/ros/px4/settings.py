@@ -67,6 +67,3 @@ class Px4Names(Schema):
         leaf = next((each for each in self.px4_topics if _unversioned(each) == name), implied)
         prefix = self.px4_namespace.rstrip("/") + "/" if self.px4_namespace else ""
         return f"{prefix}fmu/{TOPICS[name][0]}/{leaf}"
-
-
-Px4Settings = Px4Names
