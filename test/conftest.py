@@ -58,6 +58,7 @@ def graph(ros, tmp_path):
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects, and before pytest-xdist reads the groups
 def pytest_collection_modifyitems(config, items):
+    items.sort(key=lambda item: item.path.parent.name != "toolchain")  # the longest test is there
     for item in items:
         if "graph" in item.fixturenames:
             item.add_marker(pytest.mark.graph)

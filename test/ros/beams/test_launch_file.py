@@ -57,6 +57,13 @@ def test_both_flight_nodes_get_the_namespace_and_the_fence(graph, tmp_path, vehi
     assert "mock_node" not in graph.node.get_node_names()
 
 
+def test_the_radio_node_is_started_on_request(graph, tmp_path):
+    path = tmp_path / "site.yaml"
+    path.write_text("radio_node:\n  ros__parameters: {address: 'tcp://127.0.0.1:*'}\n")
+    graph.run([*LAUNCH, "vehicle:=ros", "radio:=true", "namespace:=uav1", f"params_file:={path}"])
+    assert parameter(graph, "/uav1/radio_node", "address").string_value == "tcp://127.0.0.1:*"
+
+
 def test_rviz_is_started_in_the_namespace_with_the_shipped_view(graph, tmp_path):
     for name in ("share/ament_index/resource_index/packages/rviz2", "lib/rviz2/rviz2"):
         (tmp_path / name).parent.mkdir(parents=True)
