@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from functools import partial
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -193,16 +194,25 @@ def test_weights_that_cannot_be_judged_are_not(rows, note):
     assert any(note in each for each in summary["notes"])
 
 
-def test_names_from_a_bag_stay_text():
-    name, reason = '=1+1,"<script>x</script>$\\frac$\x1b[2J', "<img src=x>\x1b[2J"
-    said = weights_rows(user_ids=[], status=2, reason=reason)
-    rows = [*VEHICLE, *made.report_rows(SECONDS, name, 0, 0), *said]
-    result = invoke(bag(renamed(rows, "/<b>")), "--report=r.html", "--csv=out.csv")
-    page, table = (Path(file).read_text(encoding="utf-8") for file in ("r.html", "out.csv"))
-    assert "&lt;script&gt;x" in page and "&lt;img src=x&gt;" in page
-    assert not re.search("<script|<img src=x|\x1b", page)
-    assert "\x1b" not in result.output + table
+def test_names_stay_text_and_the_report_stands_alone():
+    ids = ["=1+1,<script>x</script>", '[bold]$\\frac$:smile:"']
+    users = [row for name in ids for row in made.report_rows(SECONDS, name, 0, 0)]
+    said = weights_rows(user_ids=[], status=2, reason="<img src=x>\x1b[2J")
+    path = bag(renamed([*VEHICLE, *users, *said], "/<link>"))
+    output = invoke(path, "--report=r.html", "--csv=out.csv").output
+    html, table = (Path(file).read_text(encoding="utf-8") for file in ("r.html", "out.csv"))
+    assert "\x1b" not in output + html
     assert not re.search(r'(^|,)"?=', table, re.MULTILINE)
+
+    tags, texts, page = [], [], HTMLParser()
+    page.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    page.handle_data = texts.append
+    page.feed(html)
+    assert set(ids) <= set(texts)
+    assert "<img src=x>" in "".join(texts)
+    assert not {"script", "link"} & {tag for tag, _ in tags}
+    sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
+    assert [source[:22] for source in sources] == ["data:image/png;base64,"] * 3
 
 
 def test_no_output_replaces_a_file_of_the_bag():

@@ -2,7 +2,6 @@
 
 import json
 import re
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -182,20 +181,11 @@ def test_a_log_cut_short_says_so_in_the_terminal(folder):
     assert "cannot reveal" in result.output
 
 
-def test_ids_stay_text_and_the_report_stands_alone(folder):
+def test_ids_stay_text(folder):
     ids = ["=1+1,<script>x</script>", '[bold]$\\frac$:smile:"']
     users = [{**user, "id": name} for user, name in zip(USERS, ids, strict=True)]
-    _, columns = replay("f.ulg", "--scenario=s.json", "--report=r.html", users=users)
+    _, columns = replay("f.ulg", "--scenario=s.json", users=users)
     assert all(f"sinr_db[{name}]" in columns for name in ids)
-
-    tags, texts, page = [], [], HTMLParser()
-    page.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
-    page.handle_data = texts.append
-    page.feed((folder / "r.html").read_text(encoding="utf-8"))
-    assert set(ids) <= set(texts)
-    assert not {"script", "link"} & {tag for tag, _ in tags}
-    sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
-    assert [source[:22] for source in sources] == ["data:image/png;base64,"] * 3
     assert all(name in invoke("f.ulg", "--scenario=s.json").output for name in ids)
 
 

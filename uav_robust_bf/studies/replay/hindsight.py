@@ -52,12 +52,12 @@ class Hindsight:
         turns = np.array([sample.quaternion_xyzw for sample in attitudes])
         flips = np.sum(turns[1:] * turns[:-1], axis=1) < 0  # q and −q are one attitude
         turns[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]
-        self._turns = _Series(
-            [sample.time_s for sample in attitudes],
-            turns / np.linalg.norm(turns, axis=1, keepdims=True),
-            ATTITUDE_GAP_S,
-            [sample.reset for sample in attitudes],
-        )
+        turns /= np.linalg.norm(turns, axis=1, keepdims=True)
+        time_s, resets = [a.time_s for a in attitudes], [a.reset for a in attitudes]
+        self._turns = self._watched = _Series(time_s, turns, ATTITUDE_GAP_S, resets)
+        if (axis := stage.array.blind_axis) is not None:
+            axes = Rotation.from_quat(turns).apply(axis)
+            self._watched = _Series(time_s, axes, ATTITUDE_GAP_S, resets)
         path = np.reshape([(p.time_s, p.east_m, p.north_m, p.up_m) for p in positions], (-1, 4))
         steps = np.diff(path, axis=0, prepend=path[:1])
         jumps = np.linalg.norm(steps[:, 1:], axis=1) > _STEP_M + _TOP_SPEED_M_S * steps[:, 0]
@@ -68,14 +68,14 @@ class Hindsight:
 
     def moved_rad(self, start_s: float, end_s: float) -> float:
         """The farthest that the array turns, about any axis that it is not blind to."""
-        turns = self._turns.at(self._instants(start_s, end_s))
-        if turns is None:
+        points = self._watched.at(self._instants(start_s, end_s))
+        if points is None:
             return math.nan
-        if (axis := self._stage.array.blind_axis) is None:
-            points, per_angle = turns / np.linalg.norm(turns, axis=1, keepdims=True), 4
-        else:
-            points, per_angle = Rotation.from_quat(turns).as_matrix() @ axis, 2
-        return per_angle * math.asin(min(np.linalg.norm(points - points[0], axis=1).max() / 2, 1.0))
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+        apart_rad = 2 * math.asin(min(np.linalg.norm(points - points[0], axis=1).max() / 2, 1.0))
+        return (
+            2 * apart_rad if self._watched is self._turns else apart_rad
+        )  # a quaternion's is half
 
     def sinr_db(
         self, ids: Sequence[str], weights: Complexes, start_s: float, end_s: float
