@@ -24,7 +24,7 @@ from uav_robust_bf.sim.vehicle import Multicopter
 
 SLOT_S, TICKS = 0.1, 2
 # The search gets a step often enough to regroup, and now and then enough to move the goal.
-SLOTS_PER_THINK, SLOTS_PER_SEARCH, SEARCH_STEPS = 4, 1500, 300
+SLOTS_PER_THINK, SLOTS_PER_SEARCH, SEARCH_STEPS = 4, 5000, 300
 SAMPLES = 8  # of each user's errors, in each slot
 SLACK_DB = 0.01
 TABLE_ERROR = 0.002  # of response_error, left for a table's difference from its closed form
@@ -219,7 +219,7 @@ class Soak:
             self._reset = {"reset_shift_m": step_m, "reset_turn_rad": turn_rad - self._turn_rad}
             self._shift_m, self._turn_rad = shift_m, turn_rad
         elif event == "users":
-            if len(self._walkers) > rng.randint(2, 5):
+            if len(self._walkers) > rng.choice([2, 2, 2, 3, 4]):
                 del self._walkers[rng.choice(list(self._walkers))]
             else:
                 self._hire()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
+from matplotlib.transforms import ScaledTranslation
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, colour, disc_rays
@@ -48,11 +49,14 @@ def _draw_layout(figure: SubFigure, places_m: Floats) -> None:
 
 def _draw_elements(axes: Axes, points: Floats) -> None:
     axes.plot(*points.T, "o", color=colour(0))
+    lift = ScaledTranslation(0, 5 / 72, axes.figure.dpi_scale_trans)
     for index, point in enumerate(points):
         behind = np.flatnonzero(np.linalg.norm(points - point, axis=1) < 1e-4)
         if behind[0] == index:
             text = f"{index}{'…' * (len(behind) > 1)}"
-            axes.annotate(text, point, (0, 5), textcoords="offset points", ha="center", size=8)
+            axes.text(
+                point[0], point[1], text, transform=axes.transData + lift, ha="center", size=8
+            )
 
 
 def _draw_patterns(figure: SubFigure, array: Array) -> None:
