@@ -97,6 +97,8 @@ class Rig:
             place, velocity = to.place_m, to.velocity_m_s
             at, speed = (place.real, place.imag, to.up_m), (velocity.real, velocity.imag)
             px4.on_setpoint(Target(at, (*speed, to.climb_m_s), yaw_rad=to.yaw_rad))
+        elif orders.brake:
+            px4.on_setpoint(Target())
         elif orders.heartbeat and self.link == "mavros" and px4.nav is Nav.OFFBOARD:
             here = px4.estimate
             at = (here.east_m, here.north_m, here.altitude_m)

@@ -53,7 +53,18 @@ def test_a_new_origin_is_a_reset_whatever_px4_counts_and_tells(count, gap_s, cli
     assert vars(found) == pytest.approx(vars(Shift(-500.377j, 40)), abs=1e-3)
 
 
-def test_travel_while_nothing_was_heard_is_no_reset():
+@pytest.mark.parametrize("between", [(70, 400), (30, 360)])
+def test_an_origin_and_a_height_that_change_one_after_the_other_are_one_reset(between):
+    resets, samples = Resets(), enumerate([(30, 400), between, (70, 360), (70, 360)])
+    found = [
+        resets.shift(Motion(0j, up_m, 0), k / 50, ResetCounts((0, 0, 0), Shift(), (47, 8, alt_m)))
+        for k, (up_m, alt_m) in samples
+    ]
+    assert found == [None, None, Shift(up_m=40), None]
+
+
+@pytest.mark.parametrize("gap_s, after", [(30, Motion(300j, 90, 2)), (2, Motion(24j, 30, 0))])
+def test_travel_while_nothing_was_heard_is_no_reset(gap_s, after):
     resets = Resets()
     resets.shift(Motion(0j, 30, 0), 0, None)
-    assert resets.shift(Motion(300j, 90, 2), 30, None) is None
+    assert resets.shift(after, gap_s, None) is None

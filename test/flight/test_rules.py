@@ -334,6 +334,12 @@ def test_a_hand_back_under_way_asks_for_nothing_in_a_failsafe(flying):
     assert not requests(flying.run(3, mode=replace(OFFBOARD, failsafe=True)))
 
 
+def test_a_stall_since_the_last_status_puts_a_request_off(flying):
+    flying.rules.leave()
+    flying.rules.on_mode(OFFBOARD, flying.now_s)
+    assert flying.rules.tick(flying.now_s + 0.6).request is None
+
+
 def test_engage_is_refused_while_the_pilot_overrules_a_failsafe():
     bench = Bench(replace(POSITION, overruled=True))
     bench.run(2)

@@ -10,6 +10,7 @@ from uav_robust_bf.flight.rules import State
 from uav_robust_bf.flight.signals import Motion, Orders, Shift
 from uav_robust_bf.ros.mavros.feed import Feed
 from uav_robust_bf.sim.autopilot import Nav
+from uav_robust_bf.sim.vehicle import Target
 
 both_links = pytest.mark.parametrize("link", LINKS)
 
@@ -108,6 +109,35 @@ def test_an_estimate_that_drifts_upward_on_the_ground_starts_no_take_off():
         rig.px4.reset_height(0.3)
         rig.run(0.1)
     assert rig.px4.landed and rig.rules.state is State.ON_GROUND
+
+
+def test_a_vehicle_that_is_wrongly_doubted_is_braked():
+    rig = Rig("dds", 10.0, detector=False)
+    rig.px4.request(Nav.POSITION)
+    rig.run(1)
+    rig.px4.request(Nav.OFFBOARD)
+    rig.px4.on_setpoint(Target(velocity_m_s=(2.0, 0.0, 0.0)))
+    rig.run(5)
+    assert abs(rig.truth.place_m) < 1 and rig.rules.state is State.ON_GROUND
+
+
+def test_the_ground_is_learnt_from_a_vehicle_first_seen_armed_and_landed():
+    ground = Ground()
+    ground.landed.put(True, 0)
+    for up_m in (10, 25):  # the second is a later landing
+        ground.on_motion(Motion(0j, up_m, 0), None, 0, parked=False)
+    assert ground.level_m == 10
+
+
+@pytest.mark.parametrize("from_file", [False, True])
+def test_a_frozen_fix_does_not_drag_the_fence_along(from_file, tmp_path, monkeypatch):
+    on_fix = Feed.on_fix
+    monkeypatch.setattr(Feed, "on_fix", lambda feed, *fix: on_fix(feed, 47.4, 8.5, fix[-1]))
+    fence = {"fence_file": write_fence(tmp_path)} if from_file else {"fence_radius_m": 15}
+    rig = engaged("mavros", **fence)
+    rig.goal_m = -100 + 0j
+    rig.run(10)
+    assert abs(rig.truth.place_m) < 15 and ("disagree" in rig.rules.why) is from_file
 
 
 def test_a_land_detector_that_has_gone_quiet_is_not_believed():

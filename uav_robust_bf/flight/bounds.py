@@ -15,9 +15,15 @@ class Bounds:
         self.keeper = Geofence(settings)
         self.fence: Fence | None = self.keeper.fence
         self.obstacle = self.keeper.problem  # why no goal may be flown to, or nothing
+        self.dispute = ""  # why the origin is in doubt, or nothing
         self._in_metres = None if settings.fence_file else settings.fence()
         self._origin: Projection | None = None
         self._zero_m = 0j  # where the metres count from
+
+    @property
+    def problem(self) -> str:
+        """Why the vehicle is not known to be inside a file's fence, or nothing."""
+        return "" if self._in_metres else self.dispute or self.keeper.problem
 
     def on_origin(self, origin: Projection) -> None:
         old, self._origin = self._origin, origin
@@ -39,7 +45,7 @@ class Bounds:
             goal, stop = (None if at is None else _pair(at) for at in (goal_m, stop_m))
             self.fence = self.keeper.update(self._origin, here, goal, stop)
             near = self.fence is not None and self.fence.clearance_m(here) > -_NEAR_M
-            self.obstacle = "" if near else self.keeper.problem
+            self.obstacle = self.dispute if near else self.problem
 
     def _move(self, zero_m: complex) -> None:
         if self._in_metres and zero_m != self._zero_m:

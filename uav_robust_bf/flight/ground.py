@@ -35,9 +35,9 @@ class Ground:
             self._shift(shift)
         if motion.climb_m_s < -_STILL_M_S:
             self._sank_s = now_s
-        if parked and abs(motion.climb_m_s) < _STILL_M_S:
-            self.level_m, self._is_known = motion.up_m, True
         landed = parked or self.landed.get(now_s)
+        if landed and (parked or not self._is_known) and abs(motion.climb_m_s) < _STILL_M_S:
+            self.level_m, self._is_known = motion.up_m, True
         if landed is not None:
             self._settle(motion, landed)
         elif self._peak_m is None:

@@ -15,6 +15,8 @@ _LONGEST_GAP_S = 5.0  # a step over a longer one is mostly travel
 # A vehicle stays this near to what its velocity predicts, plus this much for each second.
 _JUMP_M, _JUMP_RAD = 1.0, 0.3
 _UNSEEN_M_S, _UNSEEN_RAD_S = 5.0, 3.5
+_SIDEWAYS_M_S2 = 10.0
+_TORN_S = 0.2  # how long an origin and the position about it may take to agree
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,13 @@ class Resets:
             wrap_rad(motion.yaw_rad - before.yaw_rad),
         )
         far_m = _JUMP_M + _UNSEEN_M_S * gap_s
-        limits = (far_m, far_m, _JUMP_RAD + _UNSEEN_RAD_S * gap_s)
+        limits = (far_m + _SIDEWAYS_M_S2 * gap_s**2, far_m, _JUMP_RAD + _UNSEEN_RAD_S * gap_s)
         told = _told(counted, resets, motion) if resets and counted else (None, None, None)
+        if resets and counted and resets.counts == counted.counts and gap_s < _TORN_S:
+            moved = any(abs(by) > far_m for accounts in told for by in accounts or ())
+            if moved != (max(abs(seen[0]), abs(seen[1])) > far_m):
+                self._last = last
+                return None
         jump = [_jump(*each, gap_s) for each in zip(told, seen, limits, strict=True)]
         return Shift(complex(jump[0]), jump[1].real, jump[2].real) if any(jump) else None
 

@@ -20,6 +20,8 @@ from uav_robust_bf.flight.signals import Goal, Input, Mode, Motion, Orders, Requ
 WARM_UP_S = 1.0  # PX4 wants the heartbeat for this long before it is asked for offboard
 ASK_AGAIN_S = 1.5  # longer than MAVROS takes to report a new mode
 STALL_S = 0.9  # after this long without a heartbeat, PX4 may be in its failsafe
+_NEWS_S = 0.2
+_MOVING_M_S = 0.3
 _PARKED = "the vehicle is not airborne; arm it and take off first"
 
 
@@ -137,7 +139,8 @@ class Rules:
 
     def tick(self, now_s: float) -> Orders:
         mode, motion = self.mode.get(now_s), self.motion.get(now_s)
-        may_ask = self._mode_is_new and mode is not None and not mode.in_failsafe
+        is_news = self._mode_is_new and now_s - self.mode.time_s < _NEWS_S
+        may_ask = is_news and mode is not None and not mode.in_failsafe
         self._mode_is_new = False
         if self._beats_s and not 0 <= now_s - self._beats_s[1] <= STALL_S:
             self._break_heartbeat("this node stalled, or its clock jumped")
@@ -155,7 +158,7 @@ class Rules:
         if mode.offboard and not self.down:
             orders = self._fly(motion, may_ask, now_s)
         else:
-            orders = self._stand_by(mode, request)
+            orders = self._stand_by(mode, motion, request, now_s)
         self._beats_s = (self._beats_s[0] if self._beats_s else now_s, now_s)
         return orders
 
@@ -171,16 +174,21 @@ class Rules:
         """Why offboard mode must not be sought, a failsafe aside."""
         if mode.overruled and not mode.offboard:
             return "the pilot has taken over from a failsafe, and its cause remains"
-        return self._why_down(mode, motion, now_s) or self.bounds.keeper.problem
+        return self._why_down(mode, motion, now_s) or self.bounds.problem
 
-    def _stand_by(self, mode: Mode, request: Request | None) -> Orders:
+    def _stand_by(
+        self, mode: Mode, motion: Motion, request: Request | None, now_s: float
+    ) -> Orders:
         self._path = None
         if mode.offboard:
             self.state, self.why = State.ON_GROUND, f"no setpoints, as {self.down}"
         else:
             self.state = State.FAILSAFE if mode.in_failsafe else State.STANDBY
             self.why = f"PX4 is in {mode.name}"
-        return Orders(heartbeat=True, request=request)
+        # If it is flying after all, the velocity of the mode before would stay in force.
+        doubted = mode.offboard and mode.took_off and not self.ground.landed.get(now_s)
+        moving = max(abs(motion.velocity_m_s), abs(motion.climb_m_s)) > _MOVING_M_S
+        return Orders(heartbeat=True, request=request, brake=doubted and moving)
 
     def _quiet(self, state: State, why: str) -> Orders:
         self.state, self.why = state, why

@@ -183,6 +183,9 @@ def test_after_a_landing_that_no_detector_tells_of_it_stays_down(graph):
     vehicle.switch(14)
     vehicle.until("on ground")
     assert not vehicle.setpoints
+    vehicle.local = vehicle.local | {"v_xy_valid": True, "vx": 2.0}
+    brake = graph.next(vehicle.setpoints)
+    assert np.isnan([*brake.position, *brake.acceleration]).all() and not brake.velocity.any()
 
 
 def test_the_true_height_survives_a_new_origin_whose_jump_px4_tells_backwards(graph):

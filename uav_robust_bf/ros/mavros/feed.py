@@ -3,6 +3,7 @@
 No ROS import.
 """
 
+import math
 import re
 from typing import Any
 
@@ -19,7 +20,8 @@ _ONLY_PX4 = re.compile(r"(ALTCTL|POSCTL|OFFBOARD|STABILIZED|RATTITUDE)\b|AUTO\."
 _ANY_MAKE = re.compile(r"(MANUAL|ACRO)\Z|C?MODE\(")
 _STICK_MODES = ("MANUAL", "ACRO", "STABILIZED", "ALTCTL", "POSCTL")
 _GAP_S = 0.5
-_SAME_ORIGIN_M = 0.5
+_SAME_ORIGIN_M, _DISPUTE_M = 0.5, 5.0
+_RETIE_S = 1.0
 
 
 class Feed:
@@ -31,12 +33,15 @@ class Feed:
         self._is_px4 = self._lost_track = False
         self._pose: tuple[Motion, float] | None = None
         self._origin: Px4Sphere | None = None
+        # In flight the origin moves only with a jump or in a gap. At other times a fix is wrong.
+        self._may_retie, self._unsettled_s = True, 0.0
 
     def on_state(self, state: Any, now_s: float) -> None:
         name, undecided = state.mode[:40], _ANY_MAKE.match(state.mode)
         self._is_px4 = state.connected and bool(
             _ONLY_PX4.match(name) or (undecided and self._is_px4)
         )
+        self._may_retie |= not state.armed
         if self._is_px4:
             self._rules.on_mode(_mode_of(state), now_s)
         elif not state.connected:
@@ -51,10 +56,13 @@ class Feed:
         if not motion.is_sane:
             self._rules.on_position_lost("the pose is not finite")
             return
-        self._lost_track |= self._pose is not None and abs(taken_s - self._pose[1]) > _GAP_S
+        gap = self._pose is not None and abs(taken_s - self._pose[1]) > _GAP_S
+        self._lost_track |= gap
         self._pose = motion, taken_s
         shift = self._resets.shift(motion, taken_s, None)
         self._rules.on_motion(motion, shift, now_s)
+        if shift or gap:
+            self._may_retie, self._unsettled_s = True, taken_s
         if shift:
             self._rules.on_unflagged_jump(motion)
         if shift and self._origin:  # a new origin, unless the next fix says otherwise
@@ -63,20 +71,29 @@ class Feed:
 
     def on_fix(self, latitude_deg: float, longitude_deg: float, taken_s: float) -> None:
         on_globe = abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180
-        if self._pose and on_globe and (latitude_deg or longitude_deg):
-            motion, then_s = self._pose
-            if abs(taken_s - then_s) < _GAP_S:
-                place_m = motion.place_m + motion.velocity_m_s * (taken_s - then_s)
-                self._tie((latitude_deg, longitude_deg), place_m)
+        if not (self._pose and on_globe and (latitude_deg or longitude_deg)):
+            return
+        (motion, then_s), degrees = self._pose, (latitude_deg, longitude_deg)
+        if abs(taken_s - then_s) > _GAP_S:
+            return
+        place_m = motion.place_m + motion.velocity_m_s * (taken_s - then_s)
+        if self._may_retie:
+            self._tie(degrees, place_m)
+            self._may_retie = abs(taken_s - self._unsettled_s) < _RETIE_S
+        disputed = self._apart_m(degrees, place_m) > _DISPUTE_M
+        self._rules.bounds.dispute = "fence_file: MAVROS's fix and pose disagree" * disputed
 
     def on_height(self, over_home_m: float, now_s: float) -> None:
         if (motion := self._rules.motion.get(now_s)) and abs(over_home_m) < 1e5:
             self._rules.ground.on_home(motion.up_m - over_home_m, self._lost_track)
             self._lost_track = False
 
+    def _apart_m(self, degrees: tuple[float, float], place_m: complex) -> float:
+        return abs(complex(*self._origin.to_map(*degrees)) - place_m) if self._origin else math.inf
+
     def _tie(self, degrees: tuple[float, float], place_m: complex) -> None:
         """Find the origin about which `degrees` lies at `place_m`."""
-        if self._origin and abs(complex(*self._origin.to_map(*degrees)) - place_m) < _SAME_ORIGIN_M:
+        if self._apart_m(degrees, place_m) < _SAME_ORIGIN_M:
             return
         origin = Px4Sphere(*degrees)
         for _ in range(3):  # north differs a little from place to place

@@ -39,7 +39,7 @@ class OffboardNode(Node):
         make_link = Px4Link if settings.vehicle == "px4" else MavrosLink
         self._link: Link = make_link(self, settings, goal, self._now_s)
         self._rules = self._link.rules
-        if self._settings.fence_file and self._rules.bounds.keeper.area is None:
+        if settings.fence_file and self._rules.bounds.keeper.area is None:
             self.get_logger().error(f"{self._rules.bounds.keeper.problem}; engage will be refused")
         self._started_s = time.monotonic()
         self._reported = self._rules.state
@@ -107,10 +107,10 @@ class OffboardNode(Node):
     def _report(self) -> None:
         state, advice = self._rules.state, self._link.advice()
         why = self._rules.why if self._now_s() else _NO_CLOCK
-        fence = self._rules.bounds.keeper
+        bounds = self._rules.bounds
         if state is State.STANDBY:
-            advice = advice or fence.problem
-        why += "".join(f" ({remark})" for remark in (advice, fence.note) if remark)
+            advice = advice or bounds.problem
+        why += "".join(f" ({remark})" for remark in (advice, bounds.keeper.note) if remark)
         calm = state in _CALM and not advice
         self._reported = state
         trouble = DiagnosticStatus.ERROR if state is State.SILENT else DiagnosticStatus.WARN

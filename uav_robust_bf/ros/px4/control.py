@@ -37,6 +37,15 @@ _RESULTS = ("accepted", "temporarily rejected", "denied", "does not support", "f
 _IN_PROGRESS = 5
 _ONBOARD_COMPUTER = 191
 _UNUSED = [math.nan] * 3
+# Every field of a TrajectorySetpoint. PX4 would obey a zero, so unused ones are NaN.
+BRAKE_FIELDS = {
+    "position": _UNUSED,
+    "velocity": [0.0] * 3,
+    "acceleration": _UNUSED,
+    "jerk": _UNUSED,
+    "yaw": math.nan,
+    "yawspeed": math.nan,
+}
 
 
 class Feed:
@@ -104,16 +113,12 @@ def answer_of(ack: Any, system_id: int) -> tuple[bool, str] | None:
 
 # Outgoing stamps stay 0, which PX4 replaces with its own time. Any other could be stale on arrival.
 def setpoint_fields(setpoint: Motion, resting: bool) -> dict[str, Any]:
-    """Every field of a TrajectorySetpoint. PX4 would obey a zero, so unused ones are NaN."""
     place, velocity = setpoint.place_m, setpoint.velocity_m_s
     feed_forward = ned_from_enu((velocity.real, velocity.imag, setpoint.climb_m_s))
-    return {
+    return BRAKE_FIELDS | {
         "position": list(ned_from_enu((place.real, place.imag, setpoint.up_m))),
         "velocity": _UNUSED if resting else list(feed_forward),
-        "acceleration": _UNUSED,
-        "jerk": _UNUSED,
         "yaw": ned_yaw_from_enu(setpoint.yaw_rad),
-        "yawspeed": math.nan,
     }
 
 

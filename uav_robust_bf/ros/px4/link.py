@@ -40,6 +40,8 @@ class Px4Link:
             self._heartbeat(position=True)
         if orders.setpoint:
             self._setpoint(**control.setpoint_fields(orders.setpoint, orders.resting))
+        elif orders.brake:
+            self._setpoint(**control.BRAKE_FIELDS)
         if orders.request:
             self._command(**control.command_fields(orders.request, self._feed.status))
 
