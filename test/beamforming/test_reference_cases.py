@@ -11,13 +11,17 @@ from uav_robust_bf import load_scenario, solve
 from uav_robust_bf.numeric import dbm
 
 
-@pytest.fixture(scope="module")
-def cases(cases_dir):
+def read_cases(cases_dir):
     rows = list(csv.DictReader((cases_dir / "reference.csv").read_text().splitlines()))
     assert rows
     return {
         cases_dir / f"{row.pop('case')}.yaml": {k: float(v) for k, v in row.items()} for row in rows
     }
+
+
+@pytest.fixture(scope="module")
+def cases(cases_dir):
+    return read_cases(cases_dir)
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +57,15 @@ def test_the_papers_sdp_matches_the_reference_power(cases):
     for path, expected in known.items():
         (slot,) = solve(load_scenario(path), "paper").slots
         assert dbm(slot.power_w) == pytest.approx(expected, abs=0.05), path.name
+
+
+@pytest.mark.parametrize(("hold", "column"), [(True, "hold_dbm"), (False, "best_dbm")])
+def test_any_antenna_holds_near_the_reference_power(shared_dir, hold, column):
+    judge, near = runpy.run_path(str(shared_dir / "judge_antenna.py")), []
+    for path, reference in read_cases(shared_dir / "antenna-cases").items():
+        result = solve(load_scenario(path), hold=hold)
+        assert result.status == "ok", path.name
+        assert not judge["faults"](judge["load"](path), result.to_dict()), path.name
+        one_slot = len(result.slots) == 1
+        near.append(one_slot and dbm(result.slots[0].power_w) <= reference[column] + 0.5)
+    assert sum(near) >= 0.9 * len(near)

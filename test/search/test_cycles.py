@@ -149,3 +149,37 @@ def test_bad_arguments_are_named():
             solve(scenario, **{key: value})
     with pytest.raises(InputError, match="elements x users"):
         certify(scenario, np.ones((1, 6)))
+
+
+def users_at(*places, **keys):
+    return [{"east_m": east, "north_m": north, "radius_m": 5, **keys} for east, north in places]
+
+
+GRID = {"grid": {"rows": 4, "columns": 4}, "element": "patch", "response_error": 0.05}
+
+
+def test_a_grid_serves_at_once_the_users_on_one_cone_of_a_row():
+    users = users_at((60, 70), (60, -70))
+    row, grid = (solve(load_scenario({"users": users, "array": a}), hold=True) for a in ({}, GRID))
+    assert (len(row.slots), len(grid.slots)) == (2, 1)
+
+
+def test_a_grid_gives_twenty_users_one_turn_each():
+    places = np.random.default_rng(0).uniform(-150, 150, (20, 2)).tolist()
+    result = solve(load_scenario({"users": users_at(*places), "array": GRID}), hold=True)
+    turns = [user.id for slot in result.slots for user in slot.users]
+    assert result.status == "ok" and len(turns) == len(set(turns)) == 20 and len(result.slots) <= 7
+
+
+@pytest.mark.parametrize("hold", [True, False])
+def test_a_user_beyond_the_patterns_is_named_and_costs_the_others_nothing(hold):
+    users = users_at((60, 70), (-60, -70)) + users_at((0, 200), id="peak", up_m=150)
+    result = solve(load_scenario({"users": users, "array": GRID}), hold=hold)
+    assert result.unserved["peak"].startswith("not covered")
+    assert [len(slot.users) for slot in result.slots] == [2]
+
+
+@pytest.mark.parametrize("array", [GRID, {"response_error": 0.05}])
+def test_the_papers_scheme_takes_only_an_ideal_row(array):
+    with pytest.raises(InputError, match="only an ideal row"):
+        solve(load_scenario({"users": users_at((60, 70)), "array": array}), "paper")
