@@ -43,7 +43,8 @@ bf_node:
     # Weights are for this far ahead, so that they can pass a radio's buffers in time. α and the
     # discs cover it. (0 to 2)
     lead_s: 0.0
-    # An antenna file. It replaces elements, spacing_m, array_axis and carrier_hz.
+    # An antenna file. It replaces elements, spacing_m, array_axis and carrier_hz, which must keep
+    # their defaults or agree with it.
     array_file: ""
     # ρ, the share by which the array's true response may be off. 0.06 suits 0.3 dB and 3° RMS. If
     # array_file states more, that applies. (≥ 0, < 1)

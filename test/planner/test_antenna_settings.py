@@ -31,6 +31,21 @@ def test_the_file_and_the_margins_reach_the_cell_and_can_change(square):
     assert (array.response_error, array.max_element_power_dbm) == (0.02, 10)
 
 
+def test_the_files_power_limit_is_named_and_a_live_one_is_never_exceeded(square):
+    planner = Bench({}, array_file=square).planner
+    assert "27 as in array_file, not 20" in planner.notes["power"]
+    for asked_dbm, limit_dbm in [(10, 10), (20, 20), (30, 27)]:
+        planner.configure(planner.settings.model_copy(update={"max_element_power_dbm": asked_dbm}))
+        assert planner.array.max_element_power_dbm == limit_dbm
+        assert ("power" in planner.notes) == (asked_dbm != limit_dbm)
+
+
+def test_a_row_may_be_stated_twice_alike(tmp_path):
+    (path := tmp_path / "row.yaml").write_text("spacing_m: 0.05\naxis: [0, 1, 0]\n")
+    settings = PlannerSettings(array_file=str(path), spacing_m=0.05, array_axis=(0, 2, 0))
+    assert settings.array().axis == (0, 1, 0)
+
+
 def test_roll_counts_in_alpha_unless_the_array_is_blind_to_it(square):
     row, flat = Bench({}), Bench({}, array_file=square)
     for step in range(30):
@@ -46,6 +61,8 @@ def test_roll_counts_in_alpha_unless_the_array_is_blind_to_it(square):
         ({"scheme": "paper", "array_file": "", "response_error": 0.05}, "ideal row"),
         ({"elements": 8}, "elements: array_file has 4"),
         ({"carrier_hz": 5.8e9}, "carrier_hz: array_file has"),
+        ({"spacing_m": 0.05}, "spacing_m: array_file places"),
+        ({"array_axis": [0, 1, 0]}, "array_axis: array_file places"),
         ({"array_file": "absent.yaml"}, "array_file: .*absent.yaml"),
     ],
 )

@@ -9,17 +9,17 @@ from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.sensing.samples import Fix, Position
 
 
-@pytest.mark.parametrize(("users", "seed"), [(3, 1), (12, 5)])
+@pytest.mark.parametrize(("users", "seed"), [(3, 0), (3, 1), (12, 5)])
 def test_with_standing_users_the_goal_settles_and_stays(users, seed):
     rng = np.random.default_rng(seed)
     world = World({f"u{n}": tuple(rng.uniform(-200, 200, 2)) for n in range(users)}, seed)
-    decisions = world.run(60)
+    decisions = world.run(110)
     assert all(decision.setpoint for decision in decisions)
     assert len(goals(decisions[100:])) == 1
     assert distance_m(world.vehicle.pose, decisions[-1].setpoint) < 3
     most_slots = 1 if users == 3 else 4
     assert max(longest_wait(decisions[-200:], walker.id) for walker in world.walkers) <= most_slots
-    assert world.scorer.score.ok_slots_met == world.scorer.score.ok_slots > 550
+    assert world.scorer.score.ok_slots_met == world.scorer.score.ok_slots > 1000
 
 
 def test_the_goal_moves_to_save_a_slot_but_not_for_a_little_power():

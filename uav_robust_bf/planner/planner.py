@@ -50,6 +50,7 @@ class Planner:
         if not self.array.response_error:
             why = "a perfect array is assumed; a real one needs a response_error, such as 0.06"
             self.note("array", why)
+        self._note_the_power_limit()
 
     def warm_up(self) -> None:
         """Make the tables that the first solve needs. With patterns that takes several slots."""
@@ -69,10 +70,18 @@ class Planner:
             self._turns = Turns()
             self._regrouping.cancel()
         if settings.max_element_power_dbm != self.settings.max_element_power_dbm:
-            limit_dbm = settings.array().max_element_power_dbm
+            limit_dbm = min(settings.array().max_element_power_dbm, settings.max_element_power_dbm)
             self.array = replace(self.array, max_element_power_dbm=limit_dbm)
         self.guide.configure(settings)
         self.settings = self.vehicle.settings = self._tracks.settings = settings
+        self._note_the_power_limit()
+
+    def _note_the_power_limit(self) -> None:
+        limit_dbm, asked_dbm = self.array.max_element_power_dbm, self.settings.max_element_power_dbm
+        self.notes.pop("power", None)
+        if self.settings.array_file and limit_dbm != asked_dbm:
+            why = f"max_element_power_dbm is {limit_dbm:g} as in array_file, not {asked_dbm:g}"
+            self.note("power", why)
 
     def on_attitude(self, sample: Attitude, now_s: float) -> None:
         self.vehicle.on_attitude(sample, self._tick(now_s))
@@ -177,7 +186,10 @@ class Planner:
         settings, vehicle = self.settings, self.vehicle
         if doubt := vehicle.ground.doubt(settings.height_error_m):
             self.warn("ground", doubt)
-        if vehicle.attitude.clock.offset_s:
+        if (clock := vehicle.attitude.clock).may_be_late:
+            why = f"is {clock.offset_s:.1f} s behind, which is taken for its clock and not a delay"
+            self.warn("clock offset", f"{vehicle.attitude.name} {why}")
+        elif clock.offset_s:
             why = "has another clock, so only a delay beyond the least seen is known"
             self.note("clock", f"{vehicle.attitude.name} {why}")
         low_m, high_m = vehicle.ground.span_m
@@ -188,12 +200,15 @@ class Planner:
         return Scene(settings, self.array, pose, globe, tracks, ours_m, ground_m, heights_m)
 
     def _too_low(self, pose: Pose) -> str:
-        height_m, least_m = pose.altitude_m - self.vehicle.ground.top_m, self.settings.min_height_m
+        ground = self.vehicle.ground
+        height_m, least_m = pose.altitude_m - ground.top_m, self.settings.min_height_m
         if height_m >= least_m:
             return ""
-        doubt = self.vehicle.ground.doubt(self.settings.height_error_m)
+        doubt = ground.doubt(self.settings.height_error_m)
         if height_m < -least_m:
             doubt = doubt or "is the pose's z down, or ground_z_m wrong?"
+        if abs(ground.top_m) > self.settings.height_error_m:
+            doubt = doubt or f"the ground is at z = {ground.top_m:.0f} m ({ground.source})"
         return f"{height_m:.1f} m up, and min_height_m is {least_m:g}; {doubt}".removesuffix("; ")
 
     def _serve(self, decision: Decision, scene: Scene, cell: Cell, now_s: float) -> Decision:

@@ -76,7 +76,8 @@ class RadioSettings(Schema):
     )
     array_file: str = Field(
         "",
-        description="An antenna file. It replaces elements, spacing_m, array_axis and carrier_hz.",
+        description="An antenna file. It replaces elements, spacing_m, array_axis and carrier_hz, "
+        "which must keep their defaults or agree with it.",
     )
     response_error: Real = Field(
         0.0,
@@ -124,6 +125,16 @@ class RadioSettings(Schema):
         for name in ("elements", "carrier_hz"):
             if getattr(self, name) not in (getattr(Array, name), getattr(array, name)):
                 raise ValueError(f"{name}: array_file has {getattr(array, name):g}")
+        if self.array_file:
+            is_row = array.positions_m is None
+            if self.spacing_m != Array.spacing_m and not (
+                is_row and self.spacing_m == array.spacing_m
+            ):
+                raise ValueError("spacing_m: array_file places the elements otherwise")
+            if self.array_axis != Array.axis and not (
+                is_row and math.dist(self._axis, array.axis) < 1e-6
+            ):
+                raise ValueError("array_axis: array_file places the elements otherwise")
         if self.scheme != "exact" and not array.is_ideal_row:
             raise ValueError(
                 f"scheme: {self.scheme} takes only an ideal row, with no positions, patterns or "
@@ -131,11 +142,15 @@ class RadioSettings(Schema):
             )
         return self
 
+    @property
+    def _axis(self) -> tuple[float, float, float]:
+        forward, left, up = (part / math.hypot(*self.array_axis) for part in self.array_axis)
+        return forward, left, up
+
     def array(self) -> Array:
         limit_dbm = self.max_element_power_dbm
         if not self.array_file:
-            forward, left, up = (part / math.hypot(*self.array_axis) for part in self.array_axis)
-            row = self.elements, self.spacing_m, self.carrier_hz, limit_dbm, (forward, left, up)
+            row = self.elements, self.spacing_m, self.carrier_hz, limit_dbm, self._axis
             return Array(*row, response_error=self.response_error)
         path = Path(self.array_file).absolute()
         try:

@@ -11,6 +11,7 @@ _AHEAD_S = 0.02  # a sample cannot be younger than this, so the clock is wrong
 _PROMPT_S = 0.15
 _LATE_S = 3.0  # a lag up to this is taken for lateness, which is the safe reading
 _OTHER_EPOCH_S = 3600.0  # and beyond this for another clock, whatever else is known
+_SET_BACK_S = 10.0  # a smaller step back, unless to our own time, is taken for a new delay
 _STEADY_FOR_S, _STEADY_WITHIN_S = 0.5, 0.25
 _AGREED_FOR_S = 2.0
 _DRIFT = 2e-4  # between two crystals
@@ -29,7 +30,7 @@ class Clock:
         self.offset_s = 0.0  # to add to a stamp
         self.lag_s = math.nan  # of the newest sample
         self._stamp_s = -math.inf
-        self._unproved = True  # no sample has been on time since the start, or a step back
+        self._unproved = True  # no sample has been on time since the start, or it was set back
         self._run: _Run | None = None
         self._differed_s = -math.inf
 
@@ -38,13 +39,19 @@ class Clock:
         """Whether the stamps are from another epoch, and have not yet been seen to run."""
         return self._unproved and abs(self.lag_s - self.offset_s) > _OTHER_EPOCH_S
 
+    @property
+    def may_be_late(self) -> bool:
+        """Whether what was taken for an offset is small enough to be a delay."""
+        return 0 < self.offset_s < _OTHER_EPOCH_S
+
     def observe(self, stamp_s: float, now_s: float, witness: "Clock | None") -> None:
         """A clock that is seconds or minutes behind is believed only if `witness` is too."""
         step_s, lag_s = stamp_s - self._stamp_s, now_s - stamp_s
         if not step_s or not math.isfinite(lag_s):
             return
         self._stamp_s, self.lag_s = stamp_s, lag_s
-        self._unproved |= step_s < -_PROMPT_S
+        may_be_delay = abs(lag_s) > _PROMPT_S and abs(lag_s - self.offset_s) < _OTHER_EPOCH_S
+        self._unproved |= step_s < -(_SET_BACK_S if may_be_delay else _PROMPT_S)
         if self.offset_s and lag_s > self.offset_s - _PROMPT_S:
             self.offset_s = min(self.offset_s + _DRIFT * min(max(step_s, 0.0), 1.0), lag_s)
         if abs(lag_s) > _AHEAD_S:
@@ -63,10 +70,10 @@ class Clock:
                 self._adopt(run.least_lag_s, witness)
 
     def offset_beside(self, other: "Clock") -> float:
-        """Two streams with nearly one offset share a clock, so the prompter one gives it."""
-        apart_s = abs(self.offset_s - other.offset_s)
-        shared = apart_s < min(_LATE_S, abs(self.offset_s), abs(other.offset_s))
-        return min(self.offset_s, other.offset_s) if shared else self.offset_s
+        """Two streams off our clock, and in one epoch, share theirs: the prompter one gives it."""
+        ours_s, theirs_s = self.offset_s, other.offset_s
+        shared = ours_s and theirs_s and abs(ours_s - theirs_s) < _OTHER_EPOCH_S
+        return min(ours_s, theirs_s) if shared else ours_s
 
     def _adopt(self, lag_s: float, witness: "Clock | None") -> None:
         if -_AHEAD_S <= lag_s <= _LATE_S:
@@ -78,4 +85,4 @@ class Clock:
         self._unproved, self._run = False, None
 
     def _lags(self, lag_s: float) -> bool:
-        return abs(self.lag_s - lag_s) < _LATE_S
+        return self.lag_s > _LATE_S and abs(self.lag_s - lag_s) < _LATE_S

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from statistics import median_high, median_low
+from statistics import median_high
 
 from uav_robust_bf.sensing.settings import SensingSettings
 from uav_robust_bf.sensing.stream import Warn
@@ -21,7 +21,8 @@ def user_heights_m(
     """The heights to cover, by id, of those users who are not simply on the ground.
 
     `datum_m` is the altitude of the map's z = 0 by the vehicle's own fix, and its 99% error.
-    Without it the median user is taken to be on the ground, since no other datum is the same.
+    No other datum is the same, so without it the ground is somewhere from the lowest user to the
+    median one.
     """
     known = [(track, track.altitude_m) for track in tracks if track.altitude_m is not None]
     if settings.user_heights == "ground" or not known:
@@ -31,12 +32,12 @@ def user_heights_m(
         lowest_zero_m = highest_zero_m = datum_m[0]
         ours_m = datum_m[1]
     else:
-        why = "the vehicle's own altitude is unknown, so the median user's stands for the ground"
+        why = "the vehicle's own altitude is unknown, so the lower users' stand for the ground"
         warn("user datum", why)
         if len(known) == 1:
             return {}
         altitudes_m = [altitude_m for _, altitude_m in known]
-        lowest_zero_m = median_low(altitudes_m) - middle_m
+        lowest_zero_m = min(altitudes_m) - middle_m
         highest_zero_m = median_high(altitudes_m) - middle_m
 
     heights_m = {}

@@ -29,7 +29,8 @@ _CONVENTIONS: dict[str, tuple[Quaternion, Quaternion, str]] = {
 }
 _MOUNTINGS = {(0, 0, 2): "backwards", (2, 0, 0): "upside down", (2, 0, 2): "upside down"}
 
-_CONTRADICTION_RAD = 0.1  # a smaller difference is covered instead
+NEAR_RAD = 0.1
+_NOISE_RAD = 0.03
 _EXACT_RAD = 0.01
 _SKEW_S = 0.1  # between the two streams' stamps
 _HOLD_S = 1.0  # wrong axes give the right answer at some attitudes
@@ -84,8 +85,10 @@ class OrientationCheck:
     def fault(self, now_s: float) -> str:
         return self._fault if now_s - self._fault_s <= _HOLD_S else ""
 
-    def compare(self, time_s: float, claim: Quaternion | None, now_s: float) -> None:
-        """`claim` is the pose's orientation at `time_s`, of unit length."""
+    def compare(
+        self, time_s: float, claim: Quaternion | None, most_rad: float, now_s: float
+    ) -> None:
+        """`claim` is the pose's unit quaternion at `time_s`. It may be `most_rad` off."""
         near = []
         for then_s, attitude in reversed(self._history):
             if then_s <= time_s + _SKEW_S:
@@ -94,7 +97,9 @@ class OrientationCheck:
                 break
         near = near or [self._history[0][1]]
         self.apart_rad = 0.0
-        self.is_blind = claim is None or (claim == LEVEL and self._ignores_default(near[0]))
+        within_rad = NEAR_RAD if self.fault(now_s) else _NOISE_RAD
+        is_default = claim == LEVEL and (self.is_blind or not self._explains(near[0], within_rad))
+        self.is_blind = claim is None or is_default
         if claim is None or self.is_blind:
             return
         if self._ignores_tilt(claim, near[0]):
@@ -105,17 +110,17 @@ class OrientationCheck:
         # The pose may be from between two samples.
         steps = (angle_between_rad(*pair) for pair in pairwise(near) if attitude in pair)
         self.apart_rad = max(apart_rad - max(steps, default=0.0) / 2, 0.0)
-        stated_rad = self._settings.attitude_error_rad + self._settings.heading_error_rad
-        if self.apart_rad > max(_CONTRADICTION_RAD, stated_rad):
-            cause = self._cause(attitude, claim, _CONTRADICTION_RAD) or _rest(attitude, claim)
+        if self.apart_rad > most_rad:
+            cause = self._cause(attitude, claim, NEAR_RAD) or _rest(attitude, claim)
+            if claim == LEVEL:
+                cause += "; a pose that has no orientation should send all zeros"
             self._fault = f"{math.degrees(apart_rad):.0f}° ({apart_rad:.2f} rad); probably {cause}"
             self._fault_s = now_s
 
-    def _ignores_default(self, attitude: Quaternion) -> bool:
-        if self.is_blind:
-            return True
+    def _explains(self, attitude: Quaternion, within_rad: float) -> bool:
+        """Whether the IMU states the default orientation, in our axes or in others."""
         agrees = angle_between_rad(attitude, LEVEL) < _EXACT_RAD
-        return not agrees and not self._cause(attitude, LEVEL, _EXACT_RAD)
+        return agrees or bool(self._cause(attitude, LEVEL, within_rad))
 
     def _ignores_tilt(self, claim: Quaternion, attitude: Quaternion) -> bool:
         if claim[0] or claim[1]:
@@ -128,6 +133,8 @@ class OrientationCheck:
 
     def _cause(self, attitude: Quaternion, claim: Quaternion, within_rad: float) -> str:
         """The other convention, or the mounting at right angles, that would make the two agree."""
+        if angle_between_rad(attitude, claim) < within_rad:
+            return ""
         stated = self._frame.to_stated(attitude)
         for name, (_, _, symptom) in _CONVENTIONS.items():
             other = ImuFrame(name, self._settings.imu_mounting_rad).to_body(stated)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from uav_robust_bf.sensing.clock import Clock
 
@@ -28,17 +28,21 @@ class Stream(Generic[T]):
         self.stamp_s = -math.inf
         self.taken_s = -math.inf  # the stamp, or the arrival if that was earlier
         self.clock = Clock()
+        self._offset_s = 0.0  # that was last added to a stamp
         self._trouble = ""
 
     def admit(
-        self, stamp_s: float, now_s: float, beside: Clock | None, held_s: float = 0.0
+        self, stamp_s: float, now_s: float, beside: "Stream[Any] | None", held_s: float = 0.0
     ) -> float | None:
         """A sample's time on our clock, if it is news. Warns if not.
 
-        `beside` is the clock of another stream from the same vehicle.
+        `beside` is another stream from the same vehicle.
         """
-        self.clock.observe(stamp_s + held_s, now_s, beside)
-        time_s = stamp_s + (self.clock.offset_beside(beside) if beside else self.clock.offset_s)
+        self.clock.observe(stamp_s + held_s, now_s, beside.clock if beside else None)
+        if beside:
+            self._retime(beside.clock)
+            beside._retime(self.clock)
+        time_s = stamp_s + (self._offset_s if beside else self.clock.offset_s)
         if self.clock.is_settling and self.stamp_s == -math.inf and not self._trouble:
             self._trouble = "its stamps are on another clock, which is not yet known"
         elif time_s > now_s + FUTURE_S:
@@ -50,6 +54,12 @@ class Stream(Generic[T]):
         else:
             return time_s
         return None
+
+    def _retime(self, other: Clock) -> None:
+        """A smaller offset shows the newest sample to be older than it seemed."""
+        offset_s = self.clock.offset_beside(other)
+        self.taken_s -= max(self._offset_s - offset_s, 0.0)
+        self._offset_s = offset_s
 
     def put(self, sample: T, stamp_s: float, now_s: float) -> None:
         self.newest, self.stamp_s, self.taken_s = sample, stamp_s, min(stamp_s, now_s)

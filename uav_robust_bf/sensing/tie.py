@@ -8,6 +8,7 @@ from uav_robust_bf.sensing.fixes import UP_OVER_ALONG, altitude_m, up_radius_99_
 from uav_robust_bf.sensing.samples import Fix, Position
 
 _SAME_TIE_M = 0.05
+_FIXES_APART_S = 1.5
 _LEG_ERRORS = 4.0  # a leg is long enough to judge at this many times its two ends' errors
 _LONGEST_LEG_S = 120.0  # odometry may drift, and the tie follows it
 
@@ -19,6 +20,7 @@ class Tie:
         self.up_error_m = 0.0  # and of its altitude; 0 if the fix states none
         self.datum_m: tuple[float, float] | None = None  # the altitude of z = 0, and its error
         self.fault = ""  # the pose and the fix travel differently
+        self._last: Fix | None = None
         self._leg: tuple[TangentPlane, float, float] | None = None  # its start, error and time
 
     def move_m(self, fix: Fix, at: Position) -> float:
@@ -35,13 +37,22 @@ class Tie:
         self.error_m = error_m + _SAME_TIE_M
         if (up_m := altitude_m(fix)) is not None:
             self.up_error_m = up_radius_99_m(fix) or 0.0
-            self.datum_m = up_m - at.up_m, self.up_error_m or UP_OVER_ALONG * error_m
+            if not self._is_held(fix):
+                self.datum_m = up_m - at.up_m, self.up_error_m or UP_OVER_ALONG * error_m
+        self._last = fix
         self._check_leg(plane, fix.time_s)
         return self.plane
 
     def break_leg(self) -> None:
         """The pose or the fix jumped, which says nothing of the map's axes."""
-        self._leg = None
+        self._leg = self._last = None
+
+    def _is_held(self, fix: Fix) -> bool:
+        """A 2-D fix repeats its last altitude, which would lift the ground with the vehicle."""
+        last = self._last
+        if last is None or fix.time_s - last.time_s > _FIXES_APART_S:
+            return False
+        return fix.altitude_m == last.altitude_m
 
     def _check_leg(self, here: TangentPlane, time_s: float) -> None:
         """A map that is turned, mirrored or scaled looks right until the vehicle travels."""

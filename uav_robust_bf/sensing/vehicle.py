@@ -18,7 +18,7 @@ from uav_robust_bf.sensing.fixes import (
 )
 from uav_robust_bf.sensing.ground import Ground
 from uav_robust_bf.sensing.jitter import JitterEstimator
-from uav_robust_bf.sensing.orientation import OrientationCheck
+from uav_robust_bf.sensing.orientation import NEAR_RAD, OrientationCheck
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 from uav_robust_bf.sensing.settings import SensingSettings
 from uav_robust_bf.sensing.stream import Stream, Warn
@@ -74,7 +74,7 @@ class Vehicle:
         if (quaternion := unit(sample.quaternion_xyzw)) is None:
             self.attitude.refuse("value", "the orientation is missing or not a unit quaternion")
             return
-        time_s = self.attitude.admit(sample.time_s, now_s, self.position.clock, sample.held_s)
+        time_s = self.attitude.admit(sample.time_s, now_s, self.position, sample.held_s)
         if time_s is None:
             return
         self.attitude.put(
@@ -94,7 +94,7 @@ class Vehicle:
             (a, b, c), (x, y, z) = self._told_m or _NO_JUMP, sample.reset_shift_m
             self._told_m = a + x, b + y, c + z
             self._path.clear()
-        if (time_s := self.position.admit(sample.time_s, now_s, self.attitude.clock)) is None:
+        if (time_s := self.position.admit(sample.time_s, now_s, self.attitude)) is None:
             return 0j
         if time_s != sample.time_s:
             sample = replace(sample, time_s=time_s)
@@ -114,9 +114,10 @@ class Vehicle:
         last = self._path[-1] if self._path else sample
         if (step_m := math.dist(_xyz(sample), _xyz(last))) <= _STEP_NOISE_M:
             return _NO_JUMP
-        reach_m = _TOP_SPEED_M_S * (sample.time_s - last.time_s)
+        span_s = sample.time_s - last.time_s
+        reach_m = _TOP_SPEED_M_S * span_s
         if len(self._path) > 1:
-            reach_m = math.hypot(*self.travel_m(sample.time_s))
+            reach_m = math.hypot(*self._travel_m(span_s))
         if step_m <= _STEP_NOISE_M + reach_m:
             return _NO_JUMP
         # Either the map moved or the sample is wrong. The next fix settles where users are.
@@ -197,9 +198,16 @@ class Vehicle:
             if at is not None and at is not self._compared:
                 self._compared = at
                 claim = at.quaternion_xyzw and unit(at.quaternion_xyzw)
-                self.orientation.compare(at.time_s, claim, now_s)
+                self.orientation.compare(at.time_s, claim, self._coverable_rad(), now_s)
         fault = self.orientation.fault(now_s)
         return fault and f"{self.attitude.name}: differs from {self.position.name} by {fault}"
+
+    def _coverable_rad(self) -> float:
+        """A small difference from the pose is added to α, unless α is fixed."""
+        settings = self.settings
+        if settings.fixed_jitter_rad is not None:
+            return settings.fixed_jitter_rad + settings.heading_error_rad
+        return max(NEAR_RAD, settings.attitude_error_rad + settings.heading_error_rad)
 
     def pose(self, now_s: float) -> Pose | None:
         """None without a fresh position. The attitude may be stale, which a setpoint can bear."""
@@ -258,7 +266,9 @@ class Vehicle:
 
     def travel_m(self, until_s: float) -> tuple[float, float]:
         """How far the vehicle may get from its newest position: along the ground, and in height."""
-        span_s = until_s - self.position.taken_s
+        return self._travel_m(until_s - self.position.taken_s)
+
+    def _travel_m(self, span_s: float) -> tuple[float, float]:
         gained_m = _ACCELERATION_M_S2 * span_s * (span_s + _SPEED_OVER_S) / 2
         along_m_s, climb_m_s = self._speed_m_s()
         return along_m_s * span_s + gained_m, climb_m_s * span_s + gained_m / 2

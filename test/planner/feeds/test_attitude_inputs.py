@@ -1,10 +1,12 @@
 """An attitude in the wrong axes, and a heading that seems to drift."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from links import FRD, NED, TICK_S, Site, quaternion, setting
+from links import FRD, NED, TICK_S, Site, connect, quaternion, setting
+from pyulog import ULog
 from scipy.spatial.transform import Rotation
 
 from uav_robust_bf.planner.decision import Status
@@ -65,6 +67,21 @@ def test_a_small_difference_is_covered():
     site = with_imu(lambda turn: about("z", 0.08) * turn)
     decision = site.run(1.5)
     assert decision.status is Status.OK and decision.cell.jitter_rad > 0.03 + 0.08
+
+
+def test_a_fixed_alpha_cannot_cover_a_small_difference():
+    def status(fixed_rad):
+        site = with_imu(lambda turn: about("z", 0.08) * turn, fixed_jitter_rad=fixed_rad)
+        return site.run(0.2).status
+
+    assert (status(0.05), status(0.09)) == (Status.STALE_INPUT, Status.OK)
+
+
+def test_noise_does_not_excuse_wrong_axes_beside_the_default_orientation():
+    rng = np.random.default_rng(0)
+    site = with_imu(lambda _: NED * Rotation.from_rotvec(rng.normal(0, 0.01, 3)) * FRD)
+    site.turn = Rotation.identity()
+    assert all("in NED" in site.run(0.1).reason for _ in range(30))
 
 
 def test_an_imu_that_sticks_is_found_once_the_vehicle_turns():
@@ -167,3 +184,34 @@ def test_a_reset_of_the_heading_is_no_jitter(counted):
     site.turn = about("z", 1.5)
     site.faults["vehicle_attitude"] = setting(quat_reset_counter=int(counted))
     assert (site.run(0.1).measured_jitter_rad < 0.01) == counted
+
+
+def test_a_variance_that_px4_does_not_know_counts_as_none():
+    site = Site("px4")
+    site.faults["vehicle_local_position"] = setting(heading_var=0.01, tilt_var=math.nan)
+    cell = site.run(0.1).cell
+    assert (cell.jitter_rad, cell.heading_error_rad) == pytest.approx((0.18, 0.2576))
+
+
+def jitter_gained_at_the_largest_reset(log, counted):
+    """Plays the log's attitude to the feed, on the log's own clock."""
+    planner, handlers = connect("px4")
+    at = abs(log["delta_q_reset[3]"]).argmax()
+    assert math.degrees(2 * math.asin(abs(log["delta_q_reset[3]"][at]))) > 60
+    measured_rad = []
+    for k in range(at + 1):
+        message = SimpleNamespace(
+            timestamp=int(log["timestamp"][k]),
+            q=[float(log[f"q[{part}]"][k]) for part in range(4)],
+            quat_reset_counter=int(log["quat_reset_counter"][k]) * counted,
+        )
+        handlers["vehicle_attitude"](message, message.timestamp / 1e6)
+        measured_rad.append(planner.decide(message.timestamp / 1e6).measured_jitter_rad)
+    return measured_rad[-1] - measured_rad[at - 1]
+
+
+def test_a_real_heading_reset_is_not_taken_for_jitter(data_dir):
+    flight = ULog(str(data_dir / "ulog/aerialist_mission1.ulg"), ["vehicle_attitude"])
+    log = flight.get_dataset("vehicle_attitude").data
+    assert jitter_gained_at_the_largest_reset(log, counted=True) < 0.05
+    assert jitter_gained_at_the_largest_reset(log, counted=False) > 0.5

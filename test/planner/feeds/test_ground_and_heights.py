@@ -1,6 +1,7 @@
 """Where the ground is, and where users are over it. `Site.run` holds every OK slot to the truth."""
 
 import math
+from types import SimpleNamespace as Message
 
 import pytest
 from links import GROUND_SEA_M, LINKS, Site, setting, user_of
@@ -31,7 +32,8 @@ def parked(link, z_m, **settings):
 @pytest.mark.parametrize("ground_z_m", [25, -25])
 def test_the_ground_is_where_the_vehicle_stood(link, ground_z_m):
     site = parked(link, ground_z_m)
-    assert site.run(0.3).status is Status.TOO_LOW
+    decision = site.run(0.3)
+    assert decision.status is Status.TOO_LOW and f"z = {ground_z_m} m (where" in decision.reason
     assert site.climb(5, 0.5).status is Status.TOO_LOW
     assert_covers(site.climb(40, 1), ground_z_m)
 
@@ -69,6 +71,47 @@ def test_a_node_that_starts_in_flight_takes_the_home(link, source):
     if source == "dist_bottom":
         site.faults["vehicle_local_position"] = setting(dist_bottom=100.0)
     assert_covers(site.run(0.2), 30)
+
+
+def test_mavros_home_waits_for_a_good_pose_and_counts_again_only_when_it_changes():
+    site = Site("mavros")
+
+    def send_home(z_m):
+        site.handlers["mavros/home_position/home"](Message(position=Message(z=z_m)), site.now_s)
+
+    site.ground_z_m, site.users, users = 30, {}, site.users
+    site.run(0.1)
+    send_home(30.0)
+    site.faults["pose"] = lambda pose: setting(sec=1)(pose.header.stamp)
+    site.run(0.1)
+    site.faults, site.users = {}, users
+    assert_covers(site.run(0.3), 30)
+    site.ground_z_m = -10  # a new origin, while the pose's clock is still in doubt
+    site.run(0.6)
+    send_home(30.0)
+    assert_covers(site.run(0.2), -10)
+    site.users = {}
+    send_home(-18.0)
+    site.tick()
+    assert site.planner.decide(site.now_s).ground_z_m == -18
+
+
+def test_a_fix_that_holds_its_altitude_does_not_lift_the_ground():
+    site = parked("ros", 0)
+    site.faults["fix"] = setting(altitude=500.0)
+    site.run(0.3)
+    assert_covers(site.climb(40), 0)
+
+
+def test_a_pose_that_drifts_from_the_fixs_altitude_has_both_grounds_covered():
+    site = Site("ros")
+
+    def drift(since_s):
+        site.ground_z_m, site.origin_sea_m = 10 * since_s, GROUND_SEA_M - 10.01 * since_s
+
+    site.users, site.move = {}, drift
+    site.run(2)
+    assert site.planner.vehicle.ground.span_m == pytest.approx((0, 19), abs=1)
 
 
 def test_a_ground_that_was_set_is_held_against_the_home():
@@ -160,8 +203,14 @@ def test_without_the_vehicles_own_altitude_users_are_held_against_each_other():
     site = on_a_hill("px4")
     site.silent |= {"vehicle_gps_position"}
     decision = site.run(0.3)
-    assert 63 < heights_m(decision)[1] < 67 and "median user" in site.warnings()
+    assert 63 < heights_m(decision)[1] < 67 and "lower users" in site.warnings()
     assert_covers(decision, 0, name="b")
+
+
+def test_without_it_most_users_may_be_on_the_hill():
+    site = on_a_hill("px4")
+    site.users["b"], site.silent = (80.0, 30.0, 60.0), site.silent | {"vehicle_gps_position"}
+    assert heights_m(site.run(0.6))[1] > 63
 
 
 @pytest.mark.parametrize("altitude_m", [0.0, math.nan, math.inf, -9999.0])

@@ -17,6 +17,10 @@ def turning(link, clock="same"):
     return site
 
 
+def backdate(message, late_s):
+    message.timestamp = message.timestamp_sample = message.timestamp - round(late_s * 1e6)
+
+
 def assert_covered(site, decision, age_s):
     """The vehicle turns at 0.5 rad/s, from the sample until the weights expire."""
     assert site.now_s - decision.stamp_s == pytest.approx(age_s, abs=0.01)
@@ -47,6 +51,29 @@ def test_an_attitude_that_was_always_late_is_covered_or_stale(link, clock):
     site = turning(link, clock)
     site.late_s[ATTITUDE[link]] = 0.35
     assert site.run(1.5).status is Status.STALE_INPUT
+
+
+@pytest.mark.parametrize(
+    ("clock", "late_s"), [("same", 3.05), ("boot", 4.0), ("ahead", 1.5), ("behind", 1.0)]
+)
+def test_a_prompt_position_shows_up_a_late_attitude_on_any_clock(clock, late_s):
+    site = turning("px4", clock)
+    site.clock_s -= 0.1
+    site.faults["vehicle_attitude"] = lambda message: backdate(message, late_s)
+    assert {site.run(0.1).status for _ in range(15)} == {Status.STALE_INPUT}
+
+
+@pytest.mark.parametrize(("clock", "late_s"), [("boot", 1.0), ("same", 5.0)])
+def test_stamps_that_fall_behind_together_are_late_not_a_new_clock(clock, late_s):
+    site = turning("px4", clock)
+    site.run(0.5)
+    site.clock_s -= late_s
+    assert "old on arrival" in site.run(1.5).reason
+
+
+def test_an_offset_that_could_be_a_delay_is_warned_of():
+    site = turning("px4", "behind")
+    assert site.run(1).status is Status.NO_USERS and "20.0 s behind" in site.warnings()
 
 
 def test_an_imu_that_alone_is_seconds_behind_is_late_not_offset():

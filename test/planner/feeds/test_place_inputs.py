@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from links import LINKS, ORIGIN, Site, setting, user_of
+from scipy.spatial.transform import Rotation
 
 from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.planner.decision import Status
@@ -129,3 +130,23 @@ def test_outside_the_fence_or_without_it_the_setpoint_holds_and_beams_go_on(faul
     if fault == "unreadable":
         site = Site("px4", fence_file=str(tmp_path / "absent.plan"))
     assert goal_of(site) == (10, -5) and "the setpoint holds" in site.warnings()
+
+
+@pytest.mark.parametrize("flag", ["xy_valid", "z_valid"])
+def test_a_position_that_px4_disowns_is_dropped_at_once(flag):
+    site = Site("px4")
+    site.run(0.1)
+    site.faults["vehicle_local_position"] = setting(**{flag: False})
+    decision = site.run(0.1)
+    assert decision.status is Status.STALE_INPUT and flag in decision.reason
+
+
+def test_a_reset_of_px4s_estimate_moves_the_hold_point_once():
+    site = Site("px4")
+    site.users = {}
+    site.faults["vehicle_local_position"] = setting(xy_reset_counter=255, heading_reset_counter=255)
+    site.run(0.2)
+    site.place_m, site.turn = np.add(site.place_m, (-2, 3, 0)), Rotation.from_euler("z", -0.1)
+    site.faults["vehicle_local_position"] = setting(delta_xy=[3.0, -2.0], delta_heading=0.5)
+    goal = site.run(0.5).setpoint
+    assert (goal.east_m, goal.north_m, goal.yaw_rad) == pytest.approx((8, -2, -0.1))

@@ -28,7 +28,7 @@ class RosFeed:
         self._header: Any = None  # of the newest good attitude
         self._landed: bool | None = None
         self._disarmed = False
-        self._home_up_m = math.nan  # until the next pose has taken it
+        self._home_up_m = self._last_home_up_m = math.nan  # the first until a pose has taken it
         self._over_home = math.nan, -math.inf  # the height, and when it came
         self.handlers: dict[str, Handler] = {
             "imu/data": self._on_imu,
@@ -68,7 +68,7 @@ class RosFeed:
             pose, up_variance_m2 = pose.pose, float(pose.covariance[14])
         at, q = pose.position, pose.orientation
         quaternion = unit((q.x, q.y, q.z, q.w))
-        home_up_m, self._home_up_m = self._home_up_m, math.nan
+        home_up_m, before = self._home_up_m, stream.newest
         if now_s - self._over_home[1] <= _REL_ALT_FRESH_S:
             home_up_m = at.z - self._over_home[0]
         sample = Position(
@@ -85,8 +85,8 @@ class RosFeed:
         planner.on_position(sample, now_s)
         if planner.vehicle.orientation.is_blind:
             planner.note("pose", f"{stream.name} has no orientation, so nothing checks the IMU's")
-        if stream.newest is None:
-            self._home_up_m = home_up_m
+        if stream.newest is not before:
+            self._home_up_m = math.nan
 
     def _on_fix(self, message: Any, now_s: float) -> None:
         time_s = _time_s(self._planner, message.header, now_s, self._planner.vehicle.origin.name)
@@ -99,9 +99,9 @@ class RosFeed:
         self._landed = _LANDED.get(message.landed_state)
 
     def _on_home(self, message: Any, _: float) -> None:
-        """Only as a start: its z does not follow a new origin."""
-        if not self._planner.vehicle.ground.is_known:
-            self._home_up_m = message.position.z
+        """A repeat is no news: its z may be from before a new origin."""
+        if message.position.z != self._last_home_up_m:
+            self._home_up_m = self._last_home_up_m = message.position.z
 
     def _on_rel_alt(self, message: Any, now_s: float) -> None:
         self._over_home = message.data, now_s
