@@ -139,10 +139,18 @@ def test_every_format_gives_the_same_hole(keep, text, name):
     assert keeper.problem == "the vehicle is in a hole of the fence"
 
 
-def test_a_zone_named_no_fly_is_kept_out_of(keep):
-    pond = ("Point", ring([(300, 0)])[0], {"name": "No-fly: pond", "radius": 100})
+@pytest.mark.parametrize("name", ["No-fly: pond", "PondNoFly", "pond_restricted"])
+def test_a_zone_named_no_fly_is_kept_out_of(keep, name):
+    pond = ("Point", ring([(300, 0)])[0], {"name": name, "radius": 100})
     keeper = keep(geojson(("Polygon", [ring(SQUARE)], {}), pond))
     assert keeper.update(MAP, (0, 0)).clearance_m((210, 0)) < 0
+
+
+@pytest.mark.parametrize("layer", ["No-fly zones", "Field with no-fly zones"])
+def test_a_layers_name_can_make_its_shapes_zones_to_keep_out_of(keep, layer):
+    keeper = keep(kml(SQUARE).replace("<Document>", f"<Document><name>{layer}</name>"))
+    keeper.update(MAP, (0, 0))
+    assert bool(keeper.problem) == layer.startswith("No-fly")
 
 
 def test_circles_are_approximated_from_the_safe_side(keep):

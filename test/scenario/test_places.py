@@ -75,16 +75,28 @@ FORMATS = {
     "one.csv": rows("name,coordinates,height,radius", '{0},"{1}, {2}",{3},{4}'),
     "lon_lat.csv": rows("name;lon/lat;ele;radius", "{0};{2} {1};{3};{4}"),
     "letters.tsv": rows("name\tlocation\tele\tradius", "{0}\t{6} {5}\t{3}\t{4}"),
+    "darwin.csv": rows(
+        "Site name,Latitude (°N),LON_DD,Altitude MSL (m),radius", "{0},{1},{2},{3},{4}"
+    ),
+    "qgis.csv": rows("X,Y,id,name,lat,lon,ele,radius", "{2},{1},0,{0},{1},{2},{3},{4}"),
+    "both.csv": rows("name,x,y,lat,lon,ele,radius", "{0},334786,6252080,{1},{2},{3},{4}"),
+    "town.csv": rows("name,location,wkt,radius", "{0},Sydney,POINT Z ({2} {1} {3}),{4}"),
     "a.geojson": GEOJSON,
+    "layer.geojson": collection(
+        ([lon, lat, up], {"id": 0, "name": n, "radius": r, "height": 2, "role": "vehicle"})
+        for n, lat, lon, up, r in USERS
+    ),
     "a.json": GEOJSON.encode("utf-16"),
     "a.kml": KML,
     "qgis.kml": KML.replace("<Data ", "<SchemaData><SimpleData ")
     .replace("<value>", "")
     .replace("</value></Data>", "</SimpleData></SchemaData>"),
+    "arcgis.kml": KML.replace("<Folder>", '<Folder xsi:schemaLocation="kml22gx.xsd">'),
     "latin.kml": ('<?xml version="1.0" encoding="ISO-8859-15"?>' + KML).encode("iso-8859-15"),
     "a.kmz": zipped({"files/photo.jpg": bytes(2**23), "doc.kml": KML}),
     "a.gpx": GPX,
     "a.xlsx": workbook(HEADER, *USERS),
+    "remark.xlsx": workbook(HEADER, USERS[0], [*USERS[1], None, "moved on Monday"]),
 }
 
 
@@ -167,6 +179,12 @@ def test_features_are_named_by_property_then_title_then_id(load):
     assert [user.id for user in load("a.json", json.dumps(document)).users] == ["a", "b", "2"]
 
 
+def test_pins_that_share_a_name_are_numbered(load, caplog):
+    pins = collection(([8, lat], {"name": "Untitled"}) for lat in (47.001, 47.002))
+    assert [user.id for user in load("a.geojson", pins).users] == ["Untitled #1", "Untitled #2"]
+    assert "several points are named 'Untitled'" in caplog.text
+
+
 def heights(scenario):
     return [(user.up_m, user.height_error_m) for user in scenario.cell().users]
 
@@ -186,6 +204,7 @@ def test_elevations_count_from_the_lowest_user_and_say_so(load, caplog):
         ("x,y,z\n0,0,-3\n200,0,30", [(-3, 0), (30, 0)]),
         ("lat,lon,up_m,elevation\n47,8,7,500", [(7, 0)]),
         ("lat,lon,Elevation (ft)\n47,8,1000\n47,8,1100", [(0, 0), (30.48, 0)]),
+        ("lat,lon,Elevation (ft AMSL)\n47,8,1000\n47,8,1100", [(0, 0), (30.48, 0)]),
         ("lat,lon,ele\n47,8,0\n47,8,30", [(0, 0), (30, 0)]),
         (
             "lat,lon,ele\n47,8,410\n47,8,0\n47,8,NaN\n47,8,470",
@@ -217,6 +236,8 @@ FAULTS = [
     ("a.csv", "X,Y\n8.5431,47.3982\n8.546,47.3993\n0,0", "X and Y look like degrees"),
     ("a.csv", "east,north\n47.3982,8.5431", "look like degrees"),
     ("a.csv", "x,y\n465520,5249530", "look projected"),
+    ("a.csv", "x,y,lat,lon\n10,20,47,8", "in metres and in degrees"),
+    ("a.csv", "Latitude (°S),lon\n33.8,151.2", "no header row"),
     ("a.csv", "wkt\nPOINT (465520 5249530)", "looks projected"),
     ("a.csv", "wkt\nPOINT (10 20)\nPOINT (60 -35)", "may be metres or degrees"),
     ("a.csv", 'coordinates\n"[8.5431, 47.3982]"', "either coordinate first"),

@@ -16,6 +16,9 @@ MAX_DEPTH = 64
 _CHUNK = 1 << 16
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 
+# ArcGIS and Google Earth write it into KML without declaring the prefix.
+_SCHEMA = re.compile(r' xsi:schemaLocation="[^"<\n]*"')
+
 
 def read_xml(path: str | Path, max_bytes: int) -> Element:
     """The file's root. Raises InputError."""
@@ -54,7 +57,7 @@ def _ended(raw: bytes, source: str | Path) -> Iterator[Element]:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import DefusedXMLParser
 
-    text, builder = _text(raw, source).lstrip(), _Builder()
+    text, builder = _SCHEMA.sub("", _text(raw, source)).lstrip(), _Builder()
     parser = DefusedXMLParser(target=builder)
     try:
         # A token that spans pieces is parsed again for each, so their number is bounded.

@@ -1,5 +1,6 @@
 """What the headings of a table, or the properties of a feature, mean."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -15,20 +16,38 @@ def _lengths(*names: str) -> tuple[str, ...]:
     return tuple(name + unit for name in names for unit in ("m", "", "metres", "meters", *_FEET))
 
 
-ID_HEADINGS = ("id", "userid", "user", "name", "username", "label")
+def _heights(*above: str) -> tuple[str, ...]:
+    """Such as `Altitude MSL (m)` and `Elevation (ft AMSL)`."""
+    names = ("", "elevation", "elev", "altitude", "alt", "height")
+    unit_last = _lengths(*(name + level for name in names for level in above))
+    return unit_last + tuple(name + level for name in _lengths(*names[1:]) for level in above)
+
+
+def _angles(side: str, *names: str) -> tuple[str, ...]:
+    """Such as `Latitude (°N)`, `LAT_DD` and `Latitude (WGS84)`. A heading of °S is not one."""
+    forms = ("deg", "", "degrees", "decimal", "decimaldegrees", "dd", "ddm", "dms")
+    return tuple(
+        name + form + end for name in names for form in forms for end in ("", side, "wgs84")
+    )
+
+
+ID_HEADINGS = ("id", "userid", "user", "name", "username", "label", "sitename", "callsign", "title")
 _FEET = ("ft", "feet")
+_IN_FEET = re.compile(r"(ft|feet)(a?msl|a[sg]l|above.*)?$")
 # A key, and the headings that mean it once case, spaces and punctuation are gone.
 _STRICT = {
-    "id": ID_HEADINGS,
     "radius_m": ("radiusm", "radius"),
     "sinr_db": ("sinrdb", "sinr", "targetdb", "sinrtargetdb", "targetsinrdb"),
     "noise_dbm": ("noisedbm", "noise"),
 }
 _HEADINGS = _STRICT | {
+    "id": ID_HEADINGS,
     "east_m": ("eastm", "east", "easting", "eastingm", "x", "xm", "xcoord", "pointx"),
     "north_m": ("northm", "north", "northing", "northingm", "y", "ym", "ycoord", "pointy"),
-    "latitude_deg": ("latitudedeg", "latitude", "lat", "latdeg", "gpslatitude"),
-    "longitude_deg": ("longitudedeg", "longitude", "lon", "londeg", "long", "lng", "gpslongitude"),
+    "latitude_deg": _angles("n", "latitude", "lat", "gpslatitude", "decimallatitude"),
+    "longitude_deg": _angles(
+        "e", "longitude", "lon", "long", "lng", "gpslongitude", "decimallongitude"
+    ),
     "latitude_side": ("ns", "latdir", "latref", "latituderef", "gpslatituderef", "lathemisphere"),
     "longitude_side": (
         "ew",
@@ -45,16 +64,18 @@ _HEADINGS = _STRICT | {
     "latitude_first": ("latlon", "latlng", "latlong", "latitudelongitude"),
     "longitude_first": ("lonlat", "lnglat", "longlat", "longitudelatitude"),
     "up_m": _lengths("up"),
-    "elevation_m": _lengths("elevation", "elev", "ele", "amsl", "msl", "altitudemsl", "altmsl"),
-    "height_m": _lengths("altitude", "alt", "gpsaltitude", "height", "z"),  # above who knows what
-    "above_ground_m": _lengths("aboveground", "heightaboveground", "agl", "heightagl"),
+    "elevation_m": _lengths("elevation", "elev", "ele")
+    + _heights("amsl", "msl", "asl", "abovesealevel", "abovemeansealevel"),
+    # Above who knows what.
+    "height_m": _lengths("altitude", "alt", "gpsaltitude", "height", "z", "pointz", "zcoord"),
+    "above_ground_m": _heights("aboveground", "abovegroundlevel", "agl"),
     "height_error_m": _lengths("heighterror"),
     "accuracy_m": _lengths("accuracy", "horizontalaccuracy", "gpsaccuracy", "hacc", "acc", "eph"),
     "vertical_accuracy_m": _lengths("verticalaccuracy", "altitudeaccuracy", "vacc", "epv"),
 }
 _KEYS = {heading: key for key, headings in _HEADINGS.items() for heading in headings}
 # Two columns for one of these are two answers to one question. Of others, the second is a remark.
-_UNIQUE = METRES | DEGREES | _STRICT.keys() - {"id"}
+_UNIQUE = METRES | DEGREES | _STRICT.keys()
 
 
 @dataclass(frozen=True)
@@ -64,7 +85,7 @@ class Column:
 
     @property
     def in_feet(self) -> bool:
-        return plain(self.heading).endswith(_FEET)
+        return bool(_IN_FEET.search(plain(self.heading)))
 
 
 def keys_of(header: list[str]) -> set[str]:

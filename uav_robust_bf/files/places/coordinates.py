@@ -41,6 +41,13 @@ def looks_like_degrees(points: list[tuple[float, float]]) -> bool:
     return near > 1 and 2 * near >= len(places)
 
 
+def has_height(at: tuple[float, ...], keys: set[str]) -> bool:
+    """Whether a point's third number is its elevation. A bare `height` may be a mast's."""
+    if len(at) < 3 or keys & {"up_m", "elevation_m"}:
+        return False
+    return bool(at[2]) or "height_m" not in keys
+
+
 def _from_angles(users: Users, system: str) -> None:
     for where, user in users.items():
         for side, key in SIDES.items():
@@ -124,5 +131,5 @@ def _put(user: dict[str, str], at: tuple[float, ...], system: str) -> None:
     for key in METRES:
         user.pop(key, None)
     user["longitude_deg"], user["latitude_deg"] = map(repr, to_degrees(at, system)[:2])
-    if at[2:] and not user.keys() & {"up_m", "elevation_m", "height_m"}:
+    if has_height(at, set(user)):
         user["elevation_m"] = repr(at[2])

@@ -24,6 +24,7 @@ class Feature:
     points: list[Position] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     polygons: list[list[Line]] = field(default_factory=list)  # an outline, then its holes
+    layer: str = ""  # the name of the folder or collection that holds it
 
     def get(self, *names: str) -> str:
         """The first of these properties that has a value, however its name is capitalised."""

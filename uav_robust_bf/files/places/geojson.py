@@ -37,7 +37,8 @@ def geojson_features(document: Any, system: str) -> Iterator[Feature]:
         with naming(where := f"feature {number}"):
             given = _mapping(_mapping(entry).get("properties") or {})
             feature = Feature(where, {k: str(v).strip() for k, v in given.items() if _is_plain(v)})
-            if _is_plain(entry.get("id")) and not feature.get(*ID_HEADINGS, "title"):
+            feature.layer = str(document.get("name", ""))
+            if _is_plain(entry.get("id")) and not feature.get(*ID_HEADINGS):
                 feature.properties["id"] = str(entry["id"])
             _add(feature, entry.get("geometry") if entry.get("type") == "Feature" else entry, place)
         yield feature

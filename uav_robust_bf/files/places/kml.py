@@ -9,6 +9,8 @@ from uav_robust_bf.files.places.feature import Feature, Line, naming, on_globe, 
 
 
 def kml_features(root: Element) -> Iterator[Feature]:
+    folders = {mark: folder for folder in root.iter() for mark in folder.findall("Placemark")}
+    layers = {folder: _text(folder, "name") for folder in set(folders.values())}
     for number, mark in enumerate(root.iter("Placemark"), 1):
         properties = {
             data.get("name", ""): _text(data, value)
@@ -19,6 +21,7 @@ def kml_features(root: Element) -> Iterator[Feature]:
             properties = {k: v for k, v in properties.items() if k.lower() != "name"}
             properties["name"] = name
         feature = Feature(f"placemark {number}", properties)
+        feature.layer = layers.get(folders.get(mark, mark), "")
         with naming(feature.where):
             _add_shapes(feature, mark)
         yield feature

@@ -87,8 +87,8 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
         if number > _MAX_SHEET_ROWS:
             raise InputError(f"a sheet has more than {_MAX_SHEET_ROWS:,} rows")
         cells = ["" if value is None else str(value).strip() for value in values[: MAX_COLUMNS + 1]]
-        if any(cells):
-            yield f"row {number}", cells
+        if any(cells):  # padded, since a remark beside the table shifts no cell
+            yield f"row {number}", cells + [""] * (MAX_COLUMNS - len(cells))
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -117,7 +117,7 @@ def _find(
             rank, at = max(ranks)
             found.append((rank, name, top[-at], top[1 - at :][: max_rows + 1]))
     if not found:
-        named = f"; found {', '.join(nearest)!r:.120}" if nearest else ""
+        named = f"; found {', '.join(filter(None, nearest))!r:.120}" if nearest else ""
         raise InputError(f"no header row with east_m and north_m, or latitude and longitude{named}")
     found.sort(key=lambda each: -each[0])
     _check_shape(*found[0][2:])

@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections import Counter
 from pathlib import Path
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.kinds import refuse_other_kinds
 from uav_robust_bf.files.numbers import decimal_marks, plain_number
 from uav_robust_bf.files.places import columns as keys
-from uav_robust_bf.files.places.coordinates import Users, settle
+from uav_robust_bf.files.places.coordinates import Users, has_height, settle
 from uav_robust_bf.files.places.feature import Feature, naming, plain
+from uav_robust_bf.files.places.idle import repeats, telling_header
 from uav_robust_bf.files.places.maps import MAP_SUFFIXES, read_map
 from uav_robust_bf.files.places.spreadsheet import MAX_COLUMNS, Table, read_csv, read_workbook
 
@@ -18,10 +20,9 @@ USER_SUFFIXES = (".csv", ".tsv", ".ods", ".xls", *_WORKBOOK_SUFFIXES, *MAP_SUFFI
 
 _POSITION = keys.METRES | keys.DEGREES | keys.BOTH | keys.SIDES.keys()
 _TEXT = {"id"} | _POSITION - keys.METRES
-_NAMES = (*keys.ID_HEADINGS, "title")
 _UNIT = re.compile(r"\s?(m|dbm|db)$", re.IGNORECASE)
 _FOOT_M = 0.3048
-_NOT_USERS = ("vehicle", "disc", "fence", "part flown")  # roles in the GeoJSON that `solve` writes
+_DRAWN = ("disc", "fence", "part flown")  # roles in the GeoJSON that `solve` writes
 
 
 def read_users(path: Path, max_users: int, system: str = "") -> tuple[Users, list[str]]:
@@ -38,7 +39,7 @@ def read_users(path: Path, max_users: int, system: str = "") -> tuple[Users, lis
             table, system = _as_table(*read_map(path, system), max_users), ""
         else:
             table = (read_workbook if suffix in _WORKBOOK_SUFFIXES else read_csv)(path, max_users)
-        columns = _without_blank_heights(keys.find_columns(table.header), table)
+        columns = keys.find_columns(telling_header(table, system))
         if not 0 < len(table.rows) <= max_users:
             raise InputError(f"users: there must be 1 to {max_users} rows under the header")
         users = {
@@ -53,22 +54,10 @@ def read_users(path: Path, max_users: int, system: str = "") -> tuple[Users, lis
     return users, notes
 
 
-def _without_blank_heights(columns: dict[str, keys.Column], table: Table) -> dict[str, keys.Column]:
-    """Tools that know no heights write 0 for every user."""
-
-    def is_blank(at: int) -> bool:
-        return not any("".join(cells[at : at + 1]).strip("0.,") for _, cells in table.rows)
-
-    heights = ("height_m", "elevation_m")
-    return {
-        k: column for k, column in columns.items() if not (k in heights and is_blank(column.at))
-    }
-
-
 def _as_table(kind: str, features: list[Feature], max_users: int) -> Table:
     if kind == "plan":
         raise InputError("is a flight plan, with no users; name it as a scenario's fence_file")
-    features = [feature for feature in features if feature.get("role") not in _NOT_USERS]
+    features = [feature for feature in features if not _is_our_drawing(feature)]
     count = sum(len(feature.points) for feature in features)
     if not count:
         advice = (
@@ -77,7 +66,10 @@ def _as_table(kind: str, features: list[Feature], max_users: int) -> Table:
         raise InputError(f"holds no {'waypoints' if kind == 'gpx' else 'points'}; {advice}")
     if count > max_users:
         raise InputError(f"users: at most {max_users} points, got {count}")
-    records = dict(record for feature in features for record in _records(feature).items())
+    points = [feature for feature in features if feature.points]
+    names = sorted(keys.ID_HEADINGS, key=lambda name: repeats([f.get(name) for f in points]))
+    records = dict(record for feature in points for record in _records(feature, names).items())
+    notes = _number_namesakes(list(records.values()))
     header = {plain(name): name for record in records.values() for name in record}
     if len(header) > MAX_COLUMNS:
         raise InputError(f"more than {MAX_COLUMNS} different properties")
@@ -85,21 +77,38 @@ def _as_table(kind: str, features: list[Feature], max_users: int) -> Table:
     for where, record in records.items():
         cells = {plain(name): value for name, value in record.items()}
         rows.append((where, [cells.get(name, "") for name in header]))
-    others = sum(not feature.points for feature in features)
-    note = f"ignoring what is not a point: {others} of {len(features)} features"
-    return Table(list(header.values()), rows, notes=(note,) * bool(others))
+    if others := sum(not feature.points for feature in features):
+        notes.append(f"ignoring what is not a point: {others} of {len(features)} features")
+    return Table(list(header.values()), rows, notes=tuple(notes))
 
 
-def _records(feature: Feature) -> dict[str, dict[str, str]]:
+def _is_our_drawing(feature: Feature) -> bool:
+    """In another's file, a point with the role of vehicle is a user who drives."""
+    if feature.points:
+        return feature.get("role") == "vehicle" and bool(feature.get("yawrad"))
+    return feature.get("role") in _DRAWN
+
+
+def _number_namesakes(records: list[dict[str, str]]) -> list[str]:
+    """A map's names are no ids: Google Earth calls every new pin Untitled Placemark."""
+    times = Counter(record["id"] for record in records)
+    shared = [name for name in times if name and times[name] > 1]
+    for name in shared:
+        for number, record in enumerate([each for each in records if each["id"] == name], 1):
+            record["id"] = f"{name} #{number}"
+    return [f"several points are named {name!r:.40}, so they are numbered" for name in shared]
+
+
+def _records(feature: Feature, names: list[str]) -> dict[str, dict[str, str]]:
     """A row for each point. Its geometry outranks any coordinates among its properties."""
     given = {k: v for k, v in feature.properties.items() if v and not keys.keys_of([k]) & _POSITION}
-    name = feature.get(*_NAMES)
-    given = {k: v for k, v in given.items() if v != name or plain(k) not in _NAMES}
-    heights = keys.keys_of(list(given)) & {"up_m", "elevation_m", "height_m"}
+    name = feature.get(*names)
+    given = {k: v for k, v in given.items() if plain(k) not in names}
+    heights = keys.keys_of(list(given))
     records = {}
     for number, at in enumerate(feature.points, 1):
         record = given | {"longitude": repr(at[0]), "latitude": repr(at[1])}
-        if at[2:] and not heights:
+        if has_height(at, heights):
             record["elevation"] = repr(at[2])
         tail = f" #{number}" * (len(feature.points) > 1)
         records[feature.where + tail] = record | {"id": name and name + tail}

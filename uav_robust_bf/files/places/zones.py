@@ -14,7 +14,11 @@ MAX_ZONES = 200
 MAX_CORNERS = 10_000
 MAX_REACH_M = 1e5
 
-_KEEP_OUT = re.compile(r"\b(exclu(de|sion)|keep.?out|no.?fly|no.?go|nfz)", re.IGNORECASE)
+_KEEP_OUT = re.compile(
+    r"\b(exclu(de|sion)|keep.?out|no.?fly|no.?go|nfz|restricted|prohibited|forbidden)",
+    re.IGNORECASE,
+)
+_WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _NOT_FENCE = ("vehicle", "user", "disc", "part flown")  # roles in the GeoJSON that `solve` writes
 
@@ -35,7 +39,8 @@ def read_zones(path: Path, system: str = "") -> list[Zone]:
     _, features = read_map(path, system)
     with naming(path):
         features = [feature for feature in features if feature.get("role") not in _NOT_FENCE]
-        zones = [zone for feature in features for zone in _zones(feature)]
+        layers = _layers_to_keep_out_of(features)
+        zones = [zone for feature in features for zone in _zones(feature, feature.layer in layers)]
         if not zones:
             raise InputError("holds no fence: no polygon, closed line or circle")
         if len(zones) > MAX_ZONES:
@@ -45,9 +50,21 @@ def read_zones(path: Path, system: str = "") -> list[Zone]:
     return zones
 
 
-def _zones(feature: Feature) -> Iterator[Zone]:
-    where, keep_out = feature.where, _is_keep_out(feature)
+def _layers_to_keep_out_of(features: list[Feature]) -> set[str]:
+    """A lone layer has the file's name, and `Field with no-fly zones` is no such zone."""
+    layers = {feature.layer for feature in features if feature.polygons or feature.lines}
+    says_so = _KEEP_OUT.search if len(layers) > 1 else _KEEP_OUT.match
+    return {name for name in {feature.layer for feature in features} if says_so(_words(name))}
+
+
+def _words(name: str) -> str:
+    return _WORD_BREAK.sub(" ", name)
+
+
+def _zones(feature: Feature, by_layer: bool) -> Iterator[Zone]:
+    where, is_named = feature.where, _is_keep_out(feature)
     is_marked = bool(feature.get("inclusion", "exclusion"))
+    keep_out = is_named or (by_layer and not is_marked)
     closed = [[line] for line in feature.lines if len(line) > 3 and line[0][:2] == line[-1][:2]]
     for rings in feature.polygons + closed:
         if not rings or any(len({at[:2] for at in ring}) < 3 for ring in rings):
@@ -61,7 +78,7 @@ def _zones(feature: Feature) -> Iterator[Zone]:
         if not 0 < radius_m <= MAX_REACH_M:
             raise InputError(f"{where}: radius: must be metres, up to 100 km, got {radius!r:.40}")
         yield from (Zone(where, keep_out, is_marked, [[at]], radius_m) for at in feature.points)
-    elif keep_out and not feature.polygons and not closed:
+    elif is_named and not feature.polygons and not closed:
         raise InputError(f"{where}: a place to keep out of needs a closed outline or a radius")
 
 
@@ -72,6 +89,6 @@ def _is_keep_out(feature: Feature) -> bool:
                 raise InputError(f"{feature.where}: {name}: must be true or false")
             return _FLAGS[plain(flag)] != inside
     return any(
-        _KEEP_OUT.search(feature.get(name).replace("_", " "))
+        _KEEP_OUT.search(_words(feature.get(name)))
         for name in ("name", "title", "id", "type", "kind", "role")
     )
