@@ -98,7 +98,8 @@ class Rig:
             at, speed = (place.real, place.imag, to.up_m), (velocity.real, velocity.imag)
             px4.on_setpoint(Target(at, (*speed, to.climb_m_s), yaw_rad=to.yaw_rad))
         elif orders.brake:
-            px4.on_setpoint(Target())
+            velocity, climb = orders.brake.velocity_m_s, orders.brake.climb_m_s
+            px4.on_setpoint(Target(velocity_m_s=(velocity.real, velocity.imag, climb)))
         elif orders.heartbeat and self.link == "mavros" and px4.nav is Nav.OFFBOARD:
             here = px4.estimate
             at = (here.east_m, here.north_m, here.altitude_m)

@@ -48,6 +48,7 @@ class Flight(RuleBasedStateMachine):
             assert not px4.failsafe, "a mode command in a failsafe"
             assert orders.request is Request.OFFBOARD or px4.nav is Nav.OFFBOARD
             assert not px4.landed
+        assert not orders.brake or orders.brake.climb_m_s <= 0, "take-off"
         if px4.landed and px4.nav is Nav.OFFBOARD:
             assert not orders.setpoint and (rig.rules.down or not orders.heartbeat), "take-off"
         if not orders.setpoint or px4.nav is not Nav.OFFBOARD:

@@ -63,6 +63,16 @@ def test_an_origin_and_a_height_that_change_one_after_the_other_are_one_reset(be
     assert found == [None, None, Shift(up_m=40), None]
 
 
+@pytest.mark.parametrize("step_s", [0.0, 0.02])
+def test_stamps_that_went_back_or_stand_still_hold_no_sample_for_ever(step_s):
+    resets, calm = Resets(), ResetCounts((0, 0, 0), Shift())
+    resets.shift(Motion(0j, 30, 0), 1000, calm)
+    for k in range(50):
+        assert resets.shift(Motion(20j, 50, 0), 5 + k * step_s, calm) is None
+    reset = ResetCounts((0, 1, 0), Shift(up_m=2))
+    assert resets.shift(Motion(20j, 52, 0), 5 + 50 * step_s, reset) == Shift(up_m=2)
+
+
 @pytest.mark.parametrize("gap_s, after", [(30, Motion(300j, 90, 2)), (2, Motion(24j, 30, 0))])
 def test_travel_while_nothing_was_heard_is_no_reset(gap_s, after):
     resets = Resets()

@@ -1,7 +1,9 @@
 """Each thing that could surprise the pilot, flown on the pretend autopilot over both links."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from flight_rig import LINKS, Rig, write_fence
 
@@ -9,6 +11,7 @@ from uav_robust_bf.flight.ground import Ground
 from uav_robust_bf.flight.rules import State
 from uav_robust_bf.flight.signals import Motion, Orders, Shift
 from uav_robust_bf.ros.mavros.feed import Feed
+from uav_robust_bf.ros.px4 import control
 from uav_robust_bf.sim.autopilot import Nav
 from uav_robust_bf.sim.vehicle import Target
 
@@ -119,6 +122,59 @@ def test_a_vehicle_that_is_wrongly_doubted_is_braked():
     rig.px4.on_setpoint(Target(velocity_m_s=(2.0, 0.0, 0.0)))
     rig.run(5)
     assert abs(rig.truth.place_m) < 1 and rig.rules.state is State.ON_GROUND
+
+
+@both_links
+@pytest.mark.parametrize("bias_m_s", [(0.25, 0.0, 0.0), (0.0, 0.0, 0.25)])
+def test_a_vehicle_that_is_wrongly_doubted_does_not_float_away(link, bias_m_s):
+    rig = Rig(link, 10.0, detector=False)
+    obey = rig.px4.on_setpoint
+
+    def biased(target):
+        velocity = np.nan_to_num(target.velocity_m_s) + bias_m_s
+        obey(replace(target, velocity_m_s=tuple(velocity)))
+
+    rig.px4.on_setpoint = biased
+    rig.run(1)
+    rig.px4.request(Nav.OFFBOARD)
+    biased(Target())
+    rig.run(10)
+    rig.px4.move_origin(27j, -40)
+    rig.run(10)
+    assert abs(rig.truth.place_m) + abs(rig.truth.up_m - 10) < 1
+
+
+@both_links
+@pytest.mark.parametrize("height_m", [0.3, 2.0])
+def test_a_switch_to_offboard_at_touch_down_starts_no_take_off(link, height_m):
+    rig = Rig(link, 4.0, altitude_m=20)
+    rig.goal_m = 0j
+    rig.px4.request(Nav.LAND)
+    while rig.truth.up_m > height_m:
+        rig.run(0.05)
+    assert rig.px4.request(Nav.OFFBOARD)
+    rig.run(15)
+    assert rig.truth.up_m < height_m and rig.rules.state is State.ON_GROUND
+
+
+@pytest.mark.parametrize("late", [("x", "z"), ("ref_lat", "ref_alt")])
+def test_half_of_a_new_origin_moves_nothing(late, monkeypatch):
+    rig = engaged("dds", detector=False)
+    rig.goal_m = 0j
+    heard, on_position = [], control.Feed.on_position
+
+    def torn(feed, local, now_s):
+        heard.append(vars(local).copy())
+        stale = ["xy_reset_counter", "z_reset_counter", *late] if len(heard) == 2 else []
+        vars(local).update({name: heard[0][name] for name in stale})
+        on_position(feed, local, now_s)
+
+    monkeypatch.setattr(control.Feed, "on_position", torn)
+    rig.run(0.05)
+    rig.px4.move_origin(27j, 40)
+    rig.run(2)
+    assert rig.rules.state is State.FLYING
+    assert abs(rig.sent[-1].setpoint.place_m + 27j) < 0.3
 
 
 def test_the_ground_is_learnt_from_a_vehicle_first_seen_armed_and_landed():

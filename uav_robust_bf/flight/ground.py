@@ -66,6 +66,9 @@ class Ground:
         """A vehicle that follows the setpoint's height is flying."""
         self._settle(motion, abs(setpoint.up_m - motion.up_m) > _FOLLOWING_M)
 
+    def is_near(self, motion: Motion) -> bool:
+        return motion.up_m - self.level_m < _CLEAR_M
+
     def doubt(self, motion: Motion, now_s: float, in_control: bool) -> str:
         """Why an armed vehicle that has taken off may be down again, or nothing."""
         low = motion.up_m - self.level_m < (_STILL_CLEAR_M if in_control else _CLEAR_M)

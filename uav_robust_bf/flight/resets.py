@@ -32,11 +32,13 @@ class Resets:
     """Compares each sample with the one before."""
 
     def __init__(self) -> None:
+        self.torn = False  # the newest sample shows half of a new origin, and is not to be used
         self._last: tuple[Motion, float, ResetCounts | None] | None = None
 
     def shift(self, motion: Motion, time_s: float, resets: ResetCounts | None) -> Shift | None:
         """The jump since the last sample, if any. Without counters, a large step counts as one."""
         last, self._last = self._last, (motion, time_s, resets)
+        self.torn = False
         if last is None:
             return None
         before, then_s, counted = last
@@ -49,10 +51,10 @@ class Resets:
         far_m = _JUMP_M + _UNSEEN_M_S * gap_s
         limits = (far_m + _SIDEWAYS_M_S2 * gap_s**2, far_m, _JUMP_RAD + _UNSEEN_RAD_S * gap_s)
         told = _told(counted, resets, motion) if resets and counted else (None, None, None)
-        if resets and counted and resets.counts == counted.counts and gap_s < _TORN_S:
+        if resets and counted and resets.counts == counted.counts and 0 < gap_s < _TORN_S:
             moved = any(abs(by) > far_m for accounts in told for by in accounts or ())
             if moved != (max(abs(seen[0]), abs(seen[1])) > far_m):
-                self._last = last
+                self._last, self.torn = last, True
                 return None
         jump = [_jump(*each, gap_s) for each in zip(told, seen, limits, strict=True)]
         return Shift(complex(jump[0]), jump[1].real, jump[2].real) if any(jump) else None

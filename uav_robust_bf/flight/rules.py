@@ -10,6 +10,7 @@ old news of the mode.
 from enum import Enum
 
 from uav_robust_bf.flight.bounds import Bounds
+from uav_robust_bf.flight.brake import Brake
 from uav_robust_bf.flight.engagement import Engagement, Reply, failsafe_acts
 from uav_robust_bf.flight.ground import Ground
 from uav_robust_bf.flight.horizon import Horizon
@@ -21,7 +22,6 @@ WARM_UP_S = 1.0  # PX4 wants the heartbeat for this long before it is asked for 
 ASK_AGAIN_S = 1.5  # longer than MAVROS takes to report a new mode
 STALL_S = 0.9  # after this long without a heartbeat, PX4 may be in its failsafe
 _NEWS_S = 0.2
-_MOVING_M_S = 0.3
 _PARKED = "the vehicle is not airborne; arm it and take off first"
 
 
@@ -49,6 +49,7 @@ class Rules:
         self._settings = settings
         self._horizon = Horizon(settings.max_speed_m_s, settings.max_acceleration_m_s2)
         self._path: Path | None = None
+        self._brake: Brake | None = None
         self._engagement: Engagement | None = None
         self._beats_s: tuple[float, float] | None = None  # first and last of the unbroken heartbeat
         self._goal_seen_s = 0.0
@@ -84,6 +85,8 @@ class Rules:
         self.bounds.on_shift(shift)
         if self._path:
             self._path.shift(shift)
+        if self._brake:
+            self._brake.shift(shift)
         if goal := self.goal.get(now_s):
             yaw_rad = None if goal.yaw_rad is None else goal.yaw_rad + shift.yaw_rad
             self.goal.revise(Goal(goal.place_m + shift.place_m, yaw_rad))
@@ -168,7 +171,9 @@ class Rules:
         idle = mode.offboard and self.state is State.ON_GROUND and self.down != _PARKED
         if idle and self.ground.landed.get(now_s) is None:
             return self.down  # with no setpoints it cannot have risen, however the estimate drifts
-        return self.ground.doubt(motion, now_s, in_control=self._path is not None)
+        doubt = self.ground.doubt(motion, now_s, in_control=self._path is not None)
+        # PX4 detects a landing only in a commanded descent, which offboard mode has ended.
+        return doubt or (self.down if idle and self.ground.is_near(motion) else "")
 
     def _refusal(self, mode: Mode, motion: Motion, now_s: float) -> str:
         """Why offboard mode must not be sought, a failsafe aside."""
@@ -180,15 +185,17 @@ class Rules:
         self, mode: Mode, motion: Motion, request: Request | None, now_s: float
     ) -> Orders:
         self._path = None
+        if self.state is not State.ON_GROUND:
+            self._brake = None
         if mode.offboard:
             self.state, self.why = State.ON_GROUND, f"no setpoints, as {self.down}"
         else:
             self.state = State.FAILSAFE if mode.in_failsafe else State.STANDBY
             self.why = f"PX4 is in {mode.name}"
-        # If it is flying after all, the velocity of the mode before would stay in force.
         doubted = mode.offboard and mode.took_off and not self.ground.landed.get(now_s)
-        moving = max(abs(motion.velocity_m_s), abs(motion.climb_m_s)) > _MOVING_M_S
-        return Orders(heartbeat=True, request=request, brake=doubted and moving)
+        self._brake = (self._brake or Brake(motion)) if doubted else None
+        brake = self._brake.step(motion) if self._brake else None
+        return Orders(heartbeat=True, request=request, brake=brake)
 
     def _quiet(self, state: State, why: str) -> Orders:
         self.state, self.why = state, why

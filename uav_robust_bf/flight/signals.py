@@ -91,7 +91,7 @@ class Orders:
     resting: bool = False  # the setpoint is a fixed point, so its velocity is unused
     request: Request | None = None
     retake_hold: bool = False  # a hold point taken before now is somewhere else
-    brake: bool = False  # ask for no velocity and no position, which cannot start a take-off
+    brake: Motion | None = None  # only its velocity is asked for, which cannot start a take-off
 
 
 class Input(Generic[T]):

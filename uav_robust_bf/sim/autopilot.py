@@ -145,7 +145,10 @@ class Autopilot:
             self._target = self._own
         on_ground = self.vehicle.on_ground
         self.took_off |= not on_ground
-        self._landed_s = self._landed_s + duration_s if on_ground and self.took_off else 0.0
+        # PX4's detector waits for a commanded descent, so a hover at touch-down blinds it.
+        pressed = self.nav is not Nav.OFFBOARD or self._target.velocity_m_s[2] < 0
+        settling = on_ground and self.took_off and (pressed or self.landed)
+        self._landed_s = self._landed_s + duration_s if settling else 0.0
         self.landed = on_ground and (self.landed or self._landed_s > _DETECT_LANDING_S)
         if self._landed_s > _DETECT_LANDING_S + self.disarm_after_s:
             self.armed = self.took_off = False

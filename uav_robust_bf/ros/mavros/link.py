@@ -62,6 +62,8 @@ class MavrosLink:
     def send(self, orders: Orders) -> None:
         if orders.setpoint:
             self._publish(orders.setpoint, NO_VELOCITY if orders.resting else 0)
+        elif orders.brake:
+            self._publish(orders.brake, NO_POSITION)
         elif orders.heartbeat and (here := self.rules.motion.get(self._now())):
             # On the ground PX4 takes any height above its estimate, noise included, as "take off".
             ignored = NO_POSITION if self.rules.down else NO_VELOCITY

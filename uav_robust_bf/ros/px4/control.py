@@ -37,15 +37,6 @@ _RESULTS = ("accepted", "temporarily rejected", "denied", "does not support", "f
 _IN_PROGRESS = 5
 _ONBOARD_COMPUTER = 191
 _UNUSED = [math.nan] * 3
-# Every field of a TrajectorySetpoint. PX4 would obey a zero, so unused ones are NaN.
-BRAKE_FIELDS = {
-    "position": _UNUSED,
-    "velocity": [0.0] * 3,
-    "acceleration": _UNUSED,
-    "jerk": _UNUSED,
-    "yaw": math.nan,
-    "yawspeed": math.nan,
-}
 
 
 class Feed:
@@ -77,6 +68,8 @@ class Feed:
             return
         motion, taken_s = px4_fields.motion_of(local), local.timestamp_sample / 1e6 or now_s
         shift = self._resets.shift(motion, taken_s, px4_fields.resets_of(local))
+        if self._resets.torn:
+            return
         self._rules.on_motion(motion, shift, now_s)
         if origin := px4_fields.origin_of(local):
             self._rules.bounds.on_origin(origin)
@@ -112,12 +105,24 @@ def answer_of(ack: Any, system_id: int) -> tuple[bool, str] | None:
 
 
 # Outgoing stamps stay 0, which PX4 replaces with its own time. Any other could be stale on arrival.
+def brake_fields(brake: Motion) -> dict[str, Any]:
+    """Every field of a TrajectorySetpoint. PX4 would obey a zero, so unused ones are NaN."""
+    velocity = brake.velocity_m_s
+    return {
+        "position": _UNUSED,
+        "velocity": list(ned_from_enu((velocity.real, velocity.imag, brake.climb_m_s))),
+        "acceleration": _UNUSED,
+        "jerk": _UNUSED,
+        "yaw": math.nan,
+        "yawspeed": math.nan,
+    }
+
+
 def setpoint_fields(setpoint: Motion, resting: bool) -> dict[str, Any]:
-    place, velocity = setpoint.place_m, setpoint.velocity_m_s
-    feed_forward = ned_from_enu((velocity.real, velocity.imag, setpoint.climb_m_s))
-    return BRAKE_FIELDS | {
+    place, fields = setpoint.place_m, brake_fields(setpoint)
+    return fields | {
         "position": list(ned_from_enu((place.real, place.imag, setpoint.up_m))),
-        "velocity": _UNUSED if resting else list(feed_forward),
+        "velocity": _UNUSED if resting else fields["velocity"],
         "yaw": ned_yaw_from_enu(setpoint.yaw_rad),
     }
 

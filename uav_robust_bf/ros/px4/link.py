@@ -41,7 +41,7 @@ class Px4Link:
         if orders.setpoint:
             self._setpoint(**control.setpoint_fields(orders.setpoint, orders.resting))
         elif orders.brake:
-            self._setpoint(**control.BRAKE_FIELDS)
+            self._setpoint(**control.brake_fields(orders.brake))
         if orders.request:
             self._command(**control.command_fields(orders.request, self._feed.status))
 
