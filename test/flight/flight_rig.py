@@ -37,7 +37,7 @@ class Rig:
     def __init__(self, link, height_m=8.0, fallback=Nav.POSITION, detector=True, **settings):
         self.px4 = Autopilot(Multicopter(Pose(altitude_m=height_m)), GLOBE, fallback)
         self.px4.has_land_detector, self.px4.disarm_after_s = detector, 1e9
-        self.link, self.linked, self.has_origin = link, True, True
+        self.link, self.linked, self.has_origin, self.has_home = link, True, True, True
         self.settings = FlightSettings(**settings)
         self.goal_m, self.replies, self.sent = None, [], []
         self.check = lambda orders: None
@@ -124,7 +124,8 @@ class Rig:
         if px4.has_land_detector:
             contact = px4.vehicle.on_ground
             feed.on_land(Message(landed=px4.landed, maybe_landed=0, ground_contact=contact), now_s)
-        feed.on_home(Message(alt=400.0, valid_alt=True, manual_home=False))
+        if self.has_home:
+            feed.on_home(Message(alt=400.0, valid_alt=True, manual_home=False))
         local = Message(x=here.place_m.imag, y=here.place_m.real, z=-here.up_m)
         vars(local).update(
             vx=here.velocity_m_s.imag,
@@ -132,6 +133,7 @@ class Rig:
             vz=-here.climb_m_s,
             heading=ned_yaw_from_enu(here.yaw_rad),
             timestamp_sample=0,
+            dist_bottom=self.truth.up_m + 0.1,
             xy_valid=px4.position_valid,
             delta_xy=(px4.latest_reset_m.imag, px4.latest_reset_m.real),
             xy_reset_counter=px4.reset_count,

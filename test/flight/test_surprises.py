@@ -177,6 +177,19 @@ def test_half_of_a_new_origin_moves_nothing(late, monkeypatch):
     assert abs(rig.sent[-1].setpoint.place_m + 27j) < 0.3
 
 
+def test_first_seen_landed_far_above_the_origin_with_no_home_it_stays_down():
+    rig = Rig("dds", 4.0, detector=False, altitude_m=60)
+    rig.has_home, rig.goal_m = False, 0j
+    rig.px4.move_origin(0j, -40)
+    rig.px4.request(Nav.LAND)
+    rig.run(8)
+    rig.restart()
+    rig.run(2)
+    assert not rig.engage()[0] and rig.px4.request(Nav.OFFBOARD)
+    rig.run(3)
+    assert rig.px4.landed
+
+
 def test_the_ground_is_learnt_from_a_vehicle_first_seen_armed_and_landed():
     ground = Ground()
     ground.landed.put(True, 0)

@@ -58,6 +58,11 @@ class Ground:
             self.level_m = up_m + self._over_home_m
         self._over_home_m = self.level_m - up_m
 
+    def on_first_clearance(self, clearance_m: float, motion: Motion) -> None:
+        """With no range finder, EKF2 counts this from where it last stood, whatever the origin."""
+        if 0 < clearance_m < _CLEAR_M:
+            self._settle(motion, True)
+
     def on_unflagged_jump(self, motion: Motion) -> None:
         """It may hide a descent."""
         self._settle(motion, True)

@@ -70,6 +70,8 @@ class Feed:
         shift = self._resets.shift(motion, taken_s, px4_fields.resets_of(local))
         if self._resets.torn:
             return
+        if math.isinf(self._rules.motion.time_s):
+            self._rules.ground.on_first_clearance(local.dist_bottom, motion)
         self._rules.on_motion(motion, shift, now_s)
         if origin := px4_fields.origin_of(local):
             self._rules.bounds.on_origin(origin)
