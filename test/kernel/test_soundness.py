@@ -8,6 +8,8 @@ from antenna_truth import at_the_bounds, least_sinr_db
 from drawn import KINDS, antenna, scene
 
 from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.antenna.elements import built_in
+from uav_robust_bf.antenna.layout import MountingEntry
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import UNCOVERED, exact_slot
@@ -115,6 +117,16 @@ def test_a_ray_that_the_patterns_do_not_cover_has_no_promise():
     cell = Cell(antenna("coupled"), (User("above", 20, 0, 5, up_m=200),))
     assert exact_slot(cell, Pose()) is UNCOVERED
     assert certify(cell, Pose(), np.full((9, 1), 0.01 + 0j)).worst_sinr_db == (-300,)
+
+
+@pytest.mark.parametrize("bearing_rad", [0, np.pi / 4])
+def test_a_wide_patch_is_served_until_it_nears_the_patterns_edge(bearing_rad):
+    array = Array(2, patterns=built_in("patch", 2, MountingEntry()), response_error=0.1)
+    place_m = 100 * np.tan(np.radians(83) - 0.3) * np.exp(1j * bearing_rad)
+    user = User("a", place_m.real, place_m.imag, 1)
+    cell = Cell(array, (user,), 0.3, heading_error_rad=0.3)
+    slot = exact_slot(cell, Pose())
+    assert true_sinr_db(np.random.default_rng(0), cell, Pose(), slot.weights) >= 10
 
 
 def test_a_notch_too_narrow_for_the_chart_is_allowed_for():

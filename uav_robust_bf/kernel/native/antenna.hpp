@@ -127,9 +127,18 @@ struct Antenna {
     const double out = 1 + std::sqrt(radius2);
     const double bulge = edge2 * out * (1 + out * out) / 6;
     const auto cell = [this](double coordinate) { return static_cast<Index>(node(coordinate)); };
+    // Below the horizon, no arc is farther from straight down than its ends.
+    const double reach = (out - 1 + (radius2 < 1 ? 0 : bulge)) / figures.chart_step + 1e-6;
+    const auto from_middle2 = [this](Index at) {
+      const double nodes = std::max(std::abs(real_of(at + 1) - real_of(side) / 2) - 0.5, 0.0);
+      return nodes * nodes;
+    };
     Extremes found{};
     for (Index i = cell(low[0] - bulge); i <= cell(high[0] + bulge); ++i) {
       for (Index j = cell(low[1] - bulge); j <= cell(high[1] + bulge); ++j) {
+        if (from_middle2(i) + from_middle2(j) > reach * reach) {
+          continue;
+        }
         const Extremes& here = extremes[i * side + j];
         found = {std::max(found.value, here.value), std::max(found.slope, here.slope),
                  std::max(found.bend, here.bend), std::max(found.misfit, here.misfit)};

@@ -37,4 +37,9 @@ def extremes(array: Array, rays: Floats, edge2: float) -> list[float]:
     bulge = edge2 * out * (1 + out * out) / 6  # of an arc's image, beyond its chord
     low = chart.node(points.min(axis=0) - bulge).astype(int)
     high = chart.node(points.max(axis=0) + bulge).astype(int) + 1
-    return list(chart.extremes[low[0] : high[0], low[1] : high[1]].max(axis=(0, 1)))
+    # Below the horizon, no arc is farther from straight down than its ends.
+    reach = (out - 1 + (0 if out < 2 else bulge)) / chart.step + 1e-6
+    cells = np.mgrid[low[0] : high[0], low[1] : high[1]]
+    from_middle = np.maximum(np.abs(cells + 1 - len(chart.extremes) / 2) - 0.5, 0)
+    near = cells[:, np.hypot(*from_middle) <= reach]
+    return list(chart.extremes[near[0], near[1]].max(axis=0))
