@@ -221,7 +221,7 @@ class Vehicle:
 
     def faults(self, now_s: float) -> str:
         streams = self.attitude, self.position, self.origin
-        return "; ".join(filter(None, (stream.fault(now_s) for stream in streams)))
+        return "; ".join(filter(None, dict.fromkeys(stream.fault(now_s) for stream in streams)))
 
     def measured_jitter_rad(self, until_s: float) -> float | None:
         return self._jitter.bound_rad(until_s - self.attitude.taken_s)

@@ -120,7 +120,8 @@ def test_weights_stay_true_while_px4s_heading_drifts_and_the_pilot_is_told(graph
     graph.wait_for(lambda: "drifted 0.40" in flight.values("bf_node: inputs").get("heading", ""))
     assert "fly 30 m out and back" in bf_node.output
     served = [weights for weights in flight.more(flight.weights, 30) if weights.user_ids]
-    assert all(weights.jitter_rad > 0.45 for weights in served)
+    assert float(flight.values("bf_node: service")["heading_error_rad"]) > 0.39
+    assert all(weights.jitter_rad < 0.3 for weights in served)
     assert len({user for weights in served for user in weights.user_ids}) == 3
     score = flight.values("mock_node: truth")
     assert float(score["ok_slots_met"]) == float(score["ok_slots"]) > 50
