@@ -48,7 +48,7 @@ class Planner:
         self._was_contradicted = False
         self.samples = 0  # grows with every input, good or bad
         if not self.array.response_error:
-            why = "a perfect array is assumed; a real one needs a response_error, such as 0.1"
+            why = "a perfect array is assumed; a real one needs a response_error, such as 0.06"
             self.note("array", why)
         self._note_the_power_limit()
 
