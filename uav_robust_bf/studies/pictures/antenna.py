@@ -45,6 +45,7 @@ def _draw_layout(figure: SubFigure, places_m: Floats) -> None:
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
         axes.set(xlim=middle[0] + [-half_m, half_m], ylim=middle[1] + [-half_m, half_m])
         axes.set(aspect="equal", title=title, xlabel=f"{x_name} (m)", ylabel=f"{y_name} (m)")
+        axes.locator_params(nbins=4)
 
 
 def _draw_elements(axes: Axes, points: Floats) -> None:
