@@ -24,8 +24,8 @@ bf_node:
     # exact holds on the true geometry. paper and nonrobust are for comparison, and are mostly
     # UNCERTIFIED. (exact, paper, nonrobust; live)
     scheme: "exact"
-    # direct calls Clarabel. clarabel and scs go through CVXPY, and need a slot_s of a second or
-    # more. (direct, clarabel, scs)
+    # direct is the kernel, or for paper Clarabel itself. clarabel and scs go through CVXPY, and
+    # need a slot_s of a second or more. (direct, clarabel, scs)
     solver: "direct"
     # The SINR target of users who ask for none. (-50 to 80; live)
     sinr_db: 10.0

@@ -51,7 +51,7 @@ _log = logging.getLogger(__name__)
     type=click.Choice(["direct", "clarabel", "scs"]),
     default="direct",
     show_default=True,
-    help="For exact and paper: call Clarabel directly, or state the SDP in CVXPY, which is slower.",
+    help="For exact and paper: the built-in way, or a solver through CVXPY, which is slower.",
 )
 @click.option(
     "--margin-db",

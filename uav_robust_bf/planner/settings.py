@@ -29,8 +29,8 @@ class RadioSettings(Schema):
     )
     solver: Solver = Field(
         "direct",
-        description="direct calls Clarabel. clarabel and scs go through CVXPY, and need a slot_s "
-        "of a second or more.",
+        description="direct is the kernel, or for paper Clarabel itself. clarabel and scs go "
+        "through CVXPY, and need a slot_s of a second or more.",
     )
     sinr_db: Real = Field(
         User.sinr_db,
