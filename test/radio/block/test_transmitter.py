@@ -84,6 +84,7 @@ BAD = {
     "another carrier": edited(carrier_hz=915e6),
     "a clock that is ahead": edited(sent_ns=T0 + 10**8),
     "an earlier run's calibration": edited(calibrated_ns=T0 - 1),
+    "a calibration from the future": edited(calibrated_ns=T0 + 10**9),
     "not JSON": b"\xff[",
     "a list": b"[]",
 }

@@ -116,6 +116,30 @@ def test_a_cheap_receivers_faults_do_not_matter(bench):
     assert bench.error(bench.fit((bench.save(samples), BELOW))) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("frequency", "size"),
+    [(0.013, 0.03), (0.013, 1), (0.1, 0.1), (-0.0377, 1), (0.4, 3)],
+    ids=["sender's carrier", "loud carrier", "weak spur", "loud spur", "out of band"],
+)
+def test_a_leaking_carrier_or_a_spur_does_not_matter(tmp_path, frequency, size):
+    bench = Bench(tmp_path, 16)
+    spur = 0.1 * size * np.exp(2j * np.pi * frequency * np.arange(30_000))
+    assert bench.error(bench.fit((bench.save(bench.hear(offset=0.013) + spur), BELOW))) < 0.015
+
+
+def test_a_sample_clock_that_is_100_ppm_off_does_not_matter(tmp_path):
+    bench = Bench(tmp_path, 32)
+    assert bench.error(bench.fit((bench.save(resample(bench.hear(), 30_003)), BELOW))) < 0.012
+
+
+def test_a_fresh_copy_of_an_old_recording_keeps_its_date(bench):
+    name, path = bench.save(bench.hear()), bench.folder / "rec.sigmf-meta"
+    meta = json.loads(path.read_text())
+    meta["captures"][0]["core:datetime"] = "2001-09-09T01:46:40.000000000Z"
+    path.write_text(json.dumps(meta))
+    assert bench.fit((name, BELOW)).made_ns == 10**18
+
+
 @pytest.mark.parametrize("spread", [0.0, 0.1])
 def test_several_probes_measure_the_response_error(bench, spread):
     points = [(0, 0, -3), (2, 0, -2), (-2, 1, -2), (1, -2, -2)]
@@ -192,6 +216,8 @@ FAULTS = {
     "stated rate": ("wrong sample rate", lambda b: b.save(b.hear(), sample_rate=2e6)),
     "double rate": ("wrong sample rate", lambda b: b.save(resample(b.hear(), 60_000))),
     "near rate": ("wrong sample rate", lambda b: b.save(resample(b.hear(), 30_720))),
+    "nearer rate": ("wrong sample rate", lambda b: b.save(resample(b.hear(), 30_020))),
+    "faint": ("too little signal", lambda b: b.save(b.hear() / 25, datatype="cu8")),
     "weak": ("too little signal", lambda b: b.save(b.hear(snr_db=-3))),
     "buried": ("too little signal", lambda b: b.save(b.hear(snr_db=-25))),
     "short": ("too short", lambda b: b.save(b.hear(length=3000))),

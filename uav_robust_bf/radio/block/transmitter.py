@@ -135,7 +135,11 @@ class Transmitter:
         if now_ns is not None and frame.sent_ns - now_ns > _SKEW_NS:
             ahead_ms = (frame.sent_ns - now_ns) // 10**6
             raise ValueError(f"radio_node's clock is {ahead_ms} ms ahead of this computer's")
-        if frame.calibrated_ns is not None and frame.calibrated_ns < self.calibrated_since_ns:
+        if frame.calibrated_ns is None or not self.calibrated_since_ns:
+            return
+        if now_ns is not None and frame.calibrated_ns - now_ns > _SKEW_NS:
+            raise ValueError("its calibration is dated in the future, so it may be an old one")
+        if frame.calibrated_ns < self.calibrated_since_ns:
             raise ValueError(
                 "its calibration is from before this radio started; calibrate again, or set "
                 "keeps_phase if the radio's phases survive a restart"

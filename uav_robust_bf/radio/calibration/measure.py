@@ -21,6 +21,8 @@ _FOUND = 25.0  # a peak over the mean of its search. Noise passes it once in 10^
 _LEAST_SNR_DB = 3.0
 _MOST_CLIPPED = 0.002
 _MOST_SKEW = 0.15  # samples between chains, which turns the band's edge by 0.24 rad
+_MOST_SLIP = 2e-4  # between the sample clocks, twice that of the worst crystals
+_SPURS = 12  # fewer than any element's pairs of tones
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +38,19 @@ def measure(samples: Complexes, elements: int) -> Arrival:
     if len(samples) < 2 * PERIOD:
         raise InputError(f"too short: {len(samples)} samples, and the pilots need {2 * PERIOD}")
     plan = tones(elements)
-    periods = samples[: len(samples) // PERIOD * PERIOD].reshape(-1, PERIOD)
+    recorded = samples[: len(samples) // PERIOD * PERIOD].reshape(-1, PERIOD)
+    periods = _without_spurs(recorded)
     kept, spectra, fraction = _steady_spectra(periods)
     shift = _find_shift(spectra, plan)
     if shift is None:
-        raise InputError(_why_no_pilots(periods, kept, plan))
-    _check_clipping(periods[kept].ravel())
+        raise InputError(_why_no_pilots(recorded, kept, plan))
+    _check_clipping(recorded[kept].ravel(), periods[kept].ravel())
 
-    # The receiver's own carrier leaks in at its zero frequency, so tones there are left out.
+    # Each radio's own carrier leaks in at its zero frequency, so tones there are left out.
     at_zero = (plan.bins + shift + fraction + PERIOD / 2) % PERIOD - PERIOD / 2
-    clear = np.abs(at_zero) > 2
+    clear = (np.abs(at_zero) > 2) & (plan.bins != 0)
     spectra = np.roll(spectra, -shift, axis=1)
+    spectra = _on_the_senders_clock(spectra, plan.bins[clear])
     spectra[:, plan.bins[~clear]] = 0
     plan = Tones(plan.bins[clear], plan.owners[clear], plan.phasors[clear])
     heard = _fold(spectra[:, plan.bins], plan.bins) / plan.phasors
@@ -64,6 +68,14 @@ def measure(samples: Complexes, elements: int) -> Arrival:
     _check_skew(heard * own, plan)
     offset = ((shift + fraction) / PERIOD + 0.5) % 1 - 0.5
     return Arrival(amplitudes, errors, snr_db, offset)
+
+
+def _without_spurs(periods: Complexes) -> Complexes:
+    """Takes out the few lines that stand far above the pilots' tones."""
+    lines = fft.fft(periods.ravel())
+    sizes = np.abs(lines)
+    lines[sizes > 2 * np.sort(sizes.reshape(PERIOD, -1).max(axis=1))[-_SPURS]] = 0
+    return np.asarray(fft.ifft(lines).reshape(periods.shape))
 
 
 def _steady_spectra(periods: Complexes) -> tuple[NDArray[np.intp], Complexes, float]:
@@ -116,6 +128,18 @@ def _delays(rows: Complexes, bins: NDArray[np.intp], together: bool = False) -> 
     return np.asarray((peak + (after - before) / (4 * at - 2 * (before + after) + 1e-300)) / _FINE)
 
 
+def _on_the_senders_clock(spectra: Complexes, bins: NDArray[np.intp]) -> Complexes:
+    """y(t + st) ≈ y + st·y′ in each period, since a slip s smears each tone over its neighbours."""
+    delays = _delays(spectra[:, bins] * spectra[0, bins].conj(), bins)
+    slip = np.median((np.diff(delays) / PERIOD + 0.5) % 1 - 0.5)
+    if abs(slip) > 0.01:  # the delays are noise
+        return spectra
+    if abs(slip) > _MOST_SLIP:
+        raise InputError(f"wrong sample rate: it is {abs(slip) * 1e6:.0f} ppm off the pilots'")
+    slopes = fft.ifft(2j * np.pi * fft.fftfreq(PERIOD) * spectra)
+    return np.asarray(spectra + fft.fft(slip * (np.arange(PERIOD) - PERIOD / 2) * slopes))
+
+
 def _fold(rows: Complexes, bins: NDArray[np.intp]) -> Complexes:
     """The mean period, with each one's drift in time and phase taken out."""
     first = rows[0].conj()
@@ -124,16 +148,21 @@ def _fold(rows: Complexes, bins: NDArray[np.intp]) -> Complexes:
 
 
 def _amplitudes(heard: Complexes, plan: Tones, own: NDArray[np.bool_]) -> tuple[Complexes, Floats]:
-    """Fit heard = a_owner × a smooth response of the filters. What is left sizes the errors."""
+    """Fit heard = a_owner × a smooth response of the filters. What is left sizes the errors.
+
+    A tone that fits far worse than its element's others has a weak spur on it, and is left out.
+    """
     basis = np.polynomial.legendre.legvander(plan.bins / np.abs(plan.bins).max(), 6)
     amplitudes = own @ heard / own.sum(axis=1)
-    for _ in range(3):
-        terms = basis * amplitudes[plan.owners, None]
-        filters = basis @ np.linalg.lstsq(terms, heard, rcond=None)[0]
-        weight = own @ np.abs(filters) ** 2
-        amplitudes = own @ (heard * filters.conj()) / weight
-    left = np.abs(heard - amplitudes[plan.owners] * filters) ** 2
-    variance = np.maximum(own @ left / (own.sum(axis=1) - 1), np.median(left))
+    fits = np.ones(len(heard), bool)
+    for _ in range(4):
+        terms, used = basis * amplitudes[plan.owners, None], own & fits
+        filters = basis @ np.linalg.lstsq(terms[fits], heard[fits], rcond=None)[0]
+        weight = used @ np.abs(filters) ** 2
+        amplitudes = used @ (heard * filters.conj()) / weight
+        left = np.abs(heard - amplitudes[plan.owners] * filters) ** 2
+        fits = left <= 12 * np.array([np.median(left[each]) for each in own])[plan.owners]
+    variance = np.maximum(used @ left / (used.sum(axis=1) - 1), np.median(left))
     return amplitudes, np.sqrt(variance / weight)
 
 
@@ -150,9 +179,9 @@ def _check_skew(rows: Complexes, plan: Tones) -> None:
         )
 
 
-def _check_clipping(samples: Complexes) -> None:
+def _check_clipping(samples: Complexes, without_spurs: Complexes) -> None:
     """The pilots add up like noise. Clipping piles samples at a limit, or flattens their peaks."""
-    power = np.abs(samples - samples.mean()) ** 2
+    power = np.abs(without_spurs - without_spurs.mean()) ** 2
     is_flat = np.mean(power**2) < 1.65 * np.mean(power) ** 2
     for sizes in (np.abs(samples.real), np.abs(samples.imag), np.abs(samples)):
         share = float(np.mean(sizes >= 0.99 * sizes.max()))

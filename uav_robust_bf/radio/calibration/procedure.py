@@ -11,7 +11,7 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.radio.calibration.fit import Fit, Probe, fit_chains
 from uav_robust_bf.radio.calibration.measure import measure
-from uav_robust_bf.radio.calibration.recordings import read_recording, saved_s
+from uav_robust_bf.radio.calibration.recordings import read_recording
 from uav_robust_bf.radio.calibration.stored import Calibration
 from uav_robust_bf.radio.setup import fingerprint
 from uav_robust_bf.schema import validate
@@ -21,16 +21,15 @@ def calibrate(
     array: Array, recordings: Sequence[tuple[str, Point]], rate_hz: float
 ) -> tuple[Calibration, Fit]:
     """`recordings` has each one's name and its probe's point. Raises InputError."""
-    probes = []
+    probes, recorded_s = [], time.time()
     for name, point_m in recordings:
-        samples = read_recording(name, rate_hz, array.carrier_hz)
+        samples, made_s = read_recording(name, rate_hz, array.carrier_hz)
+        recorded_s = min(recorded_s, made_s)  # old phases must not look fresh when fitted again
         try:
             probes.append(Probe(name, point_m, measure(samples, array.elements)))
         except InputError as error:
             raise file_error(name, str(error)) from None
     fit = fit_chains(array, probes)
-    # Fitting old recordings again must not make their phases look fresh.
-    recorded_s = min(time.time(), *(saved_s(name) for name, _ in recordings))
     values = {
         "made_at": datetime.fromtimestamp(recorded_s, timezone.utc),
         "carrier_hz": array.carrier_hz,

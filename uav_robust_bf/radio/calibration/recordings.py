@@ -3,10 +3,12 @@
 import json
 import math
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import AwareDatetime, TypeAdapter
 from sigmf import SigMFFile, sigmffile
 
 from uav_robust_bf.errors import InputError
@@ -17,6 +19,7 @@ from uav_robust_bf.numeric import Complexes
 _MOST_SAMPLES = 1 << 22  # of a longer recording, only the start is read
 _MOST_META_BYTES = 1 << 24
 _RATE_TOLERANCE = 1e-4
+_LEAST_LEVELS = 8  # of a converter's. With fewer, a faint signal looks clipped
 
 
 def sigmf_files(name: str | Path) -> tuple[Path, Path]:
@@ -44,8 +47,11 @@ def write_recording(
         meta_draft.write_text(recording.dumps() + "\n")
 
 
-def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> Complexes:
-    """One receiver's samples. Raises InputError unless they are at this rate and carrier."""
+def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> tuple[Complexes, float]:
+    """One receiver's samples, and when they were made, as Unix time.
+
+    Raises InputError unless they are at this rate and carrier.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a recorder that was stopped leaves half a sample
@@ -59,13 +65,28 @@ def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> Compl
         raise file_error(name, f"cannot be read as SigMF: {cause}") from None
     if not np.isfinite(samples).all():
         raise file_error(name, "holds samples that are not finite; is core:datatype right?")
-    return np.asarray(samples, dtype=complex)
+    if len(samples) and _is_faint(samples, recording.get_global_info()["core:datatype"]):
+        raise file_error(name, "no pilots, or too little signal for the converter; raise the gain")
+    return np.asarray(samples, dtype=complex), _made_s(name, recording)
 
 
-def saved_s(name: str | Path) -> float:
-    """When the last of a recording's files was written, as Unix time."""
+def _is_faint(samples: Complexes, datatype: str) -> bool:
+    """Whether integers span only a few levels. The library scales their whole range to 2."""
+    if datatype[1] == "f":
+        return False
+    bits = int(datatype[2:].partition("_")[0])
+    return bool(np.ptp(samples.real) * 2.0 ** (bits - 1) < _LEAST_LEVELS)
+
+
+def _made_s(name: str | Path, recording: Any) -> float:
+    """The earlier of its own date and its files', since a copy makes those new."""
     files = [*sigmf_files(name), _archive(name)]
-    return max(path.stat().st_mtime for path in files if path and path.exists())
+    times_s = [max(path.stat().st_mtime for path in files if path and path.exists())]
+    for capture in recording.get_captures():
+        with suppress(KeyError, ValueError, OverflowError):
+            stated = TypeAdapter(AwareDatetime).validate_python(capture["core:datetime"])
+            times_s.append(max(stated.timestamp(), 0.0))
+    return min(times_s)
 
 
 def _archive(name: str | Path) -> Path | None:
