@@ -91,6 +91,13 @@ def test_a_bag_that_was_cut_off_gives_what_it_has(tmp_path, storage, compression
         assert ["cut short" in note for note in bag.notes] == [True]
 
 
+def test_a_cut_after_the_last_message_gets_a_note_too(tmp_path):
+    file = only_file(made.write_bag(tmp_path / "bag", ROWS))
+    file.write_bytes(file.read_bytes()[:-20])
+    rows, notes = read(file)
+    assert (arrivals(rows), ["cut short" in note for note in notes]) == (arrivals(ROWS), [True])
+
+
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
 def test_damage_anywhere_gives_messages_or_one_line(tmp_path, storage):
     file = only_file(made.write_bag(tmp_path / "bag", ROWS[:12], storage))
@@ -121,7 +128,7 @@ def chunked(compression, packed, size):
         f"<16xQII{len(compression)}sQ", size, 0, len(compression), compression, len(packed)
     )
     chunk = struct.pack("<BQ", 6, len(body + packed)) + body + packed
-    return b"\x89MCAP0\r\n" + chunk + struct.pack("<BQI", 15, 4, 0)
+    return b"\x89MCAP0\r\n" + chunk + struct.pack("<BQI", 15, 4, 0) + b"\x89MCAP0\r\n"
 
 
 def test_chunks_in_lz4_are_read(tmp_path):

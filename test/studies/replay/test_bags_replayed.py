@@ -156,6 +156,20 @@ def test_published_weights_are_scored_against_what_the_vehicle_did(late_s):
     assert any("recorder's clock" in note for note in summary["notes"]) == bool(late_s)
 
 
+@pytest.mark.parametrize("late_s", [0.3, -2, 5000])
+def test_a_recorder_on_another_clock_changes_nothing_without_weights_too(late_s):
+    _, prompt = replay(made.write_bag(Path("prompt"), VEHICLE + ANA))
+    summary, columns = replay(bag([(time_s + late_s, *rest) for time_s, *rest in VEHICLE + ANA]))
+    assert_served(summary, columns)
+    assert columns["radius_m[ana]"] == pytest.approx(prompt["radius_m[ana]"], abs=0.1)
+    assert any("recorder's clock" in note for note in summary["notes"])
+
+
+def test_a_late_vehicle_beside_prompt_users_is_not_the_recorders_clock():
+    late = [(time_s + 0.3, *rest) for time_s, *rest in VEHICLE]
+    assert "old on arrival" in refusal(bag(late + ANA))
+
+
 def test_a_simulation_is_replayed_on_its_own_clock():
     """It ran at a third of real time, and the recorder went by the wall."""
     kind = "rosgraph_msgs/msg/Clock"

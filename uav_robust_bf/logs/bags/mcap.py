@@ -27,11 +27,13 @@ def mcap_records(path: Path, kinds: Collection[str], budget: Budget) -> Iterator
     """The messages of those kinds. Raises DamageError after the last if any were lost."""
     reader = _Reader(kinds, budget)
     with path.open("rb") as stream:
-        stream.seek(_MAGIC_BYTES)
+        magic = stream.read(_MAGIC_BYTES)
         yield from reader.records(stream, path.stat().st_size)
+        stream.seek(-len(magic), io.SEEK_END)
+        is_whole = reader.ended and stream.read() == magic
     if reader.bad_chunks:
         raise DamageError(f"has damaged chunks, which were skipped: {reader.bad_chunks}")
-    if not reader.ended:
+    if not is_whole:
         raise DamageError("cut short; what came before the cut was read")
 
 

@@ -2,20 +2,34 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from uav_robust_bf.errors import InputError
 from uav_robust_bf.logs.bags.bag import Bag
-from uav_robust_bf.logs.bags.topics import Topics
+from uav_robust_bf.logs.bags.topics import FIX, Topics
 from uav_robust_bf.numeric import Floats
 
+STAMPS = "the stamps, which hides any delay that all inputs share"
+
 _EARLY_S = 0.02
+_LATE_S = 0.15  # a shorter lag is taken for the inputs' own
+_SAME_CLOCK_S = 1.0
+_FIRST_MESSAGES = 20
 
 
 def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def _stamp_s(message: Any) -> float:
+    message = getattr(message, "fix", message)
+    if hasattr(message, "header"):
+        return seconds(message.header.stamp)
+    return float(getattr(message, "timestamp", 0) / 1e6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +61,11 @@ class Published:
             ids.update(dict.fromkeys([*message.share_ids, *message.user_ids]))
         self.user_ids = list(ids)
         began_s, stamps_s, untils_s, numbers = np.array(rows, dtype=float).reshape(-1, 4).T
-        self.clock = self._simulated_clock() or _clock_of(began_s, stamps_s, untils_s)
+        self.clock = (
+            self._simulated_clock()
+            or (None if rows else self._inputs_clock())
+            or _clock_of(began_s, stamps_s, untils_s)
+        )
         self.decided_s = np.array([self.clock(each) for each in began_s.tolist()])
         steps_s = np.diff(untils_s)[np.diff(numbers) == 1]
         self.slot_s = float(np.median(steps_s)) if len(steps_s) else None
@@ -67,12 +85,34 @@ class Published:
         )
         if len(ticks) and (first := next(self._read(self._topics.needed[0]), None)):
             clock = NodeClock(ticks[::2], ticks[::2] - ticks[1::2], "/clock")
-            arrival_s, attitude = first
-            stamped = hasattr(attitude, "header")
-            stamp_s = seconds(attitude.header.stamp) if stamped else attitude.timestamp / 1e6
+            arrival_s, stamp_s = first[0], _stamp_s(first[1])
             if abs(stamp_s - clock(arrival_s)) + 1 < abs(stamp_s - arrival_s):
                 return clock
         return None
+
+    def _inputs_clock(self) -> NodeClock | None:
+        """The stamps' own, if every input is steadily as far off the recorder's."""
+        roles = self._topics.roles
+        topics = [roles[role] for role in (*self._topics.needed, "user_reports") if role in roles]
+        topics += [topic for topic, kind in self._bag.kinds.items() if kind == FIX]
+
+        def lags_s(topic: str, count: int | None) -> Floats:
+            messages = islice(self._bag.messages([topic]), count)
+            return np.fromiter((at_s - _stamp_s(each) for at_s, _, each in messages), float)
+
+        try:
+            firsts = [lags_s(topic, _FIRST_MESSAGES) for topic in topics]
+        except InputError:  # a fix that nobody asked for is damaged
+            return None
+        usual_s = [float(np.median(each)) for each in firsts if len(each)]
+        if not len(firsts[0]) or np.ptp(usual_s) > _SAME_CLOCK_S:
+            return None
+        if -_EARLY_S < min(usual_s) < _LATE_S:
+            return None
+        least_s, most_s = np.quantile(lags_s(topics[0], None), [0.05, 0.95])
+        if most_s - (lag_s := min(least_s, *usual_s)) > _LATE_S:
+            return None
+        return NodeClock(np.zeros(1), np.array([lag_s]), STAMPS)
 
 
 def _clock_of(began_s: Floats, stamps_s: Floats, untils_s: Floats) -> NodeClock:

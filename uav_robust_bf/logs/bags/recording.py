@@ -16,7 +16,7 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.logs.bags.bag import Bag
-from uav_robust_bf.logs.bags.published import Published
+from uav_robust_bf.logs.bags.published import STAMPS, Published
 from uav_robust_bf.logs.bags.topics import Topics, add_user_fixes, unused_fixes
 from uav_robust_bf.logs.recordings import Flight
 from uav_robust_bf.planner.feeds.px4 import Px4Feed
@@ -60,7 +60,7 @@ class Recording:
             notes.append(f"--topic user:ID=TOPIC makes a user of any of {unused:.200}")
         clock = self.published.clock
         # A node on another machine has its own idea of UTC, and one in a simulation has none.
-        utc_offset_s = float(np.median(clock.lags_s)) if clock.source == "/clock" else 0.0
+        utc_offset_s = float(np.median(clock.lags_s)) if clock.source in ("/clock", STAMPS) else 0.0
         if clock.source:
             notes.append(f"the recorder's clock is not the node's, so times follow {clock.source}")
         notes += [f"skipped damaged messages on {t}: {n}" for t, n in bag.unreadable.items() if n]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from uav_robust_bf.errors import InputError
 
-_FIX = "sensor_msgs/msg/NavSatFix"
+FIX = "sensor_msgs/msg/NavSatFix"
 _POSES = (
     "geometry_msgs/msg/PoseStamped",
     "nav_msgs/msg/Odometry",
@@ -27,7 +27,7 @@ _LINKS: dict[str, _Roles] = {
     "ros": {
         "imu/data": (["sensor_msgs/msg/Imu"], ["imu/data"]),
         "pose": (_POSES, ["pose", *(f"local_position/{n}" for n in ("pose", "odom", "pose_cov"))]),
-        "fix": ([_FIX], ["fix", "global_position/global", "global_position/raw/fix"]),
+        "fix": ([FIX], ["fix", "global_position/global", "global_position/raw/fix"]),
         "mavros/state": (["mavros_msgs/msg/State"], ["state"]),
         "mavros/extended_state": (["mavros_msgs/msg/ExtendedState"], ["extended_state"]),
         "mavros/home_position/home": (["mavros_msgs/msg/HomePosition"], ["home_position/home"]),
@@ -119,13 +119,13 @@ def add_user_fixes(topics: Topics, kinds: Mapping[str, str], names: Sequence[str
     """Those of the names that are fix topics are users, as in `user_fix_topics`."""
     for name in names:
         topic = name if name[:1] == "/" else f"{topics.namespace}/{name.replace('~', 'bf_node')}"
-        if kinds.get(topic) == _FIX and topic not in topics.user_fixes.values():
+        if kinds.get(topic) == FIX and topic not in topics.user_fixes.values():
             topics.user_fixes.setdefault(name, topic)
 
 
 def unused_fixes(topics: Topics, kinds: Mapping[str, str]) -> list[str]:
     used = {*topics.roles.values(), *topics.user_fixes.values()}
-    others = (topic for topic, kind in kinds.items() if kind == _FIX and topic not in used)
+    others = (topic for topic, kind in kinds.items() if kind == FIX and topic not in used)
     return [topic for topic in others if "/global_position/" not in topic]
 
 
@@ -133,7 +133,7 @@ def _check(role: str, topic: str, kinds: Mapping[str, str]) -> None:
     if role not in _ROLES and not re.match(f"{_USER}.", role):
         usual = ", ".join([*_NEEDED["ros"], *_NEEDED["px4"], "user_reports", "beam_weights"])
         raise InputError(f"--topic {role:.60}: the names are {usual} and {_USER}ID")
-    wanted = _ROLES[role][0] if role in _ROLES else [_FIX]
+    wanted = _ROLES[role][0] if role in _ROLES else [FIX]
     if kinds.get(topic) not in wanted:
         alike = ", ".join(name for name, kind in kinds.items() if kind in wanted) or "none"
         raise InputError(f"has no {wanted[0]} on {topic:.200}; topics of that type: {alike:.200}")
