@@ -58,6 +58,11 @@ def points(track):
         ("time,lat,lon", "{utc:%m/%d/%Y %I:%M:%S %p},{lat},{lon}", "no zone"),
         ("time,lat,lon", "{utc:%d.%m.%y %T},{lat},{lon}", "no zone"),
         ("time,lat,lon", "{day},{lat},{lon}", "spreadsheet's days"),
+        ("unix_time_s,lat_deg,lon_deg", "{s},{lat},{lon}", ""),
+        ("Time (UTC+5:30),lat,lon,device", "{local:%F %T},{lat},{lon},pixel", ""),
+        ("fixTime,lat,lon", "{local:%F %T} GMT+5:30,{lat},{lon}", ""),
+        ("Timestamp,latitude,longitude", "{utc:%d-%b-%Y %T}.000,{lat},{lon}", "no zone"),
+        ("DATE,TIME,LATITUDE N/S,LONGITUDE E/W", "{utc:%F,%H%M%S},{lat}N,{lon}E", "no zone"),
     ],
 )
 def test_apps_tables_give_the_same_walk(read, header, row, remark):
@@ -71,6 +76,20 @@ def test_a_table_of_clock_times_is_undated_and_runs_past_midnight(read):
     assert (track.dated, points(track)) == (False, [(86_399.5, 47.5, 8.25), (86_401, 47.5, 8.25)])
 
 
+def test_hemispheres_in_columns_of_their_own_give_the_signs(read):
+    track = read("time,LATITUDE,N/S,LONGITUDE,E/W\n1,33.5,S,70.25,W\n2,-33.5,S,70.25,E\n")
+    assert points(track) == [(1, -33.5, -70.25), (2, -33.5, 70.25)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [("time_ms", "500", "90000"), ("Time (ms)", "500", "90000"), ("Time (s)", "5.0E-1", "9.0E1")],
+)
+def test_times_from_the_start_are_in_their_headings_unit(read, heading, first, second):
+    track = read(f"{heading},lat,lon\n{first},47,8\n{second},47,8\n")
+    assert [fix.time_s for fix in track.fixes] == [0.5, 90]
+
+
 def test_a_last_row_cut_inside_a_coordinate_is_no_fix(read):
     track = read(table("time,lat,lon", "{s},{lat},{lon}")[:-14])
     assert (points(track), "cut short" in track.notes[0]) == (WALK[:3], True)
@@ -81,6 +100,8 @@ def test_a_last_row_cut_inside_a_coordinate_is_no_fix(read):
     [
         ("altitude,verticalAccuracy", "260,3", 260, False),
         ("Altitude (ft),vacc", '"1,000.0",3', 304.8, False),
+        ("alt_ft,accuracy_vertical", "1000,3", 304.8, False),
+        ("alt (km),vAcc (mm)", "0.25,3000", 250, False),
         ("altitude(m),geoid_height(m),vacc", "260,47,3", 307, True),
         ("Altitude (m),Altitude WGS84 (m),Vertical Accuracy (m)", "260,307,3", 307, True),
     ],
@@ -119,6 +140,8 @@ def test_gpx_that_was_cut_off_gives_what_it_has(read):
         ("time,lat,lon\n20240403100000,47,8\n", "neither Unix time nor"),
         ("time,lat,lon\n1700000000,47,5,8,5\n", "more cells than the header"),
         ("time,lat,lon\n1700000000,0,0\n", "impossible coordinates"),
+        ("device,time,lat,lon\na,1,47,8\nb,2,48,8\n", "both 'a' and 'b'"),
+        ("time,lat (rad),lon (rad)\n1,0.8,0.1\n", "radians"),
         ("name,lat,lon\nana,47,8\n", "has no time column"),
         (gpx_text([]), "holds no GPX track"),
         (gpx_text(WALK, "<fix>none</fix>"), "without a fix: 4"),
@@ -127,7 +150,7 @@ def test_gpx_that_was_cut_off_gives_what_it_has(read):
         (bytes.fromhex("b5620a0400000e34"), "UBX log; convert"),
         ("#ROSBAG V2.0\n", "ROS 1 bag; convert"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_what_is_no_track_is_one_line_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=rf"^[^:]*track: .*{cause}.*\Z"):

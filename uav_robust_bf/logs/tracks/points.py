@@ -10,12 +10,16 @@ from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
 from uav_robust_bf.logs.tracks.times import read_times
 from uav_robust_bf.sensing.samples import Fix
 
-_FOOT_M = 0.3048
+UNITS_M = {"ft": 0.3048, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
+
 _LONGEST_TIME = 64
 
 
-def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
-    """Keys: time, latitude, longitude, accuracy, hdop, up_accuracy, ellipsoid, altitude, geoid."""
+def add_points(points: Iterable[Mapping[str, str]], found: Found, unit_s: float = 1.0) -> Found:
+    """Keys: time, latitude, longitude, accuracy, hdop, up_accuracy, ellipsoid, altitude, geoid.
+
+    `unit_s` is that of times which count from the start.
+    """
     times, fixes = [], []
     for point in points:
         try:
@@ -23,7 +27,7 @@ def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
             times.append(point.get("time", "")[:_LONGEST_TIME])
         except (KeyError, ValueError):
             found.skipped["points without a readable position"] += 1
-    for fix, time_s in zip(fixes, read_times(times, found), strict=True):
+    for fix, time_s in zip(fixes, read_times(times, found, unit_s), strict=True):
         if math.isfinite(time_s):
             found.fixes.append(replace(fix, time_s=round(time_s, 3)))
         else:
@@ -34,10 +38,10 @@ def add_points(points: Iterable[Mapping[str, str]], found: Found) -> Found:
 def _fix(point: Mapping[str, str], found: Found) -> Fix:
     def number(key: str) -> float:
         cell = point.get(key, "").lower()
-        if not (digits := cell.rstrip("mft ")):
+        if not (digits := cell.rstrip("ckmft ")):
             return math.nan
         try:
-            return float(plain_number(digits, marks)) * (_FOOT_M if cell.endswith("ft") else 1.0)
+            return float(plain_number(digits, marks)) * UNITS_M.get(cell[-2:], 1.0)
         except (InputError, ValueError):
             found.skipped["heights and accuracies that are not numbers"] += 1
             return math.nan

@@ -2,27 +2,45 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import product
 
+from uav_robust_bf.errors import InputError
 from uav_robust_bf.logs.tracks.found import Found
-from uav_robust_bf.logs.tracks.points import add_points
+from uav_robust_bf.logs.tracks.points import UNITS_M, add_points
 
 # Each value's headings, best first, once case, units and punctuation are gone.
 _HEADINGS = {
-    "time": "timestampsince1970 datetime datetimeutc utctime timeutc time timestamp timestampms "
-    "timestamputc unixtime unixtimemillis epoch utc tst loggingtime times timems date",
-    "date": "date dateutc utcdate",
-    "latitude": "latitude lat latitudedeg latitudedegrees latdeg",
-    "longitude": "longitude lon lng long longitudedeg longitudedegrees londeg",
-    "accuracy": "horizontalaccuracy accuracy accuracym accuracymeters horizontalaccuracym hacc acc",
+    "time": "timestampsince1970 datetime datetimeutc utctime timeutc time timestamp timestamputc "
+    "unixtime unixtimestamp epoch epochtime utc tst isotime fixtime recordedat loggingtime "
+    "localtime secondselapsed elapsedtime elapsed date",
+    "date": "date dateutc utcdate localdate",
+    "latitude": "latitude lat latitudens",
+    "longitude": "longitude lon lng long longitudeew",
+    "north": "ns",
+    "east": "ew",
+    "accuracy": "horizontalaccuracy accuracyhorizontal accuracy hacc acc",
     "hdop": "hdop",
-    "up_accuracy": "verticalaccuracy verticalaccuracym verticalaccuracymeters altitudeaccuracy "
-    "vacc vac",
+    "up_accuracy": "verticalaccuracy accuracyvertical altitudeaccuracy vacc vac",
     "ellipsoid": "altitudewgs84 ellipsoidalaltitude ellipsoidheight",
-    "altitude": "altitude elevation alt ele height altitudem altitudemeters elevationm altm",
+    "altitude": "altitude elevation alt ele height",
     "geoid": "geoidheight",
+    "device": "device deviceid devicename user userid username imei tid",
 }
-_IN_FEET = re.compile(r"[(\[]\s*(ft|feet)\s*[)\]]", re.IGNORECASE)
+_LENGTHS = dict.fromkeys(("m", "meters", "metres"), "") | {"feet": "ft"}
+_LENGTHS |= {unit: unit for unit in UNITS_M}
+_TIMES_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0, "us": 1e-6, "ns": 1e-9}
+_TIMES_S |= dict.fromkeys(("ms", "millis", "milliseconds"), 1e-3)
+_DEGREES = ("deg", "degrees")
+# What may follow each value's name, in brackets or not.
+_UNITS: dict[str, Collection[str]] = {
+    "time": _TIMES_S,
+    "latitude": _DEGREES,
+    "longitude": _DEGREES,
+    **dict.fromkeys(("accuracy", "up_accuracy", "ellipsoid", "altitude", "geoid"), _LENGTHS),
+}
+_IN_BRACKETS = re.compile(r"[(\[]\s*(\w*)")
+_ZONE = re.compile(r"(?:UTC|GMT) ?([+-]\d\d?(?::?\d\d)?)", re.IGNORECASE)
 _NOT_NAME = re.compile(r"^\W*(location|gps)|[(\[].*|[^a-z0-9]")
 _MOST_COLUMNS = 512
 
@@ -35,9 +53,14 @@ class Header:
         self.cells = _cells(line, self.delimiter)[:_MOST_COLUMNS]
         names = [_NOT_NAME.sub("", cell[:64].casefold()) for cell in self.cells]
         self.columns: dict[str, int] = {}
+        self.units: dict[str, str] = {}
         for key, headings in _HEADINGS.items():
-            if present := [name for name in headings.split() if name in names]:
-                self.columns[key] = names.index(present[0])
+            for name, unit in product(headings.split(), ("", *_UNITS.get(key, ()))):
+                if name + unit in names:
+                    self.columns[key] = at = names.index(name + unit)
+                    stated = _IN_BRACKETS.search(self.cells[at].casefold())
+                    self.units[key] = unit or (stated[1] if stated else "")
+                    break
 
     def __bool__(self) -> bool:
         return self.has_places and "time" in self.columns
@@ -48,13 +71,17 @@ class Header:
 
 
 def read_table(header: Header, lines: Iterable[str]) -> Found:
+    if header.units["latitude"].startswith("rad"):
+        raise InputError("its coordinates are in radians; write them in degrees")
     found = Found()
-    return add_points(_points(header, lines, found), found)
+    unit_s = _TIMES_S.get(header.units["time"], 1.0)
+    return add_points(_points(header, lines, found), found, unit_s)
 
 
 def _points(header: Header, lines: Iterable[str], found: Found) -> Iterator[dict[str, str]]:
     columns, before = header.columns, [""]
-    units = {key: " ft" * bool(_IN_FEET.search(header.cells[at])) for key, at in columns.items()}
+    units = {k: _LENGTHS.get(u, "") for k, u in header.units.items() if _UNITS.get(k) is _LENGTHS}
+    zone, device = _ZONE.search(header.cells[columns["time"]]), ""
     for line in lines:
         cells = _cells(line, header.delimiter)
         if not any(cells) or cells == header.cells:
@@ -66,10 +93,26 @@ def _points(header: Header, lines: Iterable[str], found: Found) -> Iterator[dict
             found.skipped["rows cut short, or with more cells than the header"] += 1
             continue
         before = cells
-        point = {key: cells[at] + units[key] for key, at in columns.items()}
-        if "date" in point and re.match(r"\d\d?:", point["time"]):
-            point["time"] = f"{point['date']} {point['time']}"
+        point = {key: cells[at] + units.get(key, "") for key, at in columns.items()}
+        device = device or point.get("device", "")
+        if point.get("device", "") not in (device, ""):
+            both = f"{device!r:.40} and {point['device']!r:.40}"
+            raise InputError(f"holds the tracks of both {both}; give each a file of its own")
+        for key, side in (("latitude", "north"), ("longitude", "east")):
+            if (letter := point.get(side, "")).isalpha():
+                point[key] = point[key].lstrip("-" * (letter in "SWsw")) + letter
+        point["time"] = _time(point.get("date", ""), point["time"], zone[1] if zone else "")
         yield point
+
+
+def _time(date: str, time: str, zone: str) -> str:
+    """From its cells, and the zone in its heading. Data loggers write 240517 and 100001."""
+    if date != time and date and re.fullmatch(r"\d{6}(\.\d+)?", time):
+        time = f"{time[:2]}:{time[2:4]}:{time[4:]}"
+        date = "" if date.isdigit() else date  # which may have the day or the year first
+    if date and re.match(r"\d\d?:", time):
+        time = f"{date} {time}"
+    return time + zone if zone and re.search(r":\d\d:[\d.,]+( ?[AP]M)?$", time) else time
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -12,22 +12,26 @@ from uav_robust_bf.logs.tracks.nmea import DAY_S
 
 _DATE = r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)"
 _CLOCK = r"(\d\d?):(\d\d):(\d\d)([.,:]\d+)?\s*([AP]M)?"
-_ZONE = r"(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)?"
+_ZONE = r"(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?)?"
 _TIME = re.compile(rf"(?:{_DATE}[T_,\s]+)?{_CLOCK}\s*{_ZONE}", re.IGNORECASE)
-_NUMBER = re.compile(r"\d+([.,]\d+)?|\d[.,]\d{9,}E\+?\d\d?", re.IGNORECASE)
+# A spreadsheet's 1.7E+12 has lost its seconds.
+_NUMBER = re.compile(r"\d+([.,]\d+)?(E(-\d\d?|\+?0?[0-3]))?|\d[.,]\d{9,}E\+?\d\d?", re.IGNORECASE)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_NAMED_MONTH = re.compile(rf"^(\d\d?)[- ]({_MONTHS.replace(' ', '|')})[- ](\d{{4}})", re.IGNORECASE)
 _UNIX_RANGE_S = (9e8, 5e9)  # 1998 to 2128
 _SERIAL_RANGE = (36_000, 80_000)  # the same in a spreadsheet's days
 _SERIAL_OF_1970 = 25_569
 _NAN = float("nan")
 
 
-def read_times(cells: Sequence[str], found: Found) -> list[float]:
+def read_times(cells: Sequence[str], found: Found, unit_s: float) -> list[float]:
     """Unix times, NaN for a cell that holds none. What had to be assumed is put in `found`."""
     numbers = [float(c.replace(",", ".")) if _NUMBER.fullmatch(c) else _NAN for c in cells]
     if 2 * len(known := [number for number in numbers if number >= 0]) > len(cells):
-        scale, shift_s = _scale(known, found)
+        scale, shift_s = _scale(known, found, unit_s)
         return [number * scale + shift_s for number in numbers]
 
+    cells = [_NAMED_MONTH.sub(_year_first, cell) for cell in cells]
     times_s, day_first, zoned = [], _is_day_first(cells), True
     for cell in cells:
         try:
@@ -46,7 +50,11 @@ def read_times(cells: Sequence[str], found: Found) -> list[float]:
     return [time_s + DAY_S * (time_s < first_s - DAY_S / 2) for time_s in times_s]
 
 
-def _scale(numbers: list[float], found: Found) -> tuple[float, float]:
+def _year_first(date: re.Match[str]) -> str:
+    return f"{date[3]}-{_MONTHS.split().index(date[2].lower()) + 1}-{date[1]}"
+
+
+def _scale(numbers: list[float], found: Found, unit_s: float) -> tuple[float, float]:
     middle = sorted(numbers)[len(numbers) // 2]
     for scale in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX_RANGE_S[0] < middle * scale < _UNIX_RANGE_S[1]:
@@ -55,10 +63,11 @@ def _scale(numbers: list[float], found: Found) -> tuple[float, float]:
     if _SERIAL_RANGE[0] < middle < _SERIAL_RANGE[1] and steps[len(steps) // 2] < 0.005:
         found.remarks.append("its times are a spreadsheet's days, which are taken as UTC")
         return DAY_S, -_SERIAL_OF_1970 * DAY_S
-    if middle > DAY_S:
+    if middle * unit_s > DAY_S:
         raise InputError(f"the time {middle:.0f} is neither Unix time nor seconds from the start")
-    found.remarks.append("its times are taken as seconds from its start")
-    return 1.0, 0.0
+    steps_of = "seconds" if unit_s == 1 else f"steps of {unit_s:g} s"
+    found.remarks.append(f"its times are taken as {steps_of} from its start")
+    return unit_s, 0.0
 
 
 def _is_day_first(cells: Sequence[str]) -> bool:
