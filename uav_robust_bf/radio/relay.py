@@ -5,16 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.radio.block.wire import OK, Frame
 from uav_robust_bf.radio.calibration.stored import Calibration, read_calibration
-from uav_robust_bf.radio.setup import Setup
+from uav_robust_bf.radio.setup import Setup, is_same_antenna
 
 _SKEW_NS = 10_000_000  # how far bf_node's stamps, less their lead, may be ahead of our clock
 _SAME_CARRIER = 1e-4
-_SAME_ANTENNA = 0.01
 
 
 class CalibrationFile:
@@ -91,10 +88,7 @@ def _calibration_fault(
         return "no beam_setup has come from bf_node, to check the calibration against"
     if not math.isclose(made.carrier_hz, setup.carrier_hz, rel_tol=_SAME_CARRIER):
         return f"the calibration is for {made.carrier_hz:.10g} Hz, not {setup.carrier_hz:.10g} Hz"
-    if made.fingerprint and not (
-        len(made.fingerprint) == len(setup.fingerprint)
-        and np.allclose(made.fingerprint, setup.fingerprint, rtol=0, atol=_SAME_ANTENNA)
-    ):
+    if made.fingerprint and not is_same_antenna(made.fingerprint, setup.fingerprint):
         return "the calibration was fitted with another antenna than bf_node's"
     if not made.least_error <= setup.response_error:
         return (

@@ -1,5 +1,6 @@
 """What weights assume of the radio that sends them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,3 +29,8 @@ def fingerprint(array: Array) -> tuple[float, ...]:
     responses = array.responses(_RAYS).ravel()
     responses = responses / (np.abs(responses).max() or 1)
     return tuple(np.concatenate([responses.real, responses.imag]).round(4).tolist())
+
+
+def is_same_antenna(one: Sequence[float], other: Sequence[float]) -> bool:
+    """By their fingerprints."""
+    return len(one) == len(other) and np.allclose(one, other, rtol=0, atol=0.01)

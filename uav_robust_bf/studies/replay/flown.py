@@ -8,7 +8,7 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Slot, User
 from uav_robust_bf.logs.bags.published import Published, seconds
 from uav_robust_bf.planner.decision import Decision, Status
-from uav_robust_bf.radio.setup import fingerprint
+from uav_robust_bf.radio.setup import fingerprint, is_same_antenna
 from uav_robust_bf.studies.replay.hindsight import Hindsight
 from uav_robust_bf.studies.replay.run import Run
 from uav_robust_bf.studies.replay.slots import follows_the_node
@@ -16,7 +16,7 @@ from uav_robust_bf.studies.replay.stage import Stage
 
 PUBLISHED = "published"
 
-_SAME_ANTENNA = 0.01
+_SAME_CARRIER = 0.01
 _ADVICE = "give the node's --params-file"
 
 
@@ -58,12 +58,8 @@ def score_published(stage: Stage, hindsight: Hindsight, published: Published) ->
 
 
 def _is_the_same(setup: Any, array: Array) -> bool:
-    ours = fingerprint(array)
-    return (
-        len(setup.fingerprint) == len(ours)
-        and np.allclose(setup.fingerprint, ours, rtol=0, atol=_SAME_ANTENNA)
-        and abs(setup.carrier_hz / array.carrier_hz - 1) < _SAME_ANTENNA
-    )
+    is_tuned = abs(setup.carrier_hz / array.carrier_hz - 1) < _SAME_CARRIER
+    return is_tuned and is_same_antenna(setup.fingerprint, fingerprint(array))
 
 
 def _beams(message: Any) -> Slot:
