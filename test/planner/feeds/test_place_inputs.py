@@ -150,3 +150,10 @@ def test_a_reset_of_px4s_estimate_moves_the_hold_point_once():
     site.faults["vehicle_local_position"] = setting(delta_xy=[3.0, -2.0], delta_heading=0.5)
     goal = site.run(0.5).setpoint
     assert (goal.east_m, goal.north_m, goal.yaw_rad) == pytest.approx((8, -2, -0.1))
+
+
+def test_an_origin_that_comes_before_the_position_about_it_moves_no_user():
+    site = Site("px4")
+    site.run(0.3)
+    site.faults["vehicle_local_position"] = setting(ref_lat=ORIGIN[0] + 0.001)
+    assert site.run(0.1).status is Status.OK

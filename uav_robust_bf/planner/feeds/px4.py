@@ -53,6 +53,8 @@ class Px4Feed:
         planner, estimate = self._planner, self._estimate
         time_s, _ = self._position_stamps.times_s(message) or (now_s, 0.0)
         position = estimate.position(message, time_s, now_s)
+        if position is None and not position_fault(message):
+            return
         planner.on_origin(origin_of(message), now_s)
         if position is None:
             planner.invalidate("position", position_fault(message))

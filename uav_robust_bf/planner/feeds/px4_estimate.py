@@ -52,7 +52,7 @@ class Px4Estimate:
         return Attitude(time_s, quaternion, self._tilt_error_rad, reset, heading_rad, held_s)
 
     def position(self, local: Any, time_s: float, now_s: float) -> Position | None:
-        """None if `px4_fields.position_fault` finds one. The message counts all the same."""
+        """None if `px4_fields.position_fault` finds one, or it shows half of a new origin."""
         self._tilt_error_rad = estimator_error_rad(getattr(local, "tilt_var", 0.0))
         self._heading_error_rad = estimator_error_rad(getattr(local, "heading_var", 0.0))
         if heading := px4_fields.heading_of(local):
@@ -61,6 +61,8 @@ class Px4Estimate:
             return None
         motion = px4_fields.motion_of(local)
         shift = self._resets.shift(motion, time_s, px4_fields.resets_of(local))
+        if self._resets.torn:
+            return None
         if shift and self._datum_m:
             self._datum_m = self._datum_m[0] - shift.up_m, self._datum_m[1]
         sigma_m = float(local.eph)
