@@ -1,5 +1,6 @@
 """How the planner's slot and search grow with users and elements."""
 
+import gc
 import time
 
 import numpy as np
@@ -26,6 +27,7 @@ def measure(users, elements):
     bench = Bench(named, elements=elements, fixed_radius_m=6, fixed_jitter_rad=0.05)
     planner, slots_ms, steps_ms = bench.planner, [], []
     planner.decide, planner.think = timed(planner.decide, slots_ms), timed(planner.think, steps_ms)
+    gc.freeze()  # as the node does
     cycle = bench.run(10)[-1].cycle_slots
     return cycle, *np.percentile(slots_ms, [50, 99]), sum(steps_ms) / 1e3, max(steps_ms)
 
@@ -39,4 +41,8 @@ def report():
             f"| {users} | {elements} | {cycle} | " + " | ".join(f"{x:.1f}" for x in figures) + " |"
         )
     slow_ms = rows[30, 6][2]
-    return [("30 users on 6 elements keep 10 Hz", f"99% in {slow_ms:.1f} ms", slow_ms < SLOT_MS)]
+    step_ms = max(row[-1] for (_, elements), row in rows.items() if elements <= 16)
+    return [
+        ("30 users on 6 elements keep 10 Hz", f"99% in {slow_ms:.1f} ms", slow_ms < SLOT_MS),
+        ("Up to 16 elements, no step delays a slot", f"{step_ms:.1f} ms", step_ms < 0.4 * SLOT_MS),
+    ]

@@ -78,7 +78,7 @@ def power_cost(cell: Cell, altitude_m: float, groups: Sequence[Sequence[int]]) -
         [cell.users[a].sinr_db + cell.users[b].sinr_db < 0 for a, b in pairs], bool
     )
     work = sum((len(group) + 2) ** 2 * array.elements * (array.elements + 10) for group in groups)
-    step = max(100 * _WORK_PER_STEP // work // (1 if array.blind_axis else 5), 1)
+    step = max(5 * _WORK_PER_STEP // work // (1 if array.blind_axis else 5), 1)
 
     def guess(seen: Spans) -> Floats:
         """A guess at the power, and a cost that grows with the overlaps, (B, 2)."""
