@@ -9,7 +9,7 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
-from shapely.geometry import MultiPoint, Point, Polygon
+from shapely.geometry import JOIN_STYLE, MultiPoint, Point, Polygon
 from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
 from shapely.ops import nearest_points, unary_union
@@ -65,7 +65,7 @@ class Area:
         self._gaps = filled.difference(outer).union(self._holes)
         self._allowed, tolerance_m = whole, 0.05
         while sum(map(len, _rings(self._allowed))) > _MOST_CORNERS and tolerance_m < 5:
-            shrunk = whole.buffer(-1.1 * tolerance_m, 2, join_style="mitre")
+            shrunk = whole.buffer(-1.1 * tolerance_m, 2, join_style=JOIN_STYLE.mitre)
             simpler = shrunk.simplify(tolerance_m)
             self._allowed = simpler if whole.contains(simpler) else self._allowed
             tolerance_m *= 2

@@ -56,6 +56,8 @@ class Geofence:
             self.problem = "fence_file: the map has no place on the globe yet"
         except (InputError, ImportError) as error:
             self.problem = f"fence_file: {error}"
+        except Exception as error:  # the geometry library's own
+            self.problem = f"fence_file: its shapes could not be combined: {error!r:.200}"
 
     def update(
         self,
