@@ -44,5 +44,5 @@ def report():
     step_ms = max(row[-1] for (_, elements), row in rows.items() if elements <= 16)
     return [
         ("30 users on 6 elements keep 10 Hz", f"99% in {slow_ms:.1f} ms", slow_ms < SLOT_MS),
-        ("Up to 16 elements, no step delays a slot", f"{step_ms:.1f} ms", step_ms < 0.4 * SLOT_MS),
+        ("On rows of up to 16, steps under 40 ms", f"{step_ms:.1f} ms", step_ms < 0.4 * SLOT_MS),
     ]
