@@ -1,5 +1,6 @@
 """Fixtures that every test may use."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -64,6 +65,10 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker(pytest.mark.graph)
         if config.pluginmanager.has_plugin("xdist") and _shares_a_fixture(item):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all that the tests import
 
 
 def _shares_a_fixture(item):
