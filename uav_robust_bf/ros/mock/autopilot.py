@@ -31,6 +31,7 @@ class Face(Protocol):
     """One set of topics for the autopilot."""
 
     linked: bool  # while False, nothing is heard
+    stamp_s: float  # of the step, which lies in the past while the mock catches up
     status_topic: str
     status_period_s: float
 
@@ -86,10 +87,11 @@ class PretendAutopilot:
         self._autopilot.disarm_after_s = math.inf
         return self._autopilot.request(Nav.LAND)
 
-    def step(self, duration_s: float) -> None:
+    def step(self, duration_s: float, stamp_s: float) -> None:
         """Fly on, and publish what is due."""
         pilot, face = self._autopilot, self._face
         pilot.step(duration_s)
+        face.stamp_s = stamp_s
         if not face.linked:
             return
         now_s = pilot.vehicle.time_s

@@ -11,6 +11,7 @@ from std_msgs.msg import Float64
 
 from uav_robust_bf.geo.frames import quaternion_of
 from uav_robust_bf.ros.autopilot import NEWEST, RECENT, interfaces
+from uav_robust_bf.ros.beams.outputs import time_message
 from uav_robust_bf.ros.mavros import link
 from uav_robust_bf.ros.mavros.feed import FAILSAFE
 from uav_robust_bf.sim.autopilot import Autopilot, Nav
@@ -30,9 +31,9 @@ class MavrosFace:
     status_period_s = 1.0
 
     def __init__(self, node: Node, autopilot: Autopilot) -> None:
-        self.linked = True
+        self.linked, self.stamp_s = True, 0.0
         self.status_topic = node.resolve_topic_name(link.STATE)
-        self._node, self._autopilot = node, autopilot
+        self._autopilot = autopilot
         messages = self._messages = interfaces("mavros_msgs.msg")
         self._publishers = {
             kind: node.create_publisher(kind, topic, qos)
@@ -89,7 +90,7 @@ class MavrosFace:
         return Quaternion(x=x, y=y, z=z, w=w)
 
     def _publish(self, message: Any, frame_id: str = "map") -> None:
-        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.header.stamp = time_message(self.stamp_s)
         message.header.frame_id = frame_id
         self._publishers[type(message)].publish(message)
 

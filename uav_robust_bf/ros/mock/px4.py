@@ -38,8 +38,8 @@ class Px4Face:
     status_period_s = 0.5
 
     def __init__(self, node: Node, autopilot: Autopilot, settings: Px4Names) -> None:
-        self.linked = True
-        self._node, self._autopilot = node, autopilot
+        self.linked, self.stamp_s = True, 0.0
+        self._autopilot = autopilot
         px4 = Px4Topics(node, settings)
         self.status_topic = px4.path("vehicle_status")
         # As in SITL, the vehicle in /px4_1 is system 2.
@@ -127,7 +127,7 @@ class Px4Face:
         )
 
     def _now_us(self) -> int:
-        return int(self._node.get_clock().now().nanoseconds // 1000)
+        return round(self.stamp_s * 1e6)
 
     def _publish(self, name: str, **fields: Any) -> None:
         if name in self._publishers:

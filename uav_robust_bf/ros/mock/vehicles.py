@@ -155,5 +155,5 @@ class _Piloted:
         self.globe: Projection = self._autopilot.projection
 
     def step(self, duration_s: float, now_s: float) -> Pose | None:
-        self._autopilot.step(duration_s)
+        self._autopilot.step(duration_s, now_s)
         return self._vehicle.pose
