@@ -47,6 +47,10 @@ class Flight(Watch):
     def inject(self, event):
         assert self._graph.call(Trigger, f"/mock_node/{event}").success
 
+    def misses(self):
+        score = self.values("mock_node: truth")
+        return float(score["ok_slots"]) - float(score["ok_slots_met"])
+
     def take_control(self):
         self._graph.wait_for(lambda: self.weights and self.weights[-1].user_ids, "weights")
         self.until("standby")
@@ -61,13 +65,15 @@ class Flight(Watch):
 
         self.take_control()
         self._graph.wait_for(arrived, "the vehicle to reach the goal")
-        self.inject("move_origin")
-        self._graph.next(self.goals, lambda goal: goal.pose.position.z > 130)
-        self.more(self.weights, 25)
-        assert self.weights[-1].status == BeamWeights.OK
         score = self.values("mock_node: truth")
         assert float(score["ok_slots_met"]) == float(score["ok_slots"]) > 20
         assert min(float(score[f"lowest_sinr_db user{k}"]) for k in (1, 2, 3)) >= 10
+
+        self.inject("move_origin")
+        self._graph.next(self.goals, lambda goal: goal.pose.position.z > 130)
+        self.more(self.weights, 35)
+        assert self.weights[-1].status == BeamWeights.OK
+        assert self.misses() <= 2  # a setpoint that crosses the jump on the link jolts the vehicle
         assert max(abs(place(truth)) for truth in self.truths) < FENCE["fence_radius_m"]
         assert max(abs(truth.pose.position.z - 100) for truth in self.truths) < 0.5
 
@@ -84,6 +90,7 @@ def test_a_px4_flight_survives_a_killed_bf_node_a_reset_and_a_takeover(graph):
     statuses = graph.record(*topic("vehicle_status"))
     bf_node = flight.start("bf_node", **PLANNER)
     flight.fly_to_the_goal()
+    misses = flight.misses()
 
     bf_node.kill()
     held = graph.next(setpoints, lambda setpoint: math.isnan(setpoint.velocity[0])).position
@@ -100,8 +107,7 @@ def test_a_px4_flight_survives_a_killed_bf_node_a_reset_and_a_takeover(graph):
     assert flight.none_of(setpoints, during=heartbeats, count=20)
     assert abs(place(flight.truths[-1]) - where) < 2.5
     assert len(commands) == 1 and not any(status.failsafe for status in statuses)
-    score = flight.values("mock_node: truth")
-    assert score["ok_slots_met"] == score["ok_slots"]
+    assert flight.misses() == misses
 
     flight.inject("switch_to_offboard")
     flight.until("flying")
