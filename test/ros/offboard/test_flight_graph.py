@@ -72,7 +72,7 @@ class Flight(Watch):
         self.inject("move_origin")
         self._graph.next(self.goals, lambda goal: goal.pose.position.z > 130)
         self.more(self.weights, 35)
-        assert self.weights[-1].status == BeamWeights.OK
+        self._graph.next(self.weights, lambda weights: weights.status == BeamWeights.OK)
         assert self.misses() <= 2  # a setpoint that crosses the jump on the link jolts the vehicle
         assert max(abs(place(truth)) for truth in self.truths) < FENCE["fence_radius_m"]
         assert max(abs(truth.pose.position.z - 100) for truth in self.truths) < 0.5

@@ -53,7 +53,8 @@ def test_packets_arrive_at_the_certified_sinr(graph, command, tmp_path):
 
 @pytest.mark.parametrize("fault", ["uncalibrated", "frozen"])
 def test_packets_are_lost_with_a_fault(graph, command, fault):
-    assert packets(graph.run([*command, "--radio-fault", fault]), 1) < 0.9
+    whole_swing = ["--duration", "6"] * (fault == "frozen")  # wherever in it the weights froze
+    assert packets(graph.run([*command, *whole_swing, "--radio-fault", fault]), 1) < 0.9
 
 
 def test_without_gnu_radio_one_line_says_what_to_install(graph, tmp_path):
