@@ -1,12 +1,19 @@
 """The antenna and its margins, from parameters to the cell."""
 
+import numpy as np
 import pytest
+from synthetic_logs import write_flight
 from world import Bench
 
+from uav_robust_bf import load_scenario
 from uav_robust_bf.beamforming.model import Pose
 from uav_robust_bf.errors import InputError
+from uav_robust_bf.logs.ulog import read_flight
+from uav_robust_bf.planner.planner import Planner
 from uav_robust_bf.planner.settings import PlannerSettings
+from uav_robust_bf.ros.layout import NodeSpec
 from uav_robust_bf.schema import validate
+from uav_robust_bf.studies.replay.moving import stage_scenario
 
 
 @pytest.fixture
@@ -37,7 +44,7 @@ def test_the_files_power_limit_is_named_and_a_live_one_is_never_exceeded(square)
     for asked_dbm, limit_dbm in [(10, 10), (20, 20), (30, 27)]:
         planner.configure(planner.settings.model_copy(update={"max_element_power_dbm": asked_dbm}))
         assert planner.array.max_element_power_dbm == limit_dbm
-        assert ("power" in planner.notes) == (asked_dbm != limit_dbm)
+        assert ("27 as in" in planner.notes["power"]) == (asked_dbm != limit_dbm)
 
 
 def test_a_row_may_be_stated_twice_alike(tmp_path):
@@ -69,3 +76,42 @@ def test_roll_counts_in_alpha_unless_the_array_is_blind_to_it(square):
 def test_what_does_not_fit_the_antenna_is_refused(square, values, words):
     with pytest.raises(InputError, match=words):
         validate(PlannerSettings, {"array_file": square} | values)
+
+
+@pytest.mark.parametrize(("stated_dbm", "limit_dbm"), [(10, 10), (20, 20), (30, 27)])
+def test_the_lower_of_two_stated_power_limits_applies(square, stated_dbm, limit_dbm):
+    planner = Bench({}, array_file=square, max_element_power_dbm=stated_dbm).planner
+    assert planner.array.max_element_power_dbm == limit_dbm
+    assert "27" in planner.notes["power"] and str(stated_dbm) in planner.notes["power"]
+
+
+def test_a_stored_file_of_every_default_opens_and_says_which_limit_applies(square, repo_dir):
+    stored = repo_dir / "test/released/stored/defaults.yaml"
+    planner = Planner(NodeSpec("bf_node", {"array_file": square}).settings(stored))
+    assert (planner.array.elements, planner.array.max_element_power_dbm) == (4, 20)
+    assert "below the 27 in array_file; leave it out" in planner.notes["power"]
+
+
+def test_a_running_node_tells_a_stated_limit_from_its_default(graph, square):
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    def wait_for_note(words):
+        graph.next(reports, lambda report: words in str(report), words)
+
+    graph.start("bf_node", array_file=square)
+    reports = graph.record(DiagnosticArray, "/diagnostics")
+    assert graph.set_parameter("bf_node", "sinr_db", 12).successful
+    wait_for_note("27 as in array_file")
+    assert graph.set_parameter("bf_node", "max_element_power_dbm", 20.0).successful
+    wait_for_note("is set to 20")
+
+
+@pytest.mark.parametrize(("stated", "limit_dbm"), [({"max_element_power_dbm": 20}, 20), ({}, 27)])
+def test_a_replay_keeps_to_the_lower_of_the_scenarios_limit_and_the_parameter(
+    square, tmp_path, stated, limit_dbm
+):
+    write_flight(tmp_path / "f.ulg", 100 + np.arange(44) / 20)
+    scenario = load_scenario({"array": square, "users": [{"east_m": 0, "north_m": 0}]})
+    flight = read_flight(tmp_path / "f.ulg")
+    stage = stage_scenario(flight, {}, scenario, PlannerSettings(**stated))
+    assert stage.array.max_element_power_dbm == limit_dbm

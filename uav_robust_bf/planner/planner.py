@@ -69,8 +69,8 @@ class Planner:
         if settings.scheme != self.settings.scheme:
             self._turns = Turns()
             self._regrouping.cancel()
-        if settings.max_element_power_dbm != self.settings.max_element_power_dbm:
-            limit_dbm = min(settings.array().max_element_power_dbm, settings.max_element_power_dbm)
+        if settings.stated_power_limit_dbm != self.settings.stated_power_limit_dbm:
+            limit_dbm = settings.array().max_element_power_dbm
             self.array = replace(self.array, max_element_power_dbm=limit_dbm)
         self.guide.configure(settings)
         self.settings = self.vehicle.settings = self._tracks.settings = settings
@@ -81,6 +81,12 @@ class Planner:
         self.notes.pop("power", None)
         if self.settings.array_file and limit_dbm != asked_dbm:
             why = f"max_element_power_dbm is {limit_dbm:g} as in array_file, not {asked_dbm:g}"
+            self.note("power", why)
+        elif limit_dbm < self.settings.file_power_limit_dbm < math.inf:
+            why = (
+                f"max_element_power_dbm is set to {limit_dbm:g}, which is below the "
+                f"{self.settings.file_power_limit_dbm:g} in array_file; leave it out to use that"
+            )
             self.note("power", why)
 
     def on_attitude(self, sample: Attitude, now_s: float) -> None:

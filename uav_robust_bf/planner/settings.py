@@ -97,8 +97,8 @@ class RadioSettings(Schema):
         Array.max_element_power_dbm,
         ge=-150,
         le=150,
-        description="The most that one element may send. If array_file states a limit too, this "
-        "can only lower it, and does so once it is changed.",
+        description="The most that one element may send. If you set it and array_file states a "
+        "limit too, the lower applies. Leave it out to use the file's.",
         json_schema_extra=LIVE,
     )
     array_axis: tuple[Real, ...] = Field(
@@ -147,20 +147,35 @@ class RadioSettings(Schema):
         forward, left, up = (part / math.hypot(*self.array_axis) for part in self.array_axis)
         return forward, left, up
 
+    @property
+    def stated_power_limit_dbm(self) -> float:
+        """`max_element_power_dbm` if it was given, even at its default; otherwise infinity."""
+        is_stated = "max_element_power_dbm" in self.model_fields_set
+        return self.max_element_power_dbm if is_stated else math.inf
+
+    @property
+    def file_power_limit_dbm(self) -> float:
+        """The limit that `array_file` states; infinity if there is no file, or it states none."""
+        entry = self._antenna_entry() if self.array_file else None
+        if entry and "max_element_power_dbm" in entry.model_fields_set:
+            return entry.max_element_power_dbm
+        return math.inf
+
+    def _antenna_entry(self) -> ArrayEntry:
+        path = Path(self.array_file).absolute()
+        try:
+            return _antenna(path, path.stat().st_mtime if path.is_file() else None)
+        except (InputError, OSError) as error:
+            raise ValueError(f"array_file: {error}") from None
+
     def array(self) -> Array:
         limit_dbm = self.max_element_power_dbm
         if not self.array_file:
             row = self.elements, self.spacing_m, self.carrier_hz, limit_dbm, self._axis
             return Array(*row, response_error=self.response_error)
-        path = Path(self.array_file).absolute()
-        try:
-            entry = _antenna(path, path.stat().st_mtime if path.is_file() else None)
-        except (InputError, OSError) as error:
-            raise ValueError(f"array_file: {error}") from None
-        array = entry.array()
-        if "max_element_power_dbm" in entry.model_fields_set:
-            changed = limit_dbm != Array.max_element_power_dbm
-            limit_dbm = min(array.max_element_power_dbm, limit_dbm if changed else math.inf)
+        array = self._antenna_entry().array()
+        if self.file_power_limit_dbm < math.inf:
+            limit_dbm = min(self.file_power_limit_dbm, self.stated_power_limit_dbm)
         error_share = max(array.response_error, self.response_error)
         return replace(array, max_element_power_dbm=limit_dbm, response_error=error_share)
 

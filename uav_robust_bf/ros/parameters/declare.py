@@ -41,6 +41,7 @@ class Parameters(Generic[S]):
         # What the node's constructor was given; rclpy has no public way to list it.
         overrides |= _as_overrides(node._parameter_overrides.values())
         self._current = settle(schema, overrides)
+        self._stated = set(self._current.model_fields_set)  # the rest only hold their defaults
         self._changed = False
         if sim_time(overrides):
             node.set_parameters([Parameter("use_sim_time", value=True)])
@@ -57,6 +58,7 @@ class Parameters(Generic[S]):
             for name, field in self._schema.model_fields.items():
                 if not self._node.has_parameter(name):  # ROS removes a parameter that is unset
                     self._declare(name, field.default)
+                    self._stated.discard(name)
             self._current, self._changed = self._with([]), False
         return self._current
 
@@ -66,15 +68,17 @@ class Parameters(Generic[S]):
         self._node.declare_parameter(name, value, descriptor, ignore_override=True)
 
     def _with(self, changes: list[Parameter]) -> S:
-        names = [name for name in self._schema.model_fields if self._node.has_parameter(name)]
+        names = [name for name in self._stated if self._node.has_parameter(name)]
         return settle(self._schema, _as_overrides([*self._node.get_parameters(names), *changes]))
 
     def _check(self, changes: list[Parameter]) -> SetParametersResult:
         """Only judge the change. ROS applies it afterwards, and `current` then reads it."""
+        changes = [each for each in changes if each.name in self._schema.model_fields]
         try:
-            self._with([each for each in changes if each.name in self._schema.model_fields])
+            self._with(changes)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._stated.update(each.name for each in changes)
         self._changed = True
         return SetParametersResult(successful=True)
 

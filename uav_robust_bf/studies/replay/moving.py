@@ -54,13 +54,20 @@ def stage_scenario(
             notes.append(f"{track.name}: shorter than the flight, so it repeats, there and back.")
     if len({user.noise_dbm for user in cell.users}) > 1:
         notes.append("The node has one noise level, so it plans every user for the highest.")
+    array = cell.array
+    if settings.stated_power_limit_dbm < array.max_element_power_dbm:
+        array = replace(array, max_element_power_dbm=settings.stated_power_limit_dbm)
+        notes.append(
+            f"The parameter max_element_power_dbm is {array.max_element_power_dbm:g}, which is "
+            f"below the scenario's {cell.array.max_element_power_dbm:g}, so it applies."
+        )
     settings = _with_scenario(settings, scenario)
-    return Stage(settings, cell.array, flight, tuple(users), tuple(notes), scenario.geofence())
+    return Stage(settings, array, flight, tuple(users), tuple(notes), scenario.geofence())
 
 
 def _with_scenario(settings: PlannerSettings, scenario: Scenario) -> PlannerSettings:
     cell = scenario.cell()
-    values = settings.model_dump(include=set(PlannerSettings.model_fields)) | {
+    values = settings.model_dump(include=set(PlannerSettings.model_fields), exclude_unset=True) | {
         "ground_z_m": cell.ground_z_m,
         "height_error_m": cell.height_error_m,
         "heading_error_rad": max(cell.heading_error_rad, settings.heading_error_rad),
