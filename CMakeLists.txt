@@ -20,11 +20,14 @@ install(DIRECTORY uav_robust_bf/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NA
 install(DIRECTORY msg DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
-# The same builds of the kernel as setup.py makes. Without them its NumPy twin runs.
+# The same builds of the kernel as setup.py makes. Without them its NumPy reference runs.
+# The flags come after the user's, and so override -ffast-math, which would break the certificate.
 function(add_kernel name)
   file(STRINGS uav_robust_bf/kernel/native/compile_flags.txt flags)
+  file(STRINGS uav_robust_bf/kernel/native/link_flags.txt link_flags)
   Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/kernel/native/module.cpp)
   target_compile_options(${name} PRIVATE ${flags} ${ARGN})
+  target_link_libraries(${name} PRIVATE ${link_flags})  # last on the line, unlike link options
   install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/kernel")
 endfunction()
 

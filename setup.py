@@ -18,13 +18,18 @@ class BuildWithShare(build_py):
 
 
 def kernel(name, *flags):
-    """One build of the kernel. It is optional: without it the NumPy twin runs."""
+    """One build of the kernel. It is optional: without it the NumPy reference runs.
+
+    Our flags come after the user's, and so override -ffast-math and -Ofast, which would break the
+    certificate. The linker needs them too, or it adds start-up code that turns on flush-to-zero.
+    """
     native = Path("uav_robust_bf/kernel/native")
     return Extension(
         f"uav_robust_bf.kernel.{name}",
         [str(native / "module.cpp")],
-        depends=sorted(map(str, native.glob("*.hpp"))),
+        depends=sorted(map(str, [*native.glob("*.hpp"), *native.glob("*.txt")])),
         extra_compile_args=[*(native / "compile_flags.txt").read_text().split(), *flags],
+        extra_link_args=(native / "link_flags.txt").read_text().split(),
         optional=True,
     )
 

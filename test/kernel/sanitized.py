@@ -17,7 +17,8 @@ uav_robust_bf.kernel.__path__.insert(0, sys.argv[1])
 import uav_robust_bf.kernel.portable as module
 assert module.__file__.startswith(sys.argv[1])
 module.has_avx2 = lambda: False
-sys.exit(pytest.main([sys.argv[2], "-q", "-s", "-k", "not (sdp or cvxpy or aarch64 or install)"]))
+chosen = "not (sdp or cvxpy or aarch64 or install or compiler_flags)"
+sys.exit(pytest.main([sys.argv[2], "-q", "-s", "-k", chosen]))
 """
 
 

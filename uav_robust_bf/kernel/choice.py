@@ -1,25 +1,36 @@
-"""Which kernel runs: the fastest that was built for this CPU, or else the twin."""
+"""Selects the kernel at import: the fastest build that passes its check, or else the reference.
+
+`UAV_BF_KERNEL=reference` selects the NumPy reference implementation. So does `twin`, its old name.
+"""
 
 import os
-from contextlib import suppress
+import warnings
 
-from uav_robust_bf.kernel.compiled import Compiled
+from uav_robust_bf.kernel.compiled import Compiled, available_builds
 from uav_robust_bf.kernel.problem import Core
+from uav_robust_bf.kernel.selfcheck import disagreement
 
 
-def _fastest() -> Core:
-    best = None
-    if os.environ.get("UAV_BF_KERNEL") != "twin":
-        with suppress(ImportError):
-            best = Compiled("portable")
-            if best.module.has_avx2():
-                best = Compiled("avx2")
-    if best is not None:
-        return best
-    from uav_robust_bf.kernel.twin.core import Twin
+def _select() -> Core:
+    wants_reference = os.environ.get("UAV_BF_KERNEL") in ("reference", "twin")
+    for build in [] if wants_reference else available_builds():
+        try:
+            fault = disagreement(build)
+        except Exception as error:  # A broken build may fail in any way.
+            fault = f"it fails with {error!r}"
+        if fault is None:
+            return build
+        warnings.warn(
+            f"The compiled kernel {build.module.__file__} disagrees with the reference "
+            f"implementation: {fault}. It will not be used, so solving will be slower. Reinstall "
+            "the package, without compiler flags such as -ffast-math or -Ofast.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+    from uav_robust_bf.kernel.twin.core import Twin  # It loads SciPy, which is slow.
 
     return Twin()
 
 
-core = _fastest()
+core = _select()
 IS_COMPILED = isinstance(core, Compiled)

@@ -1,5 +1,9 @@
 """The front of the compiled kernel, whose source is in native/."""
 
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib import import_module
 from typing import Any
@@ -16,7 +20,8 @@ class Compiled:
 
     def __init__(self, build: str) -> None:
         self.name = f"compiled ({build})"
-        self.module = import_module(f"uav_robust_bf.kernel.{build}")
+        with _floating_point_mode_kept():
+            self.module = import_module(f"uav_robust_bf.kernel.{build}")
 
     def solve(self, array: Array, users: Floats, pose: Floats, start: Complexes | None) -> Answer:
         weights, sinr = np.zeros((array.elements, len(users)), complex), np.zeros(len(users))
@@ -41,6 +46,29 @@ class Compiled:
         found = np.empty((len(poses), len(users), len(axes) + 1))
         self.module.survey(*packed(array), users, poses, axes, found)
         return found
+
+
+def available_builds() -> list[Compiled]:
+    """The builds that are installed and that this CPU can run, the fastest first."""
+    builds: list[Compiled] = []
+    with suppress(ImportError):
+        builds.append(Compiled("portable"))
+        if builds[0].module.has_avx2():
+            builds.insert(0, Compiled("avx2"))
+    return builds
+
+
+@contextmanager
+def _floating_point_mode_kept() -> Iterator[None]:
+    """Undo the start-up code of a module linked with -Ofast, which turns on flush-to-zero."""
+    libm: Any = ctypes.CDLL(None) if os.name == "posix" else None
+    saved = (ctypes.c_double * 64)()  # An fenv_t, which takes 32 bytes on x86-64.
+    is_saved = hasattr(libm, "fegetenv") and libm.fegetenv(saved) == 0
+    try:
+        yield
+    finally:
+        if is_saved:
+            libm.fesetenv(saved)
 
 
 @lru_cache(maxsize=16)

@@ -7,6 +7,7 @@
 #include <new>
 #include <stdexcept>
 
+#include "arithmetic.hpp"
 #include "solver.hpp"
 
 namespace {
@@ -210,6 +211,7 @@ PyObject* survey(const Problem& problem, PyObject* const* rest) {
 template <PyObject* (*Work)(const Problem&, PyObject* const*)>
 PyObject* guarded(PyObject* /*module*/, PyObject* const* arguments, Py_ssize_t count) {
   if (count != Problem::kArguments + 2) return PyErr_Format(PyExc_TypeError, "takes nine arrays");
+  const bf::DefaultArithmetic arithmetic;
   try {
     return Work(Problem(arguments), arguments + Problem::kArguments);
   } catch (const std::invalid_argument& error) {
