@@ -69,7 +69,7 @@ class Form {
     for (Number& entry : small_) entry = scaled(entry, 1 / size);
     vectors_.room(rank * elements_);
     std::copy_n(beams.basis.data(), rank * elements_, vectors_.data());
-    rounding = size * (diagonalise() + 2e-15 * real_of(elements_));
+    rounding = size * (diagonalise() + kStepRounding * real_of(elements_ + beams.users + 2));
     lowest_ = 0;
     for (Index j = 0; j < rank; ++j) {
       values[j] = size * at(j, j).re;
@@ -154,18 +154,20 @@ class Form {
 
  private:
   static constexpr int kSteps = 12;
+  static constexpr double kStepRounding = 4e-15;
   Index elements_ = 0, lowest_ = 0;
   double floor_ = 0;
   List<Number> small_, vectors_;
 
   Number& at(Index i, Index j) { return small_[i * rank + j]; }
 
-  // Cyclic Jacobi. Returns the norm of what is left off the diagonal.
+  // Cyclic Jacobi. Returns the norm of what is left off the diagonal, plus the rotations' rounding.
   double diagonalise() {
     for (int sweep = 0;; ++sweep) {
       double off2 = 0;
       for (Index p = 0; p < rank; ++p) off2 += 2 * power(&at(p, 0), p);
-      if (!(off2 > 1e-30) || sweep == 30) return std::sqrt(off2);
+      if (!(off2 > 1e-30) || sweep == 30)
+        return std::sqrt(off2) + kStepRounding * real_of(sweep * rank * (rank - 1) / 2);
       for (Index p = 0; p < rank; ++p) {
         for (Index q = p + 1; q < rank; ++q) rotate(p, q);
       }

@@ -14,6 +14,8 @@ struct Pose {
   double east_m, north_m, altitude_m, yaw_rad, pitch_rad, roll_rad;
 };
 
+constexpr double kCosineRounding = 1e-13;
+
 using Triangle = std::array<Index, 3>;  // a segment repeats its second corner
 
 inline Matrix body_from_map(const Pose& pose) {
@@ -28,6 +30,7 @@ inline Matrix body_from_map(const Pose& pose) {
 
 // One user's cylinder in a level frame at the vehicle, with x towards the user and z up.
 struct View {
+  static constexpr double kTouchingM = 1e-3;
   double distance, radius, bottom, top, far2;
   double jitter_rad, heading_rad;
   Number jitter{}, heading{};  // cosine and sine
@@ -51,7 +54,7 @@ struct View {
   }
 
   [[nodiscard]] bool holds_vehicle() const {
-    return distance <= radius + 1e-9 && bottom <= 1e-9 && top >= -1e-9;
+    return std::max({distance - radius, bottom, -top}) <= kTouchingM;
   }
 };
 
@@ -107,6 +110,7 @@ double most_cosine(const View& view, const Ray& axis) {
                          std::max({view.bottom, -view.top, 1e-9})};
     const double ratio = view.radius / std::sqrt(power(nearest));
     found += (ratio + 2 / std::sqrt(3.0) * ratio * ratio) * (kPi * kPi / 2 / Rim / Rim);
+    found += kCosineRounding;
   }
   if (found >= view.jitter.re) return 1;
   return found * view.jitter.re + std::sqrt(std::max(1 - found * found, 0.0)) * view.jitter.im;
@@ -141,7 +145,7 @@ class Outline {
     double half = view.heading_rad;
     if (!polygon) {
       const double narrowest = std::min(std::sin(low), std::sin(high));
-      const bool round = near == 0 || view.jitter_rad >= kPi / 2 || view.jitter.im >= narrowest;
+      const bool round = near == 0 || view.jitter_rad >= 1.5 || view.jitter.im >= narrowest;
       half += round
                   ? kPi
                   : std::asin(view.radius / view.distance) + std::asin(view.jitter.im / narrowest);

@@ -83,11 +83,12 @@ class Patch {
         most(2 * (a * b + b * c + c * a) - a * a - b * b - c * c, all(kTiny * kTiny));
     const Lanes radius2 =
         a + b + c > (2 + 2e-9) * longest ? least(a * b * c / area, longest / 3) : longest / 4;
-    if (antenna_->is_line()) return scale_ / 2 * radius2;
+    if (antenna_->is_line()) return scale_ * (kRoundingFactor * radius2 / 2 + blur_);
     const Lanes sag = chord2 / 2;
     const Lanes radius = root(radius2) + sag * steepest_;
     const Lanes slide = 2 * curvature_.slope * sag * root(chord2);
-    return scale_ * (radius * radius + slide) / (2 * (1 - sag) * (1 - sag));
+    const Lanes exact = (radius * radius + slide) / (2 * (1 - sag) * (1 - sag));
+    return scale_ * (kRoundingFactor * exact + blur_);
   }
 
   // Halves a triangle across its most bent edge. One half keeps its index, and one goes last.
@@ -104,15 +105,17 @@ class Patch {
     for (Index b = first; b < responses.blocks(); ++b) {
       std::array<Ray, kLanes> four{};
       Lanes down{};
+      Lanes aside2{};
       for (Index i = 0; i < kLanes; ++i) {
         four[i] = mesh_.rays[std::min(b * kLanes + i, count - 1)];
         down[i] = dot(four[i], down_);
+        const Ray level = four[i] - down[i] * down_;
+        aside2[i] = dot(level, level);
       }
       antenna_->respond(four, scale_, responses.block(b));
       size.blocks[b] = root(power(responses.block(b), antenna_->elements));
-      const Lanes aside = root(most(1 - down * down, all(0)) + 1e-15);
-      const Lanes cosine = down * jitter_.re - aside * jitter_.im;
-      const Lanes bound = cosine > 1e-9 ? depth2_ / (cosine * cosine) : all(1e30);
+      const Lanes cosine = down * jitter_.re - root(aside2) * jitter_.im - kRoundingRad;
+      const Lanes bound = cosine > 1e-9 ? depth2_ / (cosine * cosine) : all(kInfinity);
       slant.blocks[b] = depth2_ > 0 ? bound : all(1);
     }
   }
@@ -120,6 +123,8 @@ class Patch {
  private:
   static constexpr Matrix kIdentity{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
   static constexpr double kLongestEdge2 = 0.25;
+  static constexpr double kRoundingRad = 1e-9;
+  static constexpr double kRoundingFactor = 1 + 1e-5;
   static constexpr Index kMostFirstRays = 600;
   static constexpr std::size_t kRemembered = 256;
 
@@ -127,7 +132,7 @@ class Patch {
   Outline mesh_;
   std::array<Triangle, kRemembered> middles_{};
   Curvature curvature_{};
-  double steepest_ = 0, scale_ = 1, depth2_ = 0;
+  double steepest_ = 0, blur_ = 0, scale_ = 1, depth2_ = 0;
   Ray down_{};
   Number jitter_{};
 
@@ -183,7 +188,7 @@ class Patch {
     const double steps = rough ? 3 + 1.5 * phase : 15 + 12 * phase;
     mesh_.make_line(low, high,
                     steps >= 3 && steps < kMostFirstRays ? Index(steps) : kMostFirstRays);
-    curvature_ = antenna_->curvature(antenna_->extremes_over(mesh_.rays, 0));
+    set_curvature(antenna_->extremes_over(mesh_.rays, 0));
   }
 
   void make_area(const View& view, bool rough) {
@@ -220,7 +225,13 @@ class Patch {
     const Extremes extremes = antenna_->extremes_over(mesh_.rays, edge2);
     error += (1 + error) * extremes.misfit;
     covered = error < 1;
+    set_curvature(extremes);
+  }
+
+  void set_curvature(const Extremes& extremes) {
     curvature_ = antenna_->curvature(extremes);
+    const double largest = extremes.value * std::sqrt(real_of(antenna_->elements));
+    blur_ = kRoundingRad * (curvature_.slope + largest);
     const Matrix& bend = curvature_.bend;
     steepest_ = std::sqrt(bend.x.x + bend.y.y + bend.z.z);
   }

@@ -136,9 +136,7 @@ class Proof {
       projected_.gather(at, z[c].data());
     }
     const Lanes stray = patch.stray(four);
-    const auto radius = [&](Index c) {
-      return (patch.error + 1e-11) * size[c] + (1 + patch.error) * stray;
-    };
+    const auto radius = [&](Index c) { return patch.error * size[c] + (1 + patch.error) * stray; };
     Loads loads;
     Loads soft;
     for (Index j = 0; j < form.rank; ++j) loads[j] = power(z[0][j]);

@@ -19,7 +19,9 @@ class Form:
         self.values, turn = np.linalg.eigh(parts * signs @ parts.conj().T)
         self.vectors = basis @ turn
         size = float(np.sum(np.abs(parts) ** 2 * np.abs(signs))) + 1e-150
-        self.rounding = 3e-15 * len(weights) * size  # bounds the error in Q's norm
+        residual = weights * signs @ weights.conj().T
+        residual -= self.vectors * self.values @ self.vectors.conj().T
+        self.rounding = float(np.linalg.norm(residual)) + 4e-15 * (sum(weights.shape) + 2) * size
         self._floor = max(-float(self.values[0]), 0) * (1 + 1e-6) + 1e-12 * size
 
     def multiplier(self, z: Complexes, radius: Floats, steps: int = 12) -> Floats:

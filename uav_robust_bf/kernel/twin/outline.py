@@ -88,7 +88,7 @@ def _band(view: View, alone: bool, step_rad: float) -> Mesh:
     half, jitter = view.heading_rad, view.jitter_rad
     if alone:
         narrowest = min(math.sin(low), math.sin(high))
-        if near == 0 or jitter >= math.pi / 2 or math.sin(jitter) >= narrowest:
+        if near == 0 or jitter >= 1.5 or math.sin(jitter) >= narrowest:
             half = math.pi
         else:
             half += math.asin(view.radius / view.distance) + math.asin(math.sin(jitter) / narrowest)

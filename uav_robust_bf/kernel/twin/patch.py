@@ -14,6 +14,8 @@ from uav_robust_bf.numeric import Floats
 
 ROUGH_RIM = 16
 _LONGEST_EDGE2 = 0.25
+_ROUNDING_RAD = 1e-9
+_ROUNDING_FACTOR = 1 + 1e-5
 _MOST_FIRST_RAYS = 600
 
 
@@ -36,6 +38,7 @@ class Patch:
             edge2 = 0.0
         *sizes, misfit = extremes(array, self.rays, edge2)
         self._bend, self._slope = curvature(array, *sizes)
+        self._blur = _ROUNDING_RAD * (self._slope + sizes[0] * math.sqrt(array.elements))
         # ρ, widened by what the chart misses of its table.
         self.error = array.response_error + (1 + array.response_error) * misfit
         self.covered = self.covered and self.error < 1
@@ -66,11 +69,12 @@ class Patch:
         circle2 = np.minimum(edges.prod(axis=1) / area, longest / 3)
         radius2 = np.where(total > 2 * longest * (1 + 1e-9), circle2, longest / 4)
         if self.is_line:
-            return np.asarray(self._scale * radius2 / 2)
+            return np.asarray(self._scale * (_ROUNDING_FACTOR * radius2 / 2 + self._blur))
         sag = self._edges2(triangles, np.eye(3)).max(axis=1) / 2
         radius = np.sqrt(radius2) + sag * np.sqrt(np.trace(self._bend))
         slide = 2 * self._slope * sag * np.sqrt(2 * sag)
-        return np.asarray(self._scale * (radius**2 + slide) / (2 * (1 - sag) ** 2))
+        exact = (radius**2 + slide) / (2 * (1 - sag) ** 2)
+        return np.asarray(self._scale * (_ROUNDING_FACTOR * exact + self._blur))
 
     def split(self, triangles: Corners, metric: Floats | None = None) -> Corners:
         """Halve triangles across their most bent edges, and return the halves' indices."""
@@ -95,10 +99,11 @@ class Patch:
         if self.is_line or view.bottom >= 0 or view.jitter_rad >= math.pi / 2:
             return np.ones(len(self.rays))
         down = -self.rays @ view.to_body[:, 2]
-        aside = np.sqrt(np.maximum(1 - down**2, 0) + 1e-15)
+        aside = np.linalg.norm(self.rays @ view.to_body[:, :2], axis=1)
         cosine = down * math.cos(view.jitter_rad) - aside * math.sin(view.jitter_rad)
+        cosine -= _ROUNDING_RAD
         return np.where(
-            cosine > 1e-9, view.bottom**2 / view.far2 / np.fmax(cosine, 1e-9) ** 2, 1e30
+            cosine > 1e-9, view.bottom**2 / view.far2 / np.fmax(cosine, 1e-9) ** 2, np.inf
         )
 
     def _phase_metric(self) -> Floats:

@@ -55,14 +55,16 @@ class Proof:
         patch, form, corners = self.patch, self.form, self.patch.triangles[triangles]
         corners = np.take_along_axis(corners, self.headroom[corners].argsort(axis=1), axis=1)
         z, size = self._z[corners], patch.size[corners]
-        radius = (patch.error + 1e-11) * size + (1 + patch.error) * patch.stray(triangles)[:, None]
+        radius = patch.error * size + (1 + patch.error) * patch.stray(triangles)[:, None]
         mu = form.multiplier(z[:, 0], radius[:, 0], steps=3)
         soft = form.softened(mu)
         side2 = np.max(np.abs(z - z[:, [1, 2, 0]]) ** 2, axis=1)
         dip = np.sum(np.maximum(soft, 0) * side2, axis=1, keepdims=True) / 3
         values = np.sum(soft[:, None] * np.abs(z) ** 2, axis=2) - dip - mu * radius**2
-        values = np.where(values < np.inf, values - form.rounding * (size + radius) ** 2, -np.inf)
-        at_far, at_slant = values.min(axis=1), (values / patch.slant[corners]).min(axis=1)
+        values -= form.rounding * (size + radius) ** 2
+        values = np.where(values < np.inf, values, -np.inf)
+        at_far = values.min(axis=1)
+        at_slant = (np.maximum(values, 0) / patch.slant[corners]).min(axis=1)
         return np.asarray(np.where(at_far > 0, np.maximum(at_far, at_slant), at_far))
 
 

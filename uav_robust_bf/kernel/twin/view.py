@@ -8,6 +8,8 @@ from transforms3d.euler import euler2mat
 from uav_robust_bf.numeric import Floats
 
 PROVING_RIM = 256
+_TOUCHING_M = 1e-3
+_COSINE_ROUNDING = 1e-13
 
 
 class View:
@@ -20,7 +22,7 @@ class View:
         self.far2 = max((self.distance + self.radius) ** 2 + (abs(up) + slack) ** 2, 1e-18)
         self.jitter_rad, self.heading_rad = min(jitter, math.pi), min(heading, math.pi)
         self.to_body = euler2mat(pose[5], pose[4], pose[3] - math.atan2(north, east)).T
-        self.holds_vehicle = self.distance <= self.radius + 1e-9 and abs(up) <= slack + 1e-9
+        self.holds_vehicle = max(self.distance - self.radius, abs(up) - slack) <= _TOUCHING_M
 
     @property
     def middle(self) -> Floats:
@@ -49,6 +51,7 @@ class View:
             beside, beyond = max(self.distance - self.radius, 0), max(self.bottom, -self.top, 1e-9)
             ratio = self.radius / math.hypot(beside, beyond)
             found += (ratio + 2 / math.sqrt(3) * ratio**2) * (2 * math.pi / rim) ** 2 / 8
+            found += _COSINE_ROUNDING
         return math.cos(max(math.acos(min(max(found, -1), 1)) - self.jitter_rad, 0))
 
     def _is_pierced(self, level: complex, climb: float) -> bool:
