@@ -14,7 +14,7 @@ from uav_robust_bf.beamforming.schemes import SCHEMES, fixed_angle_solution
 from uav_robust_bf.beamforming.steps import finish
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.scenario import Scenario
-from uav_robust_bf.search.placement import out_of_range, steady_place
+from uav_robust_bf.search.placement import FENCE_MARGIN_M, out_of_range, steady_place
 from uav_robust_bf.search.scheduling import Group, schedule
 from uav_robust_bf.search.serving import serve_most, why_unserved
 
@@ -98,7 +98,15 @@ def solve(
         slots, left_out = _exact_cycle(cell, pose, planned, solver)
         return Result(scheme, pose, whole, slots, unserved | left_out)
 
-    solution = fixed_angle_solution(scheme, cell, pose, hold, solver, margin_db)
+    solution = fixed_angle_solution(
+        scheme,
+        cell,
+        pose,
+        hold,
+        solver,
+        margin_db,
+        lambda at: fence.pull_inside(at, FENCE_MARGIN_M),
+    )
     if solution.weights is None or solution.position_m is None:
         cause = "infeasible" if solution.outcome is Outcome.INFEASIBLE else "solver failed"
         left_out = {user.id: f"{cause}: {solution.detail}" for user in cell.users}

@@ -1,19 +1,42 @@
-"""The schemes by name."""
+"""The names of the beamforming schemes, and one entry point for the paper's and its baselines."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Solution, Solver
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
 from uav_robust_bf.beamforming.paper.scheme import Margin, paper_model, solve_paper
+from uav_robust_bf.numeric import Floats
 
 SCHEMES = ("exact", "paper", "zf", "mrt", "nonrobust")
 
 
 def fixed_angle_solution(
-    scheme: str, cell: Cell, pose: Pose, hold: bool, solver: Solver, margin_db: Margin
+    scheme: str,
+    cell: Cell,
+    pose: Pose,
+    hold: bool,
+    solver: Solver,
+    margin_db: Margin,
+    pull_inside: Callable[[tuple[float, float]], Floats] | None = None,
 ) -> Solution:
-    """Everyone in one slot under any scheme but `exact`, with the angles taken at `pose`."""
+    """Serve all users in one slot under any scheme but `exact`, with the angles seen from `pose`.
+
+    With `hold` the vehicle stays at `pose`, and otherwise the scheme also chooses its position.
+    `pull_inside` maps a position, east and north in metres, to one inside the geofence. The paper
+    has no fence, so if that moves the chosen position, the weights are solved again there.
+    """
     if len(cell.users) > cell.array.elements:
         return Solution(Outcome.INFEASIBLE, detail="the users outnumber the elements")
     model = paper_model(cell, pose)
     if scheme == "paper":
-        return solve_paper(model, margin_db, hold, solver)
-    return solve_baseline(scheme, model, hold)
+        solution = solve_paper(model, margin_db, hold, solver)
+    else:
+        solution = solve_baseline(scheme, model, hold)
+    if hold or pull_inside is None or solution.position_m is None:
+        return solution
+    east_m, north_m = pull_inside(solution.position_m).tolist()
+    if (east_m, north_m) == solution.position_m:
+        return solution
+    inside = replace(pose, east_m=east_m, north_m=north_m)
+    return fixed_angle_solution(scheme, cell, inside, True, solver, margin_db)

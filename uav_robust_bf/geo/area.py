@@ -3,9 +3,7 @@
 Curves and long outlines are approximated only from the inside.
 """
 
-import math
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +13,22 @@ from shapely.geometry.polygon import orient
 from shapely.ops import nearest_points, unary_union
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.places.feature import Line, naming
-from uav_robust_bf.files.places.zones import MAX_REACH_M, Zone, read_zones
+from uav_robust_bf.files.fences.meaning import Meaning
+from uav_robust_bf.files.fences.zones import MAX_RADIUS_M, UNSTATED, Zone, read_zones
+from uav_robust_bf.files.places.feature import naming
 from uav_robust_bf.geo.convex import convex_part
 from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.geo.globe import TangentPlane
+from uav_robust_bf.geo.layout import Layout, lay_out, unmarked
+from uav_robust_bf.geo.projected import CIRCUMSCRIBED, QUARTER_SIDES, least_distance_m, project
 from uav_robust_bf.numeric import Floats
 
-_QUARTER_SIDES = 16  # a circle is a polygon of 64 sides
+# These two bound the time that the geometry takes. Both are judgements, far above any real site.
+_MOST_OPEN_ZONES = 1000  # those that are not forbidden, which are each compared with every other
+_MOST_CORNERS_NEARBY = 100_000
+_MOST_LISTED = 12  # zones of each kind; a judgement of what a person reads at start-up
+_NEARBY_M = 1000.0  # zones this far beyond the area are listed too, and it covers rough distances
 _MOST_CORNERS = 400  # more would make a part too slow to find in flight
-_LONGEST_EDGE_DEG = 0.02  # an edge that is straight in degrees bows by under 0.2 m on the plane
 _ROOM_M = 8.0  # about each point that a part holds, where the area has that much
 _CENTRE_REACH_M = 500.0
 
@@ -36,33 +40,86 @@ class Part:
 
 
 class Area:
-    """Points are east and north on `plane`."""
+    """The allowed area of a fence file. Points are in metres east and north on `plane`.
+
+    A file with only forbidden zones has no outer edge, and so no `outlines`, until `bound` gives
+    it one. Only the forbidden zones near the allowed area are ever projected.
+    """
 
     def __init__(self, path: Path, system: str = "") -> None:
-        """Raises InputError."""
-        zones = read_zones(path, system)
-        longitude, latitude = min(zones, key=lambda zone: zone.keep_out).rings[0][0][:2]
+        """Read the file. `system` is that of projected GeoJSON. Raises InputError."""
+        zones, ignored = read_zones(path, system)
+        self._path, self.layout = path, Layout()
+        self._forbidden = [zone for zone in zones if zone.meaning is Meaning.FORBIDDEN]
+        others = [zone for zone in zones if zone.meaning is not Meaning.FORBIDDEN]
+        longitude, latitude = (others or zones)[0].corners[0][:2]
         self.plane = TangentPlane(latitude, longitude)
+        self.outlines: tuple[Floats, ...] = ()
+        self._far_zones = 0
         with naming(path):
-            shapes = [(zone.keep_out, self._shape(zone)) for zone in zones]
-            inside = [shape for keep_out, shape in shapes if not keep_out]
-            self._holes = unary_union([shape for keep_out, shape in shapes if keep_out])
-            self.outlines: tuple[Floats, ...] = ()  # none until it has an outer edge
-            if inside:
-                is_marked = all(zone.is_marked or zone.keep_out for zone in zones)
-                self._allow(_common(inside) if is_marked else _drawn(inside))
-                if self._allowed.buffer(-0.5).is_empty:
-                    raise InputError("leaves no room to fly")
+            unstated = [zone for zone in others if zone.meaning in UNSTATED]
+            is_spread = any(least_distance_m(z, self.plane) > MAX_RADIUS_M for z in unstated)
+            if len(unstated) > _MOST_OPEN_ZONES or (is_spread and len(unstated) > 1):
+                raise unmarked(unstated[0])
+            if len(others) > _MOST_OPEN_ZONES:
+                raise InputError(f"more than {_MOST_OPEN_ZONES:,} shapes are not no-fly zones")
+            _check_corners(others)
+            if others:
+                self.layout = lay_out(others, self.plane)
+        self.layout.ignored += ignored
+        if self.layout.outer is not None:
+            self._allow(self.layout.outer)
+
+    def describe(self) -> list[str]:
+        """Return lines that list what was taken as allowed, as forbidden, and as neither."""
+        layout = self.layout
+        forbidden = [f"{zone.label} ({zone.reason})" for zone in self._forbidden] + layout.forbidden
+        allowed = layout.allowed or ["the fence_radius_m circle, as the file has only no-fly zones"]
+        lines = [_listed("allowed", allowed), _listed("forbidden", forbidden or ["nothing"])]
+        if self._far_zones:
+            lines.append(f"forbidden, but far from the allowed area: {self._far_zones:,} zones")
+        return lines + [_listed("ignored", layout.ignored)] * bool(layout.ignored)
+
+    def centre_on(self, latitude_deg: float, longitude_deg: float) -> float:
+        """Move the plane of an area that has no outer edge yet.
+
+        Returns a low estimate of the distance in metres from there to the nearest zone.
+        """
+        self.plane = TangentPlane(latitude_deg, longitude_deg)
+        return min(least_distance_m(zone, self.plane) for zone in self._forbidden)
 
     def bound(self, corners: Floats) -> None:
-        """Give an outer edge to a file that has only zones to keep out of."""
+        """Give an outer edge, (N, 2), to a file with only forbidden zones. Raises InputError."""
         self._allow(Polygon(corners))
 
+    def encloses(self, at: Floats) -> bool:
+        """Return whether a point is within the outer edge, be it in a hole or not."""
+        return bool(self._filled.contains(Point(at)))
+
+    def _nearby_zones(self, outer: BaseGeometry) -> list[BaseGeometry]:
+        """Project the forbidden zones that may touch `outer`, and forget the others."""
+        reach_m = float(np.hypot(*np.vstack(_rings(outer)).T).max()) + _NEARBY_M
+        near = []
+        for zone in self._forbidden:
+            if (away_m := least_distance_m(zone, self.plane)) <= reach_m:
+                near.append(zone)
+            elif away_m > 2 * MAX_RADIUS_M and least_distance_m(zone, self.plane, True) <= reach_m:
+                raise InputError(f"{zone.label}: its latitude and longitude seem to be swapped")
+        _check_corners(near)
+        shapes = [project(zone, self.plane, CIRCUMSCRIBED, reach_m) for zone in near]
+        self._far_zones += len(self._forbidden) - len(near)
+        self._forbidden = near
+        return shapes
+
     def _allow(self, outer: BaseGeometry) -> None:
-        whole = outer.difference(self._holes)
+        with naming(self._path):
+            holes = unary_union(self._nearby_zones(outer) + self.layout.holes)
+            whole = outer.difference(holes)
+            if whole.buffer(-0.5, 2).is_empty:
+                raise InputError(f"leaves no room to fly; {'. '.join(self.describe()[:2])}")
         self.outlines = tuple(_rings(whole))
-        filled = unary_union([Polygon(each.exterior) for each in _polygons(outer)])
-        self._gaps = filled.difference(outer).union(self._holes)
+        self._filled = unary_union([Polygon(each.exterior) for each in _polygons(outer)])
+        self._gaps = self._filled.difference(outer).union(holes)
         self._allowed, tolerance_m = whole, 0.05
         while sum(map(len, _rings(self._allowed))) > _MOST_CORNERS and tolerance_m < 5:
             shrunk = whole.buffer(-1.1 * tolerance_m, 2, join_style=JOIN_STYLE.mitre)
@@ -99,44 +156,20 @@ class Area:
                 return self.part_holding(np.array(nearest_points(core, Point(at))[0].coords))
         return None
 
-    def _shape(self, zone: Zone) -> BaseGeometry:
-        if zone.radius_m:
-            outside = 1 / math.cos(math.pi / 4 / _QUARTER_SIDES) if zone.keep_out else 1.0
-            centre = Point(self._placed(zone, zone.rings[0])[0])
-            return centre.buffer(zone.radius_m * outside, _QUARTER_SIDES)
-        rings = [Polygon(self._placed(zone, [*ring, ring[0]])) for ring in zone.rings]
-        if not all(ring.is_valid for ring in rings):
-            raise InputError(f"{zone.where}: the outline crosses itself")
-        return rings[0].difference(unary_union(rings[1:])) if rings[1:] else rings[0]
 
-    def _placed(self, zone: Zone, line: Line) -> list[tuple[float, float]]:
-        corners = [self.plane.to_map(at[1], at[0]) for at in line]
-        if max(math.hypot(*corner) for corner in corners) > 2 * MAX_REACH_M:
-            raise InputError(f"{zone.where}: the fence is more than 200 km across")
-        placed = corners[:1]
-        for start, end, corner in zip(line, line[1:], corners[1:], strict=False):
-            east, north = math.remainder(end[0] - start[0], 360), end[1] - start[1]
-            steps = min(math.ceil(math.hypot(east, north) / _LONGEST_EDGE_DEG), 16)
-            shares = (step / steps for step in range(1, steps))
-            placed += [self.plane.to_map(start[1] + t * north, start[0] + t * east) for t in shares]
-            placed.append(corner)
-        return placed
+def _check_corners(zones: list[Zone]) -> None:
+    rings = (ring for zone in zones for polygon in zone.polygons for ring in polygon)
+    circles = sum(len(zone.circles) for zone in zones)
+    if sum(map(len, rings)) + 4 * QUARTER_SIDES * circles > _MOST_CORNERS_NEARBY:
+        raise InputError(
+            f"more than {_MOST_CORNERS_NEARBY:,} corners lie in or near the allowed area; "
+            "simplify the outlines, or allow a smaller area"
+        )
 
 
-def _common(shapes: list[BaseGeometry]) -> BaseGeometry:
-    """PX4 keeps inside all inclusion zones. Zones with nothing in common are separate fields."""
-    common = reduce(lambda one, other: one.intersection(other), shapes)
-    return unary_union(_polygons(common) if common.area else shapes)
-
-
-def _drawn(shapes: list[BaseGeometry]) -> BaseGeometry:
-    """All the shapes, but one drawn within another is a hole: Google Earth has no other way."""
-    within = [
-        shape
-        for shape in shapes
-        if any(other.area > 1.001 * shape.area and other.covers(shape) for other in shapes)
-    ]
-    return unary_union(shapes).difference(unary_union(within))
+def _listed(kind: str, entries: list[str]) -> str:
+    more = len(entries) - _MOST_LISTED
+    return f"{kind}: {'; '.join(entries[:_MOST_LISTED])}" + f"; and {more:,} more" * (more > 0)
 
 
 def _centre(part: BaseGeometry, vehicle: Point) -> Floats:

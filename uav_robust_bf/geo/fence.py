@@ -104,8 +104,8 @@ class FenceSettings(Schema):
     fence_file: str = Field(
         "",
         max_length=4096,
-        description="A geofence in degrees: a QGroundControl .plan, GeoJSON, KML or KMZ. It "
-        "replaces the circle.",
+        description="A geofence in degrees: a QGroundControl .plan, a Mission Planner .waypoints "
+        "or .fen, GeoJSON, ED-269, KML or KMZ. It replaces the circle.",
     )
 
     @field_validator("fence_polygon_m")

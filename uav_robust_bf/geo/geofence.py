@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.fences.meaning import HOW_TO_MARK
 from uav_robust_bf.geo.fence import Fence, FenceSettings
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.numeric import Floats
@@ -54,10 +55,16 @@ class Geofence:
 
             self.area = Area(Path(name), system)
             self.problem = "fence_file: the map has no place on the globe yet"
-        except (InputError, ImportError) as error:
-            self.problem = f"fence_file: {error}"
-        except Exception as error:  # the geometry library's own
-            self.problem = f"fence_file: its shapes could not be combined: {error!r:.200}"
+        except Exception as error:
+            self.problem = _problem(error)
+
+    def describe(self) -> list[str]:
+        """Return lines that list what a `fence_file` was taken to allow and to forbid.
+
+        There are at most four, and none without a readable file. Far zones are left out of the
+        list once they are known: for a file with only no-fly zones, after the first `update`.
+        """
+        return [f"fence_file: {line}" for line in self.area.describe()] if self.area else []
 
     def update(
         self,
@@ -81,6 +88,8 @@ class Geofence:
         is_held = self.fence is not None and self.fence.clearance_m(vehicle_m) >= 0
         trespass = "" if is_held else self.area.trespass(self._on_plane([vehicle_m])[0])
         self.problem = trespass and f"the vehicle is {trespass}"
+        if trespass and self._part is None and self._is_unconfirmed(self.area, vehicle_m):
+            return None
 
         part = None
         if goal_m and _is_near(goal_m) and not trespass and not (is_held and self._has(goal_m)):
@@ -97,6 +106,16 @@ class Geofence:
             self.problem = "fence_file: leaves no room to fly"
         return self.fence
 
+    def _is_unconfirmed(self, area: "Area", vehicle_m: Place) -> bool:
+        """Never lead the vehicle into an area that is only assumed to be allowed."""
+        if not area.layout.assumed or area.encloses(self._on_plane([vehicle_m])[0]):
+            return False
+        self.problem = (
+            f"fence_file: {area.layout.assumed}: is not marked as allowed or forbidden, and the "
+            f"vehicle is outside it; {HOW_TO_MARK}"
+        )
+        return True
+
     def _has(self, goal_m: Place) -> bool:
         return self.fence is not None and bool(self.fence.clearance_m(goal_m) >= _GOAL_ROOM_M)
 
@@ -105,9 +124,13 @@ class Geofence:
 
     def _fit(self, area: "Area", projection: Projection, vehicle_m: Place) -> bool:
         """Place the area on the map. A linear fit about the vehicle keeps the part convex."""
+        nearest_m = 0.0 if area.outlines else area.centre_on(*projection.to_globe(*vehicle_m))
         on_map = vehicle_m + _STEP_M * np.array([[0, 0], [1, 0], [0, 1]])
         on_plane = np.array([area.plane.to_map(*projection.to_globe(*at)) for at in on_map])
-        steps, away_m = (on_plane[1:] - on_plane[0]) / _STEP_M, math.hypot(*on_plane[0])
+        steps, away_m = (
+            (on_plane[1:] - on_plane[0]) / _STEP_M,
+            max(math.hypot(*on_plane[0]), nearest_m),
+        )
         if not (away_m < _FARTHEST_M and 0.5 < np.linalg.det(steps) < 2):
             self.fence, self._projection, self.note = None, None, ""
             self.problem = (
@@ -119,7 +142,11 @@ class Geofence:
         self._offset_m = on_map[0] - on_plane[0] @ self._linear
         self._projection, self._fitted_m = projection, vehicle_m
         if not area.outlines:
-            area.bound(self._on_plane(self._outer.outline_m()))
+            try:
+                area.bound(self._on_plane(self._outer.outline_m()))
+            except Exception as error:
+                self.area, self.problem = None, _problem(error)
+                return False
         self._draw(area)
         return True
 
@@ -133,6 +160,12 @@ class Geofence:
             is_part = share < 0.995
             self.fence = Fence(self._outer.radius_m, corners, centre, tuple(outlines), is_part)
             self.note = f"flying a convex part of the fence: {share:.0%} of its area" * is_part
+
+
+def _problem(error: Exception) -> str:
+    if isinstance(error, InputError | ImportError):
+        return f"fence_file: {error}"
+    return f"fence_file: its shapes could not be combined: {error!r:.200}"  # Shapely's own errors
 
 
 def _is_near(place_m: Place) -> bool:

@@ -7,20 +7,28 @@ import zlib
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.places.feature import MAX_BYTES
 
-MAX_MEMBERS = 1000
+MAX_MEMBERS = 1000  # a judgement: it leaves room for a KMZ's icons and photographs
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError)
 
 
-def unpack(raw: bytes, kind: str, suffixes: tuple[str, ...]) -> dict[str, bytes]:
-    """The members whose names end so, in order. The others, such as photographs, stay packed."""
+def unpack(
+    raw: bytes, kind: str, suffixes: tuple[str, ...], max_bytes: int = MAX_BYTES
+) -> dict[str, bytes]:
+    """Return the content of the members whose names end in one of `suffixes`, by name, in order.
+
+    Other members, such as photographs, stay packed. `kind` is what messages call the file, and
+    `max_bytes` limits the unpacked total. Raises InputError.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             if len(archive.infolist()) > MAX_MEMBERS:
                 raise InputError(f"holds more than {MAX_MEMBERS} files")
             wanted = [m for m in archive.infolist() if m.filename.lower().endswith(suffixes)]
-            if sum(member.file_size for member in wanted) > MAX_BYTES:
-                raise InputError(f"unpacks to more than the limit of {MAX_BYTES:,} bytes")
+            if sum(member.file_size for member in wanted) > max_bytes:
+                raise InputError(f"unpacks to more than the limit of {max_bytes:,} bytes")
+            if len({member.filename for member in wanted}) < len(wanted):
+                raise InputError("holds two files of the same name")
             return {member.filename: _content(archive, member) for member in wanted}
     except InputError:
         raise

@@ -1,4 +1,4 @@
-"""What every map format comes down to: points, lines and polygons, with properties."""
+"""The format-independent content of a map file: points, lines and polygons, with properties."""
 
 import math
 import re
@@ -6,48 +6,60 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 
-MAX_BYTES = 4 * 2**20  # of a map file, and of all that an archive unpacks to
+# The size limit of a file of users, packed or unpacked. It is a judgement: far more than 64 users
+# need, and small enough to parse at once.
+MAX_BYTES = 4 * 2**20
 
-Position = tuple[float, ...]  # longitude and latitude in degrees, and perhaps a height
+Position = tuple[float, ...]  # WGS84 longitude and latitude in degrees, then any height in metres
 Line = list[Position]
 
 
 @dataclass
 class Feature:
-    where: str  # its place in the file, for messages
-    properties: dict[str, str]
+    """One KML placemark, GeoJSON feature, GPX waypoint or shape of an autopilot's fence."""
+
+    where: str  # its place in the file, for messages, such as "placemark 2"
+    properties: dict[str, str]  # what a map editor shows as its attribute table
     points: list[Position] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
-    polygons: list[list[Line]] = field(default_factory=list)  # an outline, then its holes
-    layer: str = ""  # the name of the folder or collection that holds it
+    polygons: list[list[Line]] = field(default_factory=list)  # each an outline, then its holes
+    circles: list[tuple[Position, str]] = field(default_factory=list)  # centre, radius as written
+    titles: tuple[str, ...] = ()  # the names of the whole document
+    folders: tuple[str, ...] = ()  # the names of the folders around it, outermost first
+    details: dict[str, str] = field(default_factory=dict)  # description, style, nested values
+    is_hidden: bool = False  # it, or a folder around it, is switched off in the map editor
+    unread: str = ""  # names any part of it that may hold shapes and that was not read
+    height_note: str = ""  # tells the user how its points' heights were understood
 
     def get(self, *names: str) -> str:
-        """The first of these properties that has a value, however its name is capitalised."""
+        """Return the first of these properties that has a value. `names` are in `plain` form."""
         values = {plain(name): value for name, value in self.properties.items()}
         return next((values[name] for name in names if values.get(name)), "")
 
 
 @contextmanager
 def naming(where: str | Path) -> Iterator[None]:
-    """Put a file's name, or a place in a file, before any error that lacks it."""
+    """Prefix any InputError raised inside with `where`, a file or a place in one, unless it is."""
     try:
         yield
     except InputError as error:
         raise file_error(where, str(error).removeprefix(str(file_error(where, "")))) from None
 
 
+@lru_cache(maxsize=4096)
 def plain(heading: str) -> str:
-    """A heading without case, spaces or punctuation."""
+    """Return a heading or a property's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading[:64]).casefold())
 
 
 def position(values: object) -> Position:
-    """Two or three numbers. GeoJSON's fourth is a measure, and is dropped."""
+    """Parse a list of two or three numbers in text. A fourth, GeoJSON's measure, is dropped."""
     if isinstance(values, list) and 2 <= len(values) <= 4:
         numbers = values[:2] if values[2:3] == [None] else values[:3]
         try:
@@ -59,6 +71,7 @@ def position(values: object) -> Position:
 
 
 def on_globe(at: Position) -> Position:
+    """Return `at` with its longitude within ±180°. Raises InputError if it is not in degrees."""
     if abs(at[0]) > 360 or abs(at[1]) > 90:
         raise InputError(f"longitude {at[0]:.10g}, latitude {at[1]:.10g} is not on the globe")
     return (math.remainder(at[0], 360), *at[1:])

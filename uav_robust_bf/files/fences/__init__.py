@@ -1,0 +1,1 @@
+"""Reads fence files, and decides which of their shapes are allowed and which are forbidden."""

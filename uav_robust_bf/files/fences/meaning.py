@@ -1,0 +1,166 @@
+"""Gathers what a fence file says about one feature: flags, names, folders, properties and style."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from uav_robust_bf.errors import InputError
+from uav_robust_bf.files.fences.vocabulary import Wording, mentions_site, wording
+from uav_robust_bf.files.places.feature import Feature, plain
+
+HOW_TO_MARK = (
+    "begin its name with 'Allowed' or 'No-fly', put it in a folder of that name, "
+    "or give it the property inclusion: true or false"
+)
+
+_FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_NAME_KEYS = ("name", "title", "label", "nom", "nombre", "nome", "naam", "nazwa", "bezeichnung")
+_CLASS_KEYS = ("id", "type", "kind", "role", "category", "class", "layer", "zone", "zonetype")
+_PERMISSION_KEYS = ("fly", "flyable", "canfly", "drone", "drones", "allow", "include", "keepin")
+_GEOZONE_KEYS = ("zoneauthority", "uomdimensions")  # only ED-269 and ED-318 zones have these
+_AIRSPACE_KEY = re.compile(r"(lower|upper)(limit|ceiling|val)|ceiling|floor|icao|airspace|typecode")
+_UNRESTRICTED = ("norestriction", "none")
+_SHORT_TEXT = 30  # characters: a longer text may mention a ban that is about another shape
+
+
+class Meaning(Enum):
+    """What a file says about a shape."""
+
+    FORBIDDEN = auto()
+    INCLUSION = auto()  # allowed by a flag, as in an autopilot's fence
+    ALLOWED = auto()  # allowed by its own name
+    IN_ALLOWED_FOLDER = auto()
+    UNRESTRICTED = auto()  # published airspace that restricts nothing, and so grants nothing
+    SUSPECT = auto()  # not stated, and something suggests a ban
+    UNKNOWN = auto()  # not stated, under a name that may be a ban in words that we do not know
+    UNNAMED = auto()  # not stated, with no name or only an editor's default
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A feature's meaning, and the evidence for it in words for the user."""
+
+    meaning: Meaning
+    reason: str = ""
+
+
+def feature_name(feature: Feature) -> str:
+    """Return the name that a map editor shows for a feature, or "" if it has none."""
+    return feature.get(*_NAME_KEYS) or feature.details.get("name") or feature.get("id")
+
+
+def interpret(feature: Feature) -> Verdict:
+    """Decide what the file says about a feature. Raises InputError if it contradicts itself.
+
+    A ban on any level holds for everything below it. A permission below a ban is a contradiction.
+    """
+    values = [
+        (plain(key), key, value)
+        for key, value in (*feature.properties.items(), *feature.details.items())
+    ]
+    names = [value for key, _, value in values if key in _NAME_KEYS + _CLASS_KEYS and value]
+    flags = list(_flags(values))
+    if any(key in ("restriction", "type") and plain(v) == "norestriction" for key, _, v in values):
+        names = [name for name in names if plain(name) != "norestriction"]
+        if not any(wording(name) is Wording.FORBIDS for name in names):
+            return Verdict(Meaning.UNRESTRICTED, "it states no restriction")
+
+    bans = [reason for is_allowed, reason in flags if not is_allowed]
+    bans += [f"it is called {n!r:.60}" for n in names if wording(n) is Wording.FORBIDS]
+    permissions = [reason for is_allowed, reason in flags if is_allowed]
+    if not permissions and any(key in _GEOZONE_KEYS for key, _, _ in values):
+        return Verdict(Meaning.FORBIDDEN, bans[0] if bans else "it is a UAS geographical zone")
+    is_flagged = bool(permissions)
+    permissions += [f"it is called {n!r:.60}" for n in _permitting_names(feature, names)]
+    is_below_ban = False
+    for container in (*feature.titles, *feature.folders):
+        if wording(container) is Wording.FORBIDS:
+            is_below_ban = True
+            bans.insert(0, f"it is in {container!r:.60}")
+        elif is_below_ban and wording(container) in (Wording.ALLOWS, Wording.SITE):
+            permissions.append(f"it is in {container!r:.60}")
+    if bans and permissions:
+        raise InputError(
+            f"may be allowed or forbidden: {permissions[0]}, but {bans[0]}; change one"
+        )
+    if bans:
+        return Verdict(Meaning.FORBIDDEN, bans[0])
+    if is_flagged:
+        return Verdict(Meaning.INCLUSION, permissions[0])
+    return _without_ban(feature, names, values, permissions)
+
+
+def _permitting_names(feature: Feature, names: list[str]) -> list[str]:
+    """A bare "field" is a permission as a name, but as a `type` or `class` it is land use."""
+    own = feature_name(feature)
+    return [
+        n
+        for n in names
+        if wording(n) is Wording.ALLOWS or (n == own and wording(n) is Wording.SITE)
+    ]
+
+
+def _flags(values: list[tuple[str, str, str]]) -> Iterator[tuple[bool, str]]:
+    """Yield whether each yes-or-no property allows flight, with that property in words."""
+    for key, written, value in values:
+        flag, reason = _FLAGS.get(plain(value)), f"it has {written:.40}: {value:.40}"
+        if key in ("inclusion", "exclusion") and value:
+            if flag is None:
+                raise InputError(f"{key}: must be true or false")
+            yield flag == (key == "inclusion"), reason
+        elif key == "restriction" and value and flag is not False:
+            if plain(value) not in _UNRESTRICTED:
+                yield False, reason
+        elif flag and wording(written) is Wording.FORBIDS:
+            yield False, reason
+        elif flag is not None and (key in _PERMISSION_KEYS or wording(written) is Wording.ALLOWS):
+            yield flag, reason
+
+
+def _without_ban(
+    feature: Feature, names: list[str], values: list[tuple[str, str, str]], permissions: list[str]
+) -> Verdict:
+    """Decide about a feature that has no flag and that nothing plainly forbids."""
+    if mixed := [name for name in names if wording(name) is Wording.MIXED]:
+        raise InputError(f"the name {mixed[0]!r:.60} may allow or forbid it; {HOW_TO_MARK}")
+    banning = [(k, v) for _, k, v in values if wording(v) is Wording.FORBIDS]
+    hints = [f"its {k:.40} says {v!r:.60}" for k, v in banning if len(v) <= _SHORT_TEXT]
+    is_explicit = any(wording(name) is Wording.ALLOWS for name in names)
+    if permissions and (is_explicit or not hints):
+        return Verdict(Meaning.ALLOWED, permissions[0])
+
+    hints += [f"its {k:.40} says {v!r:.60}" for k, v in banning]
+    hints += [f"it is called {n!r:.60}" for n in names if wording(n) is Wording.WARNS]
+    hints += [
+        "it is filled in red" for key, _, v in values if key in ("fill", "fillcolor") and _is_red(v)
+    ]
+    for folder in reversed(feature.folders):
+        if wording(folder) is Wording.ALLOWS and not hints:
+            return Verdict(Meaning.IN_ALLOWED_FOLDER, f"it is in {folder!r:.60}")
+        if wording(folder) is Wording.WARNS:
+            hints.append(f"it is in {folder!r:.60}")
+    hints += [
+        f"it has the airspace property {k:.40}" for key, k, _ in values if _AIRSPACE_KEY.match(key)
+    ]
+    if hints:
+        return Verdict(Meaning.SUSPECT, hints[0])
+    texts = [*names, *feature.titles, *feature.folders, feature.details.get("description", "")]
+    texts += [value for value in feature.properties.values() if not value.startswith("#")]
+    has_words = any(
+        wording(text) in (Wording.UNKNOWN, Wording.WARNS, Wording.MIXED) for text in texts
+    )
+    return Verdict(Meaning.UNKNOWN if has_words else Meaning.UNNAMED)
+
+
+def _is_red(colour: str) -> bool:
+    """Return whether a CSS colour is clearly red: its green and blue are under half of its red."""
+    if channels := re.match(r"#([\da-f]{2})([\da-f]{2})([\da-f]{2})", colour.lower()):
+        red, green, blue = (int(each, 16) for each in channels.groups())
+        return red > 127 and red > 2 * max(green, blue)
+    return colour.lower() in ("red", "darkred", "crimson", "#f00")
+
+
+def file_name_forbids(stem: str) -> bool:
+    """Return whether a file's name says that it holds zones to keep out of, and nothing else."""
+    return wording(stem) is Wording.FORBIDS and not mentions_site(stem)
