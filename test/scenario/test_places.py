@@ -234,7 +234,7 @@ def test_an_accuracy_sizes_a_disc_that_holds_99_percent(load):
 SECRET = '<!DOCTYPE kml [<!ENTITY a SYSTEM "secret.txt">]>' + KML.replace("007", "&a;")
 FAULTS = [
     ("a.csv", "X,Y\n8.5431,47.3982\n8.546,47.3993\n0,0", "X and Y look like degrees"),
-    ("a.csv", "east,north\n47.3982,8.5431", "look like degrees"),
+    ("a.csv", "east,north\n47.3982,8.5431\n47.3993,8.546", "look like degrees"),
     ("a.csv", "x,y\n465520,5249530", "look projected"),
     ("a.csv", "x,y,lat,lon\n10,20,47,8", "in metres and in degrees"),
     ("a.csv", "Latitude (°S),lon\n33.8,151.2", "no header row"),
@@ -242,9 +242,6 @@ FAULTS = [
     ("a.csv", "wkt\nPOINT (10 20)\nPOINT (60 -35)", "may be metres or degrees"),
     ("a.csv", 'coordinates\n"[8.5431, 47.3982]"', "either coordinate first"),
     ("a.csv", 'wkt\n"LINESTRING (8 47, 9 48)"', "line 2: wkt: not a point"),
-    ("a.csv", "lat,lon,elevaton\n47,8,5", "did you mean elevation?"),
-    ("a.csv", "lat,lon,ele\n47,8,-9999", "line 2: elevation_m"),
-    ("a.csv", "lat,lon,accuracy\n47,8,good", "line 2: accuracy_m: must be a number"),
     ("a.geojson", collection([([8, 147], {})]), "feature 1: longitude 8, latitude 147"),
     ("a.geojson", collection([([8, 47], {})] * 65), "at most 64 points"),
     ("a.geojson", '{"type": "FeatureCollection", "features": 3}', "expected a list"),

@@ -1,4 +1,7 @@
-"""Respells a spreadsheet's numbers as Python reads them. Anything else comes back unchanged."""
+"""Rewrites numbers and angles, as people and spreadsheets write them, in a form `float` reads.
+
+Text that is not a number comes back unchanged, so that the caller's own check can name it.
+"""
 
 import re
 import unicodedata
@@ -9,7 +12,7 @@ from uav_robust_bf.errors import InputError
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a thousand and more, or one?
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
-_PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
+_PART = r"(0{0,9}\d{1,3}(?:[.,]\d{0,30})?|[.,]\d{1,30})"  # of an angle: degrees, minutes or seconds
 # NFKC has made º an o, ″ two primes, and ´ and ˚ a space with a combining mark.
 _ANGLE = re.compile(
     rf"([+-]?) ?{_PART}(?:(?: ?(?:°|o|deg|d|\*|\u030a) ?|[ :-])"
@@ -21,14 +24,15 @@ _ANGLE = re.compile(
 _SIDE = re.compile(r"([NSEW]) ?(.*)|(?!.*\dm ?[\d.,]+(?-i:s)$)(.*?) ?([NSEW])", re.IGNORECASE)
 
 
-def tidy(cell: str) -> str:
+def normalise(cell: str) -> str:
+    """`cell` with plain digits, spaces and minus signs in place of typographic ones."""
     return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks in those cells that can be read in only one way."""
     marks = set()
-    for cell in map(tidy, cells):
+    for cell in map(normalise, cells):
         if _EITHER_WAY.fullmatch(cell):
             continue
         if decimal := _DECIMAL.fullmatch(cell):
@@ -39,8 +43,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def plain_number(cell: str, marks: set[str]) -> str:
-    """`cell` with a decimal point and no grouping, in a file whose decimal marks are `marks`."""
-    cell = tidy(cell)
+    """`cell` with a decimal point and no grouping, in a file whose decimal marks are `marks`.
+
+    Raises InputError for a cell such as `1,234` whose mark is not one of them.
+    """
+    cell = normalise(cell)
     if either := _EITHER_WAY.fullmatch(cell):
         if either[1] not in marks:
             large = cell.replace(either[1], "")
@@ -54,11 +61,11 @@ def plain_number(cell: str, marks: set[str]) -> str:
 def plain_degrees(cell: str, hemispheres: str) -> str:
     """Decimal degrees, from such as `47,39° N`, `S33 51.408` or `-33°51'24.5"`.
 
-    `hemispheres` is the positive letter, then the other.
+    `hemispheres` is `NS` or `EW`: the positive letter, then the negative one.
     """
-    cell = tidy(cell)
-    if _DECIMAL.fullmatch(cell):
-        return cell.replace(",", ".")
+    cell = normalise(cell)
+    if _DECIMAL.fullmatch(decimal := cell.removesuffix("°")):
+        return decimal.replace(",", ".")
     text, letter = " ".join(cell[:100].split()), ""
     if side := _SIDE.fullmatch(text):
         text, letter = side[2] or side[3] or "", (side[1] or side[4]).upper()

@@ -1,24 +1,32 @@
-"""The sections of a scenario."""
+"""The sections of a scenario file: the vehicle, a user and the origin.
+
+docs/scenarios.md describes each key. The limits only refuse values that cannot be meant.
+"""
 
 from typing import Annotated
 
 from pydantic import Field, model_validator
 
 from uav_robust_bf.beamforming.model import Pose, User
+from uav_robust_bf.files.places.columns import MAX_ID_LENGTH
 from uav_robust_bf.schema import Real, Schema
 
-_Metres = Annotated[Real, Field(ge=-2e7, le=2e7)]
+HEIGHTS_M = -1e4, 1e5  # the range of a height in the map
+ELEVATIONS_M = -500, 1e4  # from below the Dead Sea's shore to above Everest
+MAX_ERROR_M = 1e4  # of a user's radius or height error
+
+_Metres = Annotated[Real, Field(ge=-2e7, le=2e7)]  # half the Earth's circumference
 _Latitude = Annotated[Real, Field(ge=-90, le=90)]
 _Longitude = Annotated[Real, Field(ge=-180, le=180)]
-Elevation = Annotated[Real, Field(ge=-500, le=1e4)]  # above sea level
+Elevation = Annotated[Real, Field(ge=ELEVATIONS_M[0], le=ELEVATIONS_M[1])]  # above sea level
 
 
 class VehicleEntry(Schema):
-    """A scenario's `uav`."""
+    """A scenario's `uav`: the starting pose in the east-north-up map, and its error bounds."""
 
     east_m: _Metres = 0.0
     north_m: _Metres = 0.0
-    altitude_m: Real = Field(Pose.altitude_m, ge=-1e4, le=1e5)
+    altitude_m: Real = Field(Pose.altitude_m, ge=HEIGHTS_M[0], le=HEIGHTS_M[1])
     yaw_rad: Real = Field(0.0, ge=-12.6, le=12.6)
     pitch_rad: Real = Field(0.0, ge=-1.571, le=1.571)
     roll_rad: Real = Field(0.0, ge=-3.142, le=3.142)
@@ -27,17 +35,17 @@ class VehicleEntry(Schema):
 
 
 class UserEntry(Schema):
-    """One of a scenario's `users`."""
+    """One of a scenario's `users`: a position in metres or degrees, its bounds and its target."""
 
-    id: str | None = Field(None, min_length=1, max_length=256)
+    id: str | None = Field(None, min_length=1, max_length=MAX_ID_LENGTH)
     east_m: _Metres | None = None
     north_m: _Metres | None = None
     latitude_deg: _Latitude | None = None
     longitude_deg: _Longitude | None = None
-    up_m: Real | None = Field(None, ge=-1e4, le=1e5)
+    up_m: Real | None = Field(None, ge=HEIGHTS_M[0], le=HEIGHTS_M[1])
     elevation_m: Elevation | None = None
-    height_error_m: Real = Field(0.0, ge=0, le=1e4)
-    radius_m: Real = Field(User.radius_m, ge=0, le=1e4)
+    height_error_m: Real = Field(0.0, ge=0, le=MAX_ERROR_M)
+    radius_m: Real = Field(User.radius_m, ge=0, le=MAX_ERROR_M)
     sinr_db: Real = Field(User.sinr_db, ge=-100, le=100)
     noise_dbm: Real = Field(User.noise_dbm, ge=-250, le=50)
 

@@ -1,4 +1,4 @@
-"""Turns coordinates of a named system into WGS84 degrees."""
+"""Converts coordinates of a named coordinate reference system (CRS) to WGS84 degrees."""
 
 import math
 import re
@@ -12,11 +12,17 @@ _WGS84 = re.compile(r"(.*:)?(crs84|4326|4979)|wgs ?84", re.IGNORECASE)
 _UTM = re.compile(r"utm ?(?:zone)? ?(\d\d?) ?(n|north|s|south)", re.IGNORECASE)
 # A PROJ string could name files to open, so only an authority's code is taken.
 _CODE = re.compile(r"(?:urn:ogc:def:crs:)?(?:(epsg|esri)(?::[\d.]*)?:)? ?(\d{4,6})", re.IGNORECASE)
-_SLACK_DEG = 3.0  # surveys run a zone somewhat past its edge
+# How far a point may lie outside the system's area of use. Surveys run a zone past its edge, so
+# this allows half a UTM zone.
+_SLACK_DEG = 3.0
 
 
 def to_degrees(at: Position, system: str) -> Position:
-    """`at` is east then north, as map tools write it, whatever order the system itself states."""
+    """Longitude, latitude and any height of a point. An empty `system` means WGS84.
+
+    `at` is east then north, as map tools write it, whatever order the system itself states.
+    Raises InputError for an unknown system, or a point far outside its area of use.
+    """
     if not system or _WGS84.fullmatch(system):
         return on_globe(at)
     crs, transformer = _system(system)
@@ -30,11 +36,24 @@ def to_degrees(at: Position, system: str) -> Position:
 
 
 def is_projected(system: str) -> bool:
+    """Whether the system's coordinates are lengths on a map, rather than degrees."""
     return not _WGS84.fullmatch(system) and bool(_system(system)[0].is_projected)
+
+
+def may_name_north_x(system: str) -> bool:
+    """Whether this is a projected system whose north-south axis comes first, or is named X.
+
+    Surveyors then write the northing as X, while GIS tools still write the easting there.
+    """
+    return is_projected(system) and any(
+        axis.name.lower() in ("northing", "southing") and (at == 0 or axis.abbrev.upper() == "X")
+        for at, axis in enumerate(_system(system)[0].axis_info)
+    )
 
 
 @lru_cache(maxsize=4)
 def _system(name: str) -> tuple[Any, Any]:
+    """pyproj's CRS of that name, and its transformer to WGS84."""
     import pyproj
 
     if (utm := _UTM.fullmatch(name)) and 1 <= int(utm[1]) <= 60:

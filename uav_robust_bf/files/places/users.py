@@ -1,27 +1,32 @@
-"""Reads users from a table, a workbook or a map file. All go through the same columns."""
+"""Reads users from a CSV file, a workbook or a map file.
+
+A map's points are first turned into a table, so every format has the same column names.
+"""
 
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.kinds import refuse_other_kinds
 from uav_robust_bf.files.numbers import decimal_marks, plain_number
 from uav_robust_bf.files.places import columns as keys
-from uav_robust_bf.files.places.coordinates import Users, has_height, settle
+from uav_robust_bf.files.places.coordinates import Users, has_height, resolve_coordinates
 from uav_robust_bf.files.places.feature import Feature, naming, plain
-from uav_robust_bf.files.places.idle import repeats, telling_header
-from uav_robust_bf.files.places.maps import MAP_SUFFIXES, read_map
+from uav_robust_bf.files.places.idle import has_repeats, usable_header
+from uav_robust_bf.files.places.maps import MAP_SUFFIXES, notes_for_users, read_map
 from uav_robust_bf.files.places.spreadsheet import MAX_COLUMNS, Table, read_csv, read_workbook
 
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 USER_SUFFIXES = (".csv", ".tsv", ".ods", ".xls", *_WORKBOOK_SUFFIXES, *MAP_SUFFIXES)
 
-_POSITION = keys.METRES | keys.DEGREES | keys.BOTH | keys.SIDES.keys()
+_POSITION = keys.METRES | keys.DEGREES | keys.COMBINED | keys.HEMISPHERE_COLUMNS.keys()
 _TEXT = {"id"} | _POSITION - keys.METRES
 _UNIT = re.compile(r"\s?(m|dbm|db)$", re.IGNORECASE)
 _FOOT_M = 0.3048
+_NO_VALUE = ("nan", "null", "none", "na", "n/a", "-")
 _DRAWN = ("disc", "fence", "part flown")  # roles in the GeoJSON that `solve` writes
 
 
@@ -39,18 +44,24 @@ def read_users(path: Path, max_users: int, system: str = "") -> tuple[Users, lis
             table, system = _as_table(*read_map(path, system), max_users), ""
         else:
             table = (read_workbook if suffix in _WORKBOOK_SUFFIXES else read_csv)(path, max_users)
-        columns = keys.find_columns(telling_header(table, system))
+        columns = keys.find_columns(usable_header(table, system))
         if not 0 < len(table.rows) <= max_users:
             raise InputError(f"users: there must be 1 to {max_users} rows under the header")
         users = {
             where: {key: cells[c.at] for key, c in columns.items() if any(cells[c.at : c.at + 1])}
             for where, cells in table.rows
         }
-        notes, used = list(table.notes), {column.at for column in columns.values()}
-        if unused := [f"{n!r:.40}" for at, n in enumerate(table.header) if n and at not in used]:
-            notes.append(f"ignoring the columns {', '.join(unused)}")
-        _respell_numbers(users, columns, set(table.marks))
-        settle(users, columns, system, notes)
+        notes = [*table.notes, *keys.ignored_note(table.header, columns)]
+        notes += _parse_numbers(users, columns, set(table.marks))
+        resolve_coordinates(users, columns, system, notes)
+        if "height_m" in columns and any("east_m" in user for user in users.values()):
+            notes.append(
+                f"{columns['height_m'].heading!r:.40} is read as up_m, the height in the map; "
+                "head it elevation if it is above sea level"
+            )
+        if "above_ground_m" in columns:
+            heading = columns["above_ground_m"].heading
+            notes.append(f"{heading!r:.40} is read as the height above the ground")
     return users, notes
 
 
@@ -67,7 +78,7 @@ def _as_table(kind: str, features: list[Feature], max_users: int) -> Table:
     if count > max_users:
         raise InputError(f"users: at most {max_users} points, got {count}")
     points = [feature for feature in features if feature.points]
-    names = sorted(keys.ID_HEADINGS, key=lambda name: repeats([f.get(name) for f in points]))
+    names = sorted(keys.ID_HEADINGS, key=lambda name: has_repeats([f.get(name) for f in points]))
     records = dict(record for feature in points for record in _records(feature, names).items())
     notes = _number_namesakes(list(records.values()))
     header = {plain(name): name for record in records.values() for name in record}
@@ -77,20 +88,22 @@ def _as_table(kind: str, features: list[Feature], max_users: int) -> Table:
     for where, record in records.items():
         cells = {plain(name): value for name, value in record.items()}
         rows.append((where, [cells.get(name, "") for name in header]))
-    if others := sum(not feature.points for feature in features):
-        notes.append(f"ignoring what is not a point: {others} of {len(features)} features")
+    notes += notes_for_users(features)
     return Table(list(header.values()), rows, notes=tuple(notes))
 
 
 def _is_our_drawing(feature: Feature) -> bool:
-    """In another's file, a point with the role of vehicle is a user who drives."""
+    """Whether `solve --geojson` drew this feature as something other than a user.
+
+    In another tool's file, a point with the role of vehicle has no yaw, and is a user who drives.
+    """
     if feature.points:
         return feature.get("role") == "vehicle" and bool(feature.get("yawrad"))
     return feature.get("role") in _DRAWN
 
 
 def _number_namesakes(records: list[dict[str, str]]) -> list[str]:
-    """A map's names are no ids: Google Earth calls every new pin Untitled Placemark."""
+    """Number the points that share a name, as Google Earth's Untitled Placemarks do."""
     times = Counter(record["id"] for record in records)
     shared = [name for name in times if name and times[name] > 1]
     for name in shared:
@@ -115,7 +128,12 @@ def _records(feature: Feature, names: list[str]) -> dict[str, dict[str, str]]:
     return records
 
 
-def _respell_numbers(users: Users, columns: dict[str, keys.Column], likely: set[str]) -> None:
+def _parse_numbers(users: Users, columns: dict[str, keys.Column], likely: set[str]) -> list[str]:
+    """Rewrite each numeric cell as Python reads it, with lengths in metres, and return notes.
+
+    `likely` has the decimal marks to assume if no cell shows one. A height or an accuracy that is
+    not a number is removed.
+    """
     numbers = [(where, key) for where, user in users.items() for key in user if key not in _TEXT]
     for where, key in numbers:
         cell = users[where][key].removeprefix("±").lstrip()
@@ -124,16 +142,23 @@ def _respell_numbers(users: Users, columns: dict[str, keys.Column], likely: set[
         users[where][key] = cell[: unit.start()] if unit and is_own else cell
     angles = [user[key] for user in users.values() for key in keys.DEGREES & user.keys()]
     marks = decimal_marks([*angles, *(users[where][key] for where, key in numbers)]) or likely
+    notes = []
     for where, key in numbers:
-        with naming(f"{where}: {key}"):
-            cell = plain_number(users[where][key], marks)
-            users[where][key] = repr(number(cell) * _FOOT_M) if columns[key].in_feet else cell
+        cell, column = users[where].pop(key), columns[key]
+        if key not in keys.OPTIONAL:
+            with naming(f"{where}: {key}"):
+                users[where][key] = plain_number(cell, marks)
+        elif cell.lower() not in _NO_VALUE:
+            try:
+                scale = _FOOT_M if column.in_feet else 1
+                users[where][key] = repr(scale * _finite(plain_number(cell, marks)))
+            except InputError as error:
+                notes.append(f"{where}: ignoring its {column.heading!r:.40}: {error}")
+    return notes
 
 
-def number(cell: str) -> float:
-    try:
+def _finite(cell: str) -> float:
+    with suppress(ValueError):
         if math.isfinite(value := float(cell)):
             return value
-    except ValueError:
-        pass
-    raise InputError(f"must be a number, got {cell!r:.60}")
+    raise InputError(f"{cell!r:.60} is not a number")
