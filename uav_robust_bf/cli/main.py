@@ -2,22 +2,26 @@
 
 import importlib
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import printable
+from uav_robust_bf.files.output import DISK_FULL, printable
 
 COMMANDS = ("demo", "solve", "replay", "antenna", "calibrate", "radio", "sweep", "exec")
 
 
 @contextmanager
 def _one_line_errors(ctx: click.Context) -> Iterator[None]:
+    """Report bad input and failures of the system, such as a full disk, without a traceback."""
     try:
         yield
+        if sys.stdout:
+            sys.stdout.flush()
     except click.UsageError as error:
         advice = f"See '{(error.ctx or ctx).command_path} --help'."
         click.echo(printable(f"Error: {error.format_message()} {advice}"), err=True)
@@ -25,9 +29,30 @@ def _one_line_errors(ctx: click.Context) -> Iterator[None]:
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
         ctx.exit(2)
+    except BrokenPipeError:
+        raise  # click ends quietly when the reader has gone, as in `uav-bf solve ... | head`
+    except OSError as error:
+        subject = f"{error.filename}: " if error.filename else ""
+        if _abandon_unwritten_output() or (error.errno in DISK_FULL and not subject):
+            subject = "the output cannot be written: "
+        raise click.ClickException(printable(f"{subject}{error.strerror or error}")) from None
+
+
+def _abandon_unwritten_output() -> bool:
+    """Whether standard output is stuck. If so it is closed, or Python would complain at exit."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()
+        return True
+    return False
 
 
 class _LazyGroup(click.Group):
+    """Imports each subcommand on demand, so that one command does not wait for all of them."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

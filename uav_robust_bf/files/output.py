@@ -1,5 +1,6 @@
 """Writes results whole or not at all, and keeps strangers' text from acting as anything else."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 from uav_robust_bf.errors import InputError
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # no space, over a quota, or a file too large
 
 
 def printable(text: str) -> str:

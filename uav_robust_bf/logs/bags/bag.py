@@ -13,6 +13,7 @@ import numpy as np
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.document import read_document
 from uav_robust_bf.files.kinds import Kind, kind_of, refuse_other_kinds
+from uav_robust_bf.files.output import DISK_FULL
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.logs.bags.layouts import Decoder, decoder
 from uav_robust_bf.logs.bags.mcap import mcap_records
@@ -74,7 +75,9 @@ class Bag:
         ):
             return found
         cause = f"{channel.topic:.200}: its messages fit no known layout of {channel.kind}"
-        advice = "; record with `-s mcap`, which stores it" * (not channel.definition)
+        advice = "; the bag stores none, so record with `ros2 bag record -s mcap`" * (
+            not channel.definition
+        )
         raise file_error(self.name, cause + advice)
 
     def _data(self, row: int) -> bytes:
@@ -123,10 +126,17 @@ def open_bag(path: Path, kinds: Collection[str]) -> Iterator[Bag]:
                         bag.add(*record)
                 except DamageError as damage:
                     bag.notes.append(f"{file.name}: {damage}.")
+            spool.flush()
         except InputError as error:
             raise file_error(path, str(error)) from None
         except OSError as error:
-            raise file_error(path, f"cannot be read: {error.strerror or error}") from None
+            cause = f"cannot be read: {error.strerror or error}"
+            if error.errno in DISK_FULL:
+                with suppress(OSError):
+                    spool.close()
+                folder = tempfile.gettempdir()
+                cause = f"cannot be unpacked in {folder}: {error.strerror}; set TMPDIR to another"
+            raise file_error(path, cause) from None
         yield bag
 
 
