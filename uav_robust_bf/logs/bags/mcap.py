@@ -7,15 +7,18 @@ has neither.
 import io
 import struct
 import zlib
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import IO
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.logs.bags.records import MAX_MESSAGE_BYTES, Budget, Channel, DamageError, Record
+from uav_robust_bf.logs.bags.topics import usual_kind
 
 MAX_CHUNK_BYTES = 1 << 28
 
+_OTHER = "other"  # stands for a type that is not wanted, whose name and definition are not kept
 _MAGIC_BYTES = 8
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 2, 3, 4, 5, 6, 15
 _RECORD = struct.Struct("<BQ")  # opcode, length
@@ -31,15 +34,20 @@ def mcap_records(path: Path, kinds: Collection[str], budget: Budget) -> Iterator
         yield from reader.records(stream, path.stat().st_size)
         stream.seek(-len(magic), io.SEEK_END)
         is_whole = reader.ended and stream.read() == magic
+    faults = []
     if reader.bad_chunks:
-        raise DamageError(f"has damaged chunks, which were skipped: {reader.bad_chunks}")
-    if not is_whole:
-        raise DamageError("cut short; what came before the cut was read")
+        faults.append(f"has damaged chunks, which were skipped: {reader.bad_chunks}")
+    elif not is_whole:
+        faults.append("cut short; what came before the cut was read")
+    faults += [f"{fault}: {', '.join(topics):.200}" for fault, topics in reader.odd_topics.items()]
+    if faults:
+        raise DamageError("; ".join(faults))
 
 
 class _Reader:
     def __init__(self, kinds: Collection[str], budget: Budget) -> None:
         self.ended, self.bad_chunks = False, 0
+        self.odd_topics: defaultdict[str, dict[str, None]] = defaultdict(dict)  # by their fault
         self._kinds, self._budget = kinds, budget
         self._schemas: dict[int, tuple[str, str]] = {}
         self._channels: dict[int, Channel] = {}
@@ -72,17 +80,32 @@ class _Reader:
     def _define(self, opcode: int, body: IO[bytes]) -> None:
         if opcode == _SCHEMA:
             number, kind, _, definition = _number(body, "H"), _text(body), _text(body), _text(body)
-            if (kind := kind.replace("/msg/", "/").replace("/", "/msg/")) in self._kinds:
-                self._schemas[number] = kind, definition
-        else:
-            number, schema, topic = _number(body, "H"), _number(body, "H"), _text(body)
-            if _text(body) == "ros1":
-                raise InputError(
-                    "holds ROS 1 messages; convert the original with "
-                    "`rosbags-convert --src FILE.bag --dst FOLDER`"
-                )
-            if schema in self._schemas:
-                self._channels[number] = Channel(topic, *self._schemas[schema])
+            kind = kind.replace("/msg/", "/").replace("/", "/msg/")
+            self._schemas[number] = (
+                (kind, definition) if kind in self._kinds else (_OTHER * bool(kind), "")
+            )
+            return
+        number, schema = _number(body, "H"), _number(body, "H")
+        topic, encoding = _text(body), _text(body)
+        if encoding == "ros1":
+            raise InputError(
+                "holds ROS 1 messages; convert the original with "
+                "`rosbags-convert --src FILE.bag --dst FOLDER`"
+            )
+        kind, definition = self._schemas.get(schema, ("", ""))
+        fault = ""
+        if encoding.lower() not in ("cdr", ""):
+            if kind in self._kinds or usual_kind(topic):
+                fault = f"these topics are encoded as {encoding:.20}, and only ROS 2's CDR is read"
+            kind = ""
+        elif not kind:  # the MCAP format allows a channel with no schema
+            kind = usual_kind(topic)
+            outcome = "their types are taken from their names" if kind else "they are not read"
+            fault = f"these topics have no schema, so {outcome}"
+        if fault:
+            self.odd_topics[fault][topic[:200]] = None
+        if kind in self._kinds:
+            self._channels[number] = Channel(topic, kind, definition)
 
     def _chunk(self, stream: IO[bytes], is_whole: bool) -> bytes:
         """Its records, or as many of them as come before the cut."""

@@ -25,7 +25,8 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec / 1e9)
 
 
-def _stamp_s(message: Any) -> float:
+def stamp_of(message: Any) -> float:
+    """The stamp of a ROS or PX4 message in seconds, or 0 if it has none."""
     message = getattr(message, "fix", message)
     if hasattr(message, "header"):
         return seconds(message.header.stamp)
@@ -85,7 +86,7 @@ class Published:
         )
         if len(ticks) and (first := next(self._read(self._topics.needed[0]), None)):
             clock = NodeClock(ticks[::2], ticks[::2] - ticks[1::2], "/clock")
-            arrival_s, stamp_s = first[0], _stamp_s(first[1])
+            arrival_s, stamp_s = first[0], stamp_of(first[1])
             if abs(stamp_s - clock(arrival_s)) + 1 < abs(stamp_s - arrival_s):
                 return clock
         return None
@@ -98,7 +99,7 @@ class Published:
 
         def lags_s(topic: str, count: int | None) -> Floats:
             messages = islice(self._bag.messages([topic]), count)
-            return np.fromiter((at_s - _stamp_s(each) for at_s, _, each in messages), float)
+            return np.fromiter((at_s - stamp_of(each) for at_s, _, each in messages), float)
 
         try:
             firsts = [lags_s(topic, _FIRST_MESSAGES) for topic in topics]

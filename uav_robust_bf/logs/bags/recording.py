@@ -4,7 +4,7 @@ import heapq
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,8 +16,9 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.logs.bags.bag import Bag
-from uav_robust_bf.logs.bags.published import STAMPS, Published
-from uav_robust_bf.logs.bags.topics import Topics, add_user_fixes, unused_fixes
+from uav_robust_bf.logs.bags.drift import ClockDrift, find_drift, shift_stamps
+from uav_robust_bf.logs.bags.published import STAMPS, Published, stamp_of
+from uav_robust_bf.logs.bags.topics import NOT_INPUTS, Topics, add_user_fixes, unused_fixes
 from uav_robust_bf.logs.recordings import Flight
 from uav_robust_bf.planner.feeds.px4 import Px4Feed
 from uav_robust_bf.planner.feeds.standard import Handler, RosFeed, UserFeed
@@ -29,6 +30,7 @@ from uav_robust_bf.sensing.tracks import MAX_ID_LENGTH
 
 # When it arrives, and a call on the planner with everything but that time filled in.
 Event = tuple[float, Callable[[float], object]]
+_Message = tuple[float, str, Any]  # its arrival on the node's clock, its topic, and itself
 
 
 class Recording:
@@ -41,23 +43,30 @@ class Recording:
         notes = [*topics.notes, *self._drop_unreadable()]
         self.published = Published(bag, topics, settings.lead_s)
         add_user_fixes(topics, bag.kinds, [*fix_topics, *self.published.user_ids])
-        heard = _Listener(settings)
-        for now_s, deliver in self.events(heard):
-            deliver(now_s)
-            heard.look(now_s)
+        vehicle = [topics.roles[role] for role in topics.needed if role in topics.roles]
+        times = {topic: (array("d"), array("d")) for topic in vehicle}
+        heard = self._listen(settings, _timed(self._messages(), times))
+        drifts = {topic: drift for topic in times if (drift := find_drift(*times[topic]))}
+        if drifts:
+            heard = self._listen(settings, _corrected(self._messages(), drifts))
+            notes.append(next(iter(drifts.values())).describe())
         if len(heard.attitudes) < 2:
             causes = [*heard.take_warnings().values(), *bag.notes, "it has under two messages"]
             raise file_error(bag.name, f"holds no usable attitude ({causes[0].rstrip('.')})")
 
-        self.attitude_arrivals_s = heard.attitude_arrivals_s
+        # The node runs its slots whether or not it can use the attitudes that arrive.
+        arrivals_s = np.array(times[vehicle[0]][0])
+        self.attitude_arrivals_s = arrivals_s[arrivals_s >= heard.attitude_arrivals_s[0]]
+        if unused := len(self.attitude_arrivals_s) - len(heard.attitudes):
+            notes.append(f"attitudes that arrived, but were late, repeated or invalid: {unused}")
         self.position_arrivals_s = heard.position_arrivals_s
         most = heapq.nlargest(MAX_USERS, heard.fixes, key=lambda name: len(heard.fixes[name]))
         self.fixes = {name: fixes for name, fixes in heard.fixes.items() if name in most}
         self.targets_db, self.grounds_m = heard.targets_db, heard.grounds_m
         if len(heard.fixes) > MAX_USERS:
             notes.append(f"of {len(heard.fixes)} users, the {MAX_USERS} heard most are scored")
-        if not self.fixes and (unused := ", ".join(unused_fixes(topics, bag.kinds))):
-            notes.append(f"--topic user:ID=TOPIC makes a user of any of {unused:.200}")
+        if not self.fixes and (others := ", ".join(unused_fixes(topics, bag.kinds))):
+            notes.append(f"--topic user:ID=TOPIC makes a user of any of {others:.200}")
         clock = self.published.clock
         # A node on another machine has its own idea of UTC, and one in a simulation has none.
         utc_offset_s = float(np.median(clock.lags_s)) if clock.source in ("/clock", STAMPS) else 0.0
@@ -74,7 +83,25 @@ class Recording:
         )
 
     def events(self, planner: Planner) -> Iterator[Event]:
-        """Every input, in order of arrival."""
+        """Every input to `planner`, as it was recorded, in order of arrival."""
+        return self._events(planner, self._messages())
+
+    def _listen(self, settings: PlannerSettings, messages: Iterable[_Message]) -> "_Listener":
+        heard = _Listener(settings)
+        for now_s, deliver in self._events(heard, messages):
+            deliver(now_s)
+            heard.look(now_s)
+        return heard
+
+    def _messages(self) -> Iterator[_Message]:
+        """The messages on the node's input topics."""
+        roles, now_s = self.topics.roles, -math.inf
+        inputs = [topic for role, topic in roles.items() if role not in NOT_INPUTS]
+        for at_s, topic, message in self._bag.messages({*inputs, *self.topics.user_fixes.values()}):
+            now_s = max(now_s, self.published.clock(at_s))
+            yield now_s, topic, message
+
+    def _events(self, planner: Planner, messages: Iterable[_Message]) -> Iterator[Event]:
         topics, users = self.topics, UserFeed(planner)
         feed = Px4Feed(planner) if topics.link == "px4" else RosFeed(planner)
         by_role: dict[str, Handler] = {**feed.handlers, "user_reports": users.on_report}
@@ -92,10 +119,9 @@ class Recording:
             except (AttributeError, TypeError, ValueError, LookupError, ArithmeticError):
                 self._bag.unreadable[topic] += 1  # its definition lacks what the node reads
 
-        now_s = -math.inf
-        for arrival_s, topic, message in self._bag.messages(handlers):
-            now_s = max(now_s, self.published.clock(arrival_s))
-            yield now_s, partial(deliver, topic, message)
+        for now_s, topic, message in messages:
+            if topic in handlers:
+                yield now_s, partial(deliver, topic, message)
 
     def _drop_unreadable(self) -> Iterator[str]:
         """The replay does without any topic that the node could do without."""
@@ -107,6 +133,24 @@ class Recording:
                     raise
                 del self.topics.roles[role]
                 yield f"{topic:.200} is passed over, since its layout is not known"
+
+
+def _timed(messages: Iterable[_Message], times: dict[str, tuple[Any, Any]]) -> Iterator[_Message]:
+    """Pass the messages on, and append each arrival and stamp to its topic's pair in `times`."""
+    for now_s, topic, message in messages:
+        if topic in times:
+            times[topic][0].append(now_s)
+            times[topic][1].append(stamp_of(message))
+        yield now_s, topic, message
+
+
+def _corrected(messages: Iterable[_Message], drifts: dict[str, ClockDrift]) -> Iterator[_Message]:
+    """Pass the messages on, with each topic's drift taken out of its stamps."""
+    shifts_s = {topic: iter(drift.corrections_s.tolist()) for topic, drift in drifts.items()}
+    for now_s, topic, message in messages:
+        if topic in shifts_s:
+            shift_stamps(message, next(shifts_s[topic]))
+        yield now_s, topic, message
 
 
 class _Listener(Planner):

@@ -51,6 +51,7 @@ _NEEDED = {
 _USER = "user:"
 
 KINDS = frozenset(kind for kinds, _ in _ROLES.values() for kind in kinds)
+NOT_INPUTS = ("beam_weights", "beam_setup", "clock")  # roles that the planner does not subscribe to
 
 
 @dataclass
@@ -65,6 +66,18 @@ class Topics:
     def needed(self) -> Sequence[str]:
         """The roles without which no slot is served. The attitude is first."""
         return _NEEDED[self.link]
+
+
+def usual_kind(topic: str) -> str:
+    """The message type that a topic of this name usually has, or an empty string."""
+    name = "/" + re.sub(r"_v\d+$", "", topic)
+    for suffix, kind in (("/odom", _POSES[1]), ("/pose_cov", _POSES[2])):
+        if name.endswith(suffix):
+            return kind
+    for role, (kinds, names) in _ROLES.items():
+        if any(name.endswith(f"/{usual}") for usual in names or [role]):
+            return kinds[0]
+    return ""
 
 
 def choose_topics(

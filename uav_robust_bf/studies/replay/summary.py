@@ -30,7 +30,8 @@ def summarise(stage: Stage, runs: Sequence[Run]) -> Summary:
     """Everything that `--json` prints. A figure with no slots behind it is None."""
     flight, notes = stage.flight, list(stage.notes)
     steps_s = np.diff([sample.time_s for sample in flight.attitudes])
-    if len(gaps_s := steps_s[steps_s > ATTITUDE_GAP_S]):
+    waits_s = np.diff(stage.recording.attitude_arrivals_s) if stage.recording else steps_s
+    if len(gaps_s := waits_s[waits_s > ATTITUDE_GAP_S]):
         gaps = f"{len(gaps_s)}, {gaps_s.sum():.1f} s in all"
         which = "" if stage.recording else ", which get no slots"
         notes.append(f"{flight.name}: gaps in the attitude{which}: {gaps}.")
