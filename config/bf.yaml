@@ -14,7 +14,8 @@
     # Corners of a convex geofence in order, as east, north, east, north and so on. It replaces the
     # circle. (up to 128 values)
     fence_polygon_m: []
-    # A geofence in degrees: a QGroundControl .plan, GeoJSON, KML or KMZ. It replaces the circle.
+    # A geofence in degrees: a QGroundControl .plan, a Mission Planner .waypoints or .fen, GeoJSON,
+    # ED-269, KML or KMZ. It replaces the circle.
     fence_file: ""
     # The map's frame, for every output. A pose must be in this frame.
     frame_id: "map"
@@ -55,8 +56,8 @@ bf_node:
     spacing_m: 0.0625
     # Carrier frequency. (1000000 to 1e+12)
     carrier_hz: 2400000000.0
-    # The most that one element may send. If array_file states a limit too, this can only lower it,
-    # and does so once it is changed. (-150 to 150; live)
+    # The most that one element may send. If you set it and array_file states a limit too, the lower
+    # applies. Leave it out to use the file's. (-150 to 150; live)
     max_element_power_dbm: 20.0
     # The direction from the first element to the last, as forward, left and up.
     array_axis: [1.0, 0.0, 0.0]
@@ -73,6 +74,9 @@ bf_node:
     imu_convention: "enu"
     # Roll, pitch and yaw of the IMU in the forward, left, up body. Backwards is [0, 0, 3.1416].
     imu_mounting_rad: [0.0, 0.0, 0.0]
+    # Whether the orientation covariance of imu/data widens the bounds. auto believes it, unless its
+    # three variances are one constant of 1 rad² or more, as in MAVROS. (auto, believe, ignore)
+    imu_covariance: "auto"
     # The attitude estimator's own error, which its output cannot show. Part of α. PX4's tilt_var
     # can raise it. (0 to 1.5)
     attitude_error_rad: 0.03
@@ -109,6 +113,9 @@ bf_node:
     # Which height to cover for a user whose fix has an altitude: that, the ground's, or both.
     # (both, reports, ground; live)
     user_heights: "both"
+    # The least height over users who stand on rising ground. With less, the vehicle holds its
+    # place. (0 to 1000)
+    clearance_m: 20.0
     # Under this height above the ground no weights are sent, and the goal holds. (0.1 to 10000)
     min_height_m: 10.0
     # The attitude is stale at this age. (0.01 to 10)
@@ -178,6 +185,12 @@ mock_node:
     seed: 0
     # The vehicle starts this high above the map's origin. (0 to 5000)
     start_altitude_m: 100.0
+    # How long ago a vehicle that starts in the air took off. Like PX4, the mock autopilot stops
+    # sending its home position 120 s after take-off. (0 to 1000000)
+    airborne_s: 100.0
+    # Whether the mock autopilot has a home position. Without one, MAVROS's rel_alt is the height
+    # above sea level.
+    has_home: true
     # Latitude and longitude of the map's origin.
     origin_deg: [47.397742, 8.545594]
     # The mean wind, towards east and north.

@@ -9,7 +9,7 @@ uint8 FAILED=5       # the solver gave up, or finished after valid_until
 uint8 INFEASIBLE=6   # there are users, and none can be served
 
 std_msgs/Header header               # valid from: the stamp of the attitude used, plus lead_s
-builtin_interfaces/Time valid_until  # stop transmitting these weights at this time
+builtin_interfaces/Time valid_until  # stop at this time, or when the next message starts
 uint64 slot                          # counts up from 0
 uint8 status
 string reason                        # empty when OK

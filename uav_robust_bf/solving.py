@@ -17,6 +17,7 @@ from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.search.placement import FENCE_MARGIN_M, out_of_range, steady_place
 from uav_robust_bf.search.scheduling import Group, schedule
 from uav_robust_bf.search.serving import serve_most, why_unserved
+from uav_robust_bf.sensing.rising_ground import UserHeight, rising_ground_alarm
 
 _SOLVERS = get_args(Solver)
 
@@ -30,6 +31,7 @@ class Result:
     cell: Cell
     slots: tuple[Slot, ...]
     unserved: dict[str, str]
+    warnings: tuple[str, ...] = ()  # what the pilot must know before flying it
 
     @property
     def status(self) -> str:
@@ -61,7 +63,7 @@ class Result:
             "slots": slots,
             "unserved": [{"id": name, "reason": why} for name, why in self.unserved.items()],
             "share": {u.id: turns.count(u.id) / max(len(slots), 1) for u in self.cell.users},
-        }
+        } | ({"warnings": list(self.warnings)} if self.warnings else {})
 
 
 def solve(
@@ -77,6 +79,38 @@ def solve(
     reason; only bad arguments raise (InputError).
     """
     _check(scheme, solver, margin_db)
+    alarm = _rising_ground(scenario)
+    result = _plan(scenario, scheme, hold or bool(alarm), solver, margin_db)
+    warnings = tuple(filter(None, (alarm, _unseen_plateau(scenario))))
+    return replace(result, warnings=warnings) if warnings else result
+
+
+def _rising_ground(scenario: Scenario) -> str:
+    """The alarm for the highest user in range who shows that the ground rises, or ""."""
+    cell, fence, raised = scenario.cell(), scenario.geofence(), []
+    for user in cell.users:
+        if user.up_m is not None and not out_of_range(user, fence, scenario.max_range_m):
+            height_m = user.up_m - cell.ground_z_m
+            if UserHeight(height_m, cell.height_error_m + user.height_error_m).is_raised:
+                raised.append((height_m, user.id))
+    if not raised:
+        return ""
+    height_m, name = max(raised)
+    vehicle_m = scenario.pose().altitude_m - cell.ground_z_m
+    return rising_ground_alarm(name, height_m, vehicle_m, scenario.clearance_m)
+
+
+def _unseen_plateau(scenario: Scenario) -> str:
+    by_elevation = any(u.up_m is None and u.elevation_m is not None for u in scenario.users)
+    if not by_elevation or scenario.ground_elevation_m is not None:
+        return ""
+    return (
+        "the lowest user stands in for the take-off ground, so a plateau under all of them cannot "
+        "be seen; set ground_elevation_m"
+    )
+
+
+def _plan(scenario: Scenario, scheme: str, hold: bool, solver: Solver, margin_db: Margin) -> Result:
     whole, pose, fence = scenario.cell(), scenario.pose(), scenario.geofence()
     if scheme != "exact" and not whole.array.is_ideal_row:
         raise InputError(

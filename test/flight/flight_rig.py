@@ -20,7 +20,10 @@ LINKS = ["dds", "mavros"]
 OUTLINE = [(-15, -15), (40, -15), (40, 12), (15, 12), (15, 40), (-15, 40)]
 HOLE = [(20, -6), (26, -6), (26, 0), (20, 0)]
 NAMES = {Nav.OFFBOARD: "OFFBOARD", Nav.POSITION: "POSCTL", Nav.ALTITUDE: "ALTCTL"}
-NAMES |= {Nav.GUIDED: "GUIDED"}
+NAMES |= {Nav.GUIDED: "GUIDED", Nav.HOLD: "AUTO.LOITER", Nav.RETURN: "AUTO.RTL"}
+REQUESTED = {Request.OFFBOARD: Nav.OFFBOARD, Request.HOLD: Nav.HOLD}
+REQUESTED |= {Request.RETURN: Nav.RETURN, Request.LAND: Nav.LAND}
+GROUND_SEA_M = 40.0  # low enough for a height above sea level to pass for one above home
 
 
 def write_fence(folder):
@@ -37,16 +40,17 @@ class Rig:
     def __init__(self, link, height_m=8.0, fallback=Nav.POSITION, detector=True, **settings):
         self.px4 = Autopilot(Multicopter(Pose(altitude_m=height_m)), GLOBE, fallback)
         self.px4.has_land_detector, self.px4.disarm_after_s = detector, 1e9
-        self.link, self.linked, self.has_origin, self.has_home = link, True, True, True
+        self.link, self.linked, self.has_origin, self.has_flags = link, True, True, True
+        self.command_delay_s, self._commands, self._announced = 0.0, [], False
         self.settings = FlightSettings(**settings)
         self.goal_m, self.replies, self.sent = None, [], []
         self.check = lambda orders: None
-        self._ticks, self._status = 0, None
+        self._ticks, self._status, self._status_s = 0, None, -1.0
         self.restart()
 
     def restart(self):
         inputs = Input("status", 2.5), Input("position", 0.7), Input("goals", 1.0)
-        self.rules = Rules(self.settings, *inputs)
+        self.rules = Rules(self.settings, *inputs, polled=self.link == "mavros")
         self._feed = (control.Feed if self.link == "dds" else mavros.Feed)(self.rules)
 
     @property
@@ -79,6 +83,7 @@ class Rig:
         for _ in range(round(seconds / TICK_S)):
             self._ticks += 1
             self.px4.step(TICK_S)
+            self._deliver_commands()
             if self.linked:
                 (self._hear_dds if self.link == "dds" else self._hear_mavros)(self.estimate)
             if self.goal_m is not None:
@@ -105,7 +110,12 @@ class Rig:
             at = (here.east_m, here.north_m, here.altitude_m)
             px4.on_setpoint(Target(FREE if self.rules.down else at))
         if orders.request:
-            px4.request(Nav.HOLD if orders.request is Request.HOLD else Nav.OFFBOARD)
+            self._commands.append((self.now_s + self.command_delay_s, orders.request))
+            self._deliver_commands()
+
+    def _deliver_commands(self):
+        while self._commands and self._commands[0][0] <= self.now_s + 1e-9:
+            self.px4.request(REQUESTED[self._commands.pop(0)[1]])
 
     def _hear_dds(self, here):
         px4, feed, now_s = self.px4, self._feed, self.now_s
@@ -118,14 +128,18 @@ class Rig:
             failsafe_and_user_took_over=px4.overruled,
             vehicle_type=1,
         )
-        if self._ticks % 10 == 1 or status != self._status:
+        # PX4 sends an extra status as the battery turns critical, and its bridge at most 5 a second.
+        changed = (status, px4.battery_is_critical) != self._status
+        if now_s - self._status_s > (0.19 if changed else 0.49):
             feed.on_status(status, now_s)
-            self._status = status
+            self._status, self._status_s = (status, px4.battery_is_critical), now_s
+        if self.has_flags:
+            feed.on_failsafe_flags(Message(battery_warning=2 * px4.battery_is_critical), now_s)
         if px4.has_land_detector:
             contact = px4.vehicle.on_ground
             feed.on_land(Message(landed=px4.landed, maybe_landed=0, ground_contact=contact), now_s)
-        if self.has_home:
-            feed.on_home(Message(alt=400.0, valid_alt=True, manual_home=False))
+        if px4.sends_home:
+            feed.on_home(Message(alt=GROUND_SEA_M, valid_alt=True, manual_home=False))
         local = Message(x=here.place_m.imag, y=here.place_m.real, z=-here.up_m)
         vars(local).update(
             vx=here.velocity_m_s.imag,
@@ -143,7 +157,7 @@ class Rig:
             heading_reset_counter=0,
             ref_lat=px4.origin.latitude_deg,
             ref_lon=px4.origin.longitude_deg,
-            ref_alt=400.0 + px4.origin_up_m,
+            ref_alt=GROUND_SEA_M + px4.origin_up_m,
             **dict.fromkeys(("z_valid", "v_xy_valid", "v_z_valid"), True),
             **dict.fromkeys(("xy_global", "z_global"), self.has_origin),
         )
@@ -155,9 +169,16 @@ class Rig:
             mode, health = NAMES.get(px4.nav, f"AUTO.{px4.nav.name}"), 5 if px4.failsafe else 4
             state = Message(connected=True, armed=px4.armed, mode=mode, system_status=health)
             feed.on_state(state, now_s)
+        if px4.failsafe_has_begun and not self._announced:
+            event = Message(px4_id=mavros.event_id("commander_failsafe_enter_hold"))
+            event.arguments = [0, 0, 0, 0, 6]
+            feed.on_event(event, now_s)
+        self._announced, feed.home.is_heard = px4.failsafe_has_begun, px4.has_home
         feed.on_pose(here, now_s, now_s)
         if self._ticks % 4 == 1 and px4.has_land_detector:
             self.rules.ground.landed.put(px4.landed, now_s)
         if self._ticks % 4 == 1 and px4.position_valid and self.has_origin:
             feed.on_fix(*px4.origin.to_globe(here.place_m.real, here.place_m.imag), now_s)
-            feed.on_height(here.up_m + px4.origin_up_m, now_s)
+            height_m = here.up_m + px4.origin_up_m
+            feed.home.altitude_m = GROUND_SEA_M + 47 + height_m
+            feed.on_height(height_m + (0 if px4.has_home else GROUND_SEA_M), now_s)

@@ -22,7 +22,9 @@ TRIANGLE = (-40, -20, 90, -10, 0, 30)
 def make(start=HOVER, horizon=None, **options):
     settings = FlightSettings(**options)
     horizon = horizon or Horizon(settings.max_speed_m_s, settings.max_acceleration_m_s2)
-    return Path(settings, horizon, start)
+    path = Path(settings, horizon, start)
+    path.ground_m = 0.0
+    return path
 
 
 def fly(path, goal, seconds, start=HOVER, follows=True):

@@ -10,8 +10,8 @@ from uav_robust_bf.flight.settings import FlightSettings
 from uav_robust_bf.flight.signals import TICK_S, Goal, Input, Mode, Motion, Orders, Request, Shift
 
 POSITION = Mode("Position", offboard=False, took_off=True, sticks=True)
-HOLD = Mode("Hold", offboard=False, took_off=True)
-OFFBOARD = Mode("Offboard", offboard=True, took_off=True)
+HOLD = Mode("Hold", offboard=False, took_off=True, kind=Request.HOLD)
+OFFBOARD = Mode("Offboard", offboard=True, took_off=True, kind=Request.OFFBOARD)
 FALLBACK = replace(POSITION, suspended=True)
 LOW_BATTERY = Mode("Return", offboard=False, took_off=True, suspended=True)
 HERE = Motion(20 + 10j, 50.0, 1.0)
@@ -301,11 +301,13 @@ def test_an_unflagged_jump_has_the_hold_point_taken_afresh_once(flying):
     assert [each.retake_hold for each in flying.run(0.2)] == [True, False, False, False]
 
 
-def test_hold_is_asked_for_only_just_after_px4_shows_offboard_mode(flying):
+def test_hold_is_asked_for_once_for_each_status_that_has_stood_a_quarter_of_a_second(flying):
+    flying.run(0.6, mode=None)
     flying.rules.leave()
     for _ in range(2):
-        assert not requests(flying.run(1, mode=None))
-        assert requests(flying.run(0.1, mode=OFFBOARD)) == [Request.HOLD]
+        assert not requests(flying.run(0.5, mode=None))
+        assert not requests(flying.run(0.05, mode=OFFBOARD) + flying.run(0.2, mode=None))
+        assert requests(flying.run(0.1)) == [Request.HOLD]
 
 
 @pytest.mark.parametrize("suspended", [False, True])

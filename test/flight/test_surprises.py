@@ -146,7 +146,7 @@ def test_a_vehicle_that_is_wrongly_doubted_does_not_float_away(link, bias_m_s):
 
 @both_links
 @pytest.mark.parametrize("height_m", [0.3, 2.0])
-def test_a_switch_to_offboard_at_touch_down_starts_no_take_off(link, height_m):
+def test_a_switch_to_offboard_at_touch_down_leaves_it_on_the_ground(link, height_m):
     rig = Rig(link, 4.0, altitude_m=20)
     rig.goal_m = 0j
     rig.px4.request(Nav.LAND)
@@ -154,7 +154,45 @@ def test_a_switch_to_offboard_at_touch_down_starts_no_take_off(link, height_m):
         rig.run(0.05)
     assert rig.px4.request(Nav.OFFBOARD)
     rig.run(15)
-    assert rig.truth.up_m < height_m and rig.rules.state is State.ON_GROUND
+    assert rig.px4.landed and rig.truth.up_m == 0 and rig.rules.state is State.ON_GROUND
+
+
+@both_links
+def test_a_switch_to_offboard_in_a_low_descent_by_hand_starts_no_landing(link):
+    rig = Rig(link, 6.0)
+    rig.px4.fly_by_hand((0, 0, 1.5))
+    while rig.truth.up_m > 2.5:
+        rig.run(0.05)
+    assert rig.px4.request(Nav.OFFBOARD)
+    rig.run(10)
+    assert rig.truth.up_m > 1.2
+
+
+@both_links
+@pytest.mark.parametrize("origin_m", [-40, 40])
+def test_started_in_the_air_with_no_home_it_keeps_its_height_and_says_why(link, origin_m):
+    rig = Rig(link, 50.0, altitude_m=30)
+    rig.px4.airborne_s, rig.px4.has_home = 180.0, link == "dds"  # over DDS it is never repeated
+    rig.px4.move_origin(0j, origin_m)
+    rig.goal_m = 20 + 0j
+    rig.run(1.1)
+    assert rig.engage()[0]
+    rig.run(20)
+    assert rig.truth.up_m == pytest.approx(50, abs=0.1) and abs(rig.truth.place_m - 20) < 1
+    assert "ground is unknown" in rig.rules.caution
+    rig.px4.airborne_s, rig.px4.has_home = 0.0, True
+    rig.run(30)
+    assert rig.truth.up_m == pytest.approx(30, abs=0.1) and not rig.rules.caution
+
+
+@both_links
+def test_after_a_jump_the_setpoint_in_the_new_map_is_ready_before_the_next_tick(link):
+    rig = engaged(link)
+    rig.px4.move_origin(20 - 18j, -40)
+    (rig._hear_dds if link == "dds" else rig._hear_mavros)(rig.estimate)
+    setpoint = rig.rules.correction().setpoint
+    assert rig.rules.has_shifted and abs(setpoint.place_m - rig.estimate.place_m) < 0.1
+    assert setpoint.up_m == pytest.approx(rig.estimate.up_m, abs=0.1)
 
 
 @pytest.mark.parametrize("late", [("x", "z"), ("ref_lat", "ref_alt")])
@@ -179,7 +217,7 @@ def test_half_of_a_new_origin_moves_nothing(late, monkeypatch):
 
 def test_first_seen_landed_far_above_the_origin_with_no_home_it_stays_down():
     rig = Rig("dds", 4.0, detector=False, altitude_m=60)
-    rig.has_home, rig.goal_m = False, 0j
+    rig.px4.has_home, rig.goal_m = False, 0j
     rig.px4.move_origin(0j, -40)
     rig.px4.request(Nav.LAND)
     rig.run(8)

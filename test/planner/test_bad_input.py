@@ -115,7 +115,7 @@ def test_a_jump_of_the_vehicles_own_gives_no_weights_until_it_is_settled(bench, 
     bench.send(wild(bench.now_s))
     decision = bench.planner.decide(bench.now_s)
     assert decision.status is Status.STALE_INPUT and "jumped" in decision.reason
-    decision = bench.slot()
+    decision = bench.run(0.7)[-1]
     assert decision.status is Status.OK and round(decision.cell.users[0].east_m) == 120
 
 
@@ -189,3 +189,12 @@ def test_a_full_table_refuses_newcomers_but_gives_up_a_user_out_of_range():
     bench.users |= {"d": (0, 200), "e": (200, 200)}
     assert {user.id for user in bench.run(1)[-1].cell.users} == {*THREE, "d"}
     assert "max_users" in bench.planner.take_warnings()["user full"]
+
+
+@pytest.mark.parametrize("where", ["turns.exact_slot", "planner.user_heights_m"])
+def test_an_internal_errors_traceback_is_kept_once(monkeypatch, where):
+    monkeypatch.setattr(f"uav_robust_bf.planner.{where}", lambda *_: 1 / 0)
+    bench = Bench()
+    assert {decision.status for decision in bench.run(0.3)} == {Status.FAILED}
+    (text,) = bench.planner.tracebacks.values()
+    assert "Traceback" in text and "ZeroDivisionError" in text

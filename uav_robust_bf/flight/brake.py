@@ -2,7 +2,8 @@
 
 Without setpoints the velocity of the mode before stays in force. A position could start a take-off,
 and at zero velocity the vehicle floats off with the estimator's bias. So the brake is a slow
-velocity back to the start, which never points up.
+velocity back to the start, which never points up. At touch-down it goes on pointing down, since
+PX4 detects a landing only during a commanded descent.
 """
 
 from dataclasses import replace
@@ -11,11 +12,14 @@ from uav_robust_bf.flight.signals import Motion, Shift
 
 _MOVING_M_S, _CREEP_M = 0.3, 0.5
 _BACK_S, _BACK_M_S = 1.0, 0.5
+_LAND_M_S = 0.7  # PX4's default MPC_LAND_SPEED
+_DEEPEST_M = 4.0  # with no ground this far below, it was no touch-down, and the descent ends
 
 
 class Brake:
-    def __init__(self, start: Motion) -> None:
-        self._start, self._is_on = start, False
+    def __init__(self, start: Motion, touching_down: bool, was_sinking: bool) -> None:
+        self._start, self._touching_down = start, touching_down
+        self._is_on = touching_down and was_sinking
 
     def shift(self, by: Shift) -> None:
         self._start = self._start.shifted(by)
@@ -29,4 +33,6 @@ class Brake:
             return None
         velocity_m_s = back_m / max(_BACK_S, abs(back_m) / _BACK_M_S)
         sink_m_s = min(max(rise_m / _BACK_S, 0.0), _BACK_M_S)
+        if self._touching_down and rise_m > -_DEEPEST_M:
+            sink_m_s = _LAND_M_S
         return replace(vehicle, velocity_m_s=velocity_m_s, climb_m_s=-sink_m_s)

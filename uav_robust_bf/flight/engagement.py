@@ -15,15 +15,16 @@ Reply = Callable[[bool, str], None]
 
 class Engagement:
     def __init__(self, reply: Reply, mode: Mode, now_s: float) -> None:
-        self.reply: Reply | None = reply  # None once the caller has its answer
+        self.reply: Reply | None = reply
         self.is_over = False
         self.under_way_s = now_s if mode.suspended else None  # since then PX4 may act on it
-        self._mode = mode
+        self._mode, self._acceptance = mode, ""
 
     def on_answer(self, accepted: bool, text: str) -> None:
         if self.under_way_s is not None and not self._mode.suspended:
-            self.end(accepted, text)
-            self.is_over = not accepted
+            if not accepted:  # PX4 also accepts a request that ends a failsafe: the status decides
+                self.end(False, text)
+            self._acceptance = text if accepted else ""
 
     def end(self, success: bool, text: str) -> None:
         reply, self.reply, self.is_over = self.reply, None, True
@@ -42,6 +43,8 @@ class Engagement:
             self.end(False, failsafe_acts(mode))
         elif mode.name != self._mode.name or self._mode.suspended:
             self.end(False, f"PX4 changed to {mode.name} meanwhile")
+        elif overdue and self._acceptance:
+            self.end(True, self._acceptance)
         elif overdue:
             self.end(False, f"no answer from PX4, which is still in {mode.name}")
         elif self.under_way_s is None and refusal:

@@ -25,7 +25,8 @@ class Path:
     """A setpoint that starts where the vehicle is. Keep `fence` and `ground_m` up to date."""
 
     def __init__(self, settings: FlightSettings, horizon: Horizon, vehicle: Motion) -> None:
-        self.fence, self.ground_m = settings.fence(), 0.0
+        self.fence = settings.fence()
+        self.ground_m: float | None = None  # while it is unknown, the height is kept
         self._horizon = horizon
         self._speed_m_s = settings.max_speed_m_s * _SHARE
         self._acceleration_m_s2 = settings.max_acceleration_m_s2 * _SHARE
@@ -39,6 +40,11 @@ class Path:
     def shift(self, by: Shift) -> None:
         """Follow a jump of the estimate, so that the vehicle stays where it is."""
         self._point = self._point.shifted(by)
+
+    @property
+    def point(self) -> Motion:
+        """The newest setpoint."""
+        return self._point
 
     @property
     def stop_m(self) -> complex:
@@ -82,7 +88,7 @@ class Path:
         return _limit(wanted, self._speed_m_s * (min(max(slack, 0.0), 1.0) if widens else 1.0))
 
     def _wanted_climb(self, goal: Goal | None, vehicle: Motion) -> float:
-        if goal is None or self._altitude_m is None:
+        if goal is None or self._altitude_m is None or self.ground_m is None:
             return 0.0
         error = self.ground_m + self._altitude_m - self._point.up_m
         if (self._point.up_m - vehicle.up_m) * math.copysign(1, error) > _SLOW_LEAD_M:

@@ -3,15 +3,17 @@
 PX4 returns to offboard mode by itself whenever it can, until someone chooses another mode. So a
 heartbeat that has once stopped in control must not come back unasked.
 
-PX4 takes any mode request for the pilot, and ends its failsafe. So none is made during one, or on
-old news of the mode.
+PX4 takes any mode request for the pilot, and ends its failsafe. `FailsafeGuard` says when one may
+be made.
 """
 
+from dataclasses import replace
 from enum import Enum
 
 from uav_robust_bf.flight.bounds import Bounds
 from uav_robust_bf.flight.brake import Brake
 from uav_robust_bf.flight.engagement import Engagement, Reply, failsafe_acts
+from uav_robust_bf.flight.failsafe import FailsafeGuard
 from uav_robust_bf.flight.ground import Ground
 from uav_robust_bf.flight.horizon import Horizon
 from uav_robust_bf.flight.path import Path
@@ -21,7 +23,10 @@ from uav_robust_bf.flight.signals import Goal, Input, Mode, Motion, Orders, Requ
 WARM_UP_S = 1.0  # PX4 wants the heartbeat for this long before it is asked for offboard
 ASK_AGAIN_S = 1.5  # longer than MAVROS takes to report a new mode
 STALL_S = 0.9  # after this long without a heartbeat, PX4 may be in its failsafe
-_NEWS_S = 0.2
+_NO_GROUND = (
+    "the height of the ground is unknown, as this node did not see the take-off and has heard no "
+    "home position; it keeps the present height and ignores altitude_m"
+)
 _PARKED = "the vehicle is not airborne; arm it and take off first"
 
 
@@ -40,12 +45,19 @@ class Rules:
     """Feed the inputs, and call `tick` every TICK_S."""
 
     def __init__(
-        self, settings: FlightSettings, mode: Input[Mode], motion: Input[Motion], goal: Input[Goal]
+        self,
+        settings: FlightSettings,
+        mode: Input[Mode],
+        motion: Input[Motion],
+        goal: Input[Goal],
+        polled: bool = False,
     ) -> None:
+        self.guard = FailsafeGuard(polled)
         self.mode, self.motion, self.goal = mode, motion, goal
         self.state, self.why = State.WAITING, mode.fault
         self.ground, self.bounds = Ground(), Bounds(settings)
         self.down = _PARKED  # why the vehicle may be on the ground, as of the last tick
+        self.has_shifted = False  # the newest position came with a jump of the estimate
         self._settings = settings
         self._horizon = Horizon(settings.max_speed_m_s, settings.max_acceleration_m_s2)
         self._path: Path | None = None
@@ -55,15 +67,17 @@ class Rules:
         self._goal_seen_s = 0.0
         self._hold_asked_s: float | None = None
         self._leaving = self._jumped = False
-        self._mode_is_new = False  # since the last tick
+        self._was_landing = False  # in the last mode before offboard mode
+        self._orders = Orders()
         # Both last until an engagement succeeds or the pilot chooses another mode.
         self._silenced = ""  # why the heartbeat must stay off
         self._displaced = False  # a failsafe took over
 
     def on_mode(self, mode: Mode, now_s: float) -> None:
         self.mode.put(mode, now_s)
-        self._mode_is_new = True
+        self.guard.on_mode(mode, now_s)
         if not mode.offboard:
+            self._was_landing = mode.kind in (Request.LAND, Request.RETURN)
             self._path = None
             self._displaced = mode.suspended
         if not mode.offboard and not mode.suspended:
@@ -74,6 +88,7 @@ class Rules:
 
     def on_motion(self, motion: Motion, shift: Shift | None, now_s: float) -> None:
         self.motion.put(motion, now_s)
+        self.has_shifted = shift is not None
         parked = (mode := self.mode.get(now_s)) is not None and not mode.took_off
         self.ground.on_motion(motion, shift, now_s, parked)
         if shift:
@@ -138,13 +153,34 @@ class Rules:
     @property
     def busy(self) -> bool:
         """In control, or about to be."""
-        return self._path is not None or self._engagement is not None
+        return self._path is not None or self._engagement is not None or self.guard.is_watching
+
+    @property
+    def caution(self) -> str:
+        """What the pilot should know although control goes on, or nothing."""
+        unknown = self._settings.altitude_m is not None and not self.ground.is_known
+        return _NO_GROUND if unknown and self.state is not State.WAITING else ""
+
+    def correction(self) -> Orders:
+        """The last setpoint in the map as it is now. Send it as soon as the estimate has jumped.
+
+        Until then PX4 steers for a point in the old map, which may be tens of metres away.
+        """
+        if self._path is None or self._orders.setpoint is None:
+            return Orders()
+        return Orders(setpoint=self._path.point, resting=self._orders.resting)
 
     def tick(self, now_s: float) -> Orders:
+        orders = self._decide(self.guard.may_request(now_s), now_s)
+        if restoring := self.guard.restoring_request(now_s):
+            orders = replace(orders, request=restoring)
+        elif orders.request:
+            self.guard.on_request(orders.request, now_s)
+        self._orders = orders
+        return orders
+
+    def _decide(self, may_ask: bool, now_s: float) -> Orders:
         mode, motion = self.mode.get(now_s), self.motion.get(now_s)
-        is_news = self._mode_is_new and now_s - self.mode.time_s < _NEWS_S
-        may_ask = is_news and mode is not None and not mode.in_failsafe
-        self._mode_is_new = False
         if self._beats_s and not 0 <= now_s - self._beats_s[1] <= STALL_S:
             self._break_heartbeat("this node stalled, or its clock jumped")
         if mode is None or motion is None:
@@ -193,7 +229,10 @@ class Rules:
             self.state = State.FAILSAFE if mode.in_failsafe else State.STANDBY
             self.why = f"PX4 is in {mode.name}"
         doubted = mode.offboard and mode.took_off and not self.ground.landed.get(now_s)
-        self._brake = (self._brake or Brake(motion)) if doubted else None
+        if doubted and self._brake is None:
+            touching_down = self.ground.is_touching_down(motion, self._was_landing, now_s)
+            self._brake = Brake(motion, touching_down, self.ground.was_sinking(now_s))
+        self._brake = self._brake if doubted else None
         brake = self._brake.step(motion) if self._brake else None
         return Orders(heartbeat=True, request=request, brake=brake)
 
@@ -214,6 +253,9 @@ class Rules:
     ) -> Request | None:
         if not (call := self._engagement):
             return None
+        if mode.offboard and self.guard.alarm:
+            self._give_up(self.guard.alarm)
+            return None
         if mode.offboard:
             self._silenced, self._displaced, self._goal_seen_s = "", False, now_s
         warm = self._beats_s is not None and now_s - self._beats_s[0] >= WARM_UP_S
@@ -232,10 +274,10 @@ class Rules:
         if self._path is None:
             self._path = Path(self._settings, self._horizon, motion)
             self._goal_seen_s, self._hold_asked_s = now_s, None
-        obstacle = self.bounds.obstacle
+        obstacle = self.guard.alarm or self.bounds.obstacle
         goal = None if self._leaving or self._displaced or obstacle else self.goal.get(now_s)
         self._path.fence = self.bounds.fence or self._path.fence
-        self._path.ground_m = self.ground.level_m
+        self._path.ground_m = self.ground.level_m if self.ground.is_known else None
         setpoint = self._path.step(goal, motion)
         self.ground.on_setpoint(setpoint, motion)
         if self._leaving or self._displaced:

@@ -12,8 +12,18 @@ from typing import Generic, TypeVar
 from uav_robust_bf.geo.frames import wrap_rad
 
 TICK_S = 0.05
+STATUS_TIMEOUT_S = 2.5  # PX4 sends its status and its land detector's verdict at least every second
 
 T = TypeVar("T")
+
+
+class Request(Enum):
+    """The only modes that are ever asked for. The last two only restore a failsafe's action."""
+
+    OFFBOARD = "offboard"
+    HOLD = "Hold"
+    RETURN = "Return"
+    LAND = "Land"
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class Mode:
     sticks: bool = False  # the pilot flies this mode by hand
     failsafe: bool = False
     overruled: bool = False  # the pilot has taken over from a failsafe whose cause remains
+    kind: Request | None = None  # if it is one of the modes that can be asked for
 
     @property
     def in_failsafe(self) -> bool:
@@ -73,13 +84,6 @@ class Goal:
     @property
     def is_finite(self) -> bool:
         return cmath.isfinite(self.place_m) and cmath.isfinite(self.yaw_rad or 0.0)
-
-
-class Request(Enum):
-    """The only modes that are ever asked for."""
-
-    OFFBOARD = "offboard"
-    HOLD = "Hold"
 
 
 @dataclass(frozen=True)

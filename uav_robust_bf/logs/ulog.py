@@ -34,7 +34,7 @@ def _each(names: str, default: float | None) -> dict[str, float | None]:
 # The fields that are read, and what stands for one that a release lacks; None leaves it out.
 # Of messages with one stamp, those listed first come first.
 _FIELDS = {
-    "vehicle_status": _each("arming_state", 0) | _each("takeoff_time", None),
+    "vehicle_status": _each("arming_state", 0) | _each("takeoff_time nav_state", None),
     "vehicle_land_detected": _each("landed", 0),
     "home_position": _each("alt z", math.nan) | _each("valid_alt valid_lpos manual_home", 0),
     "vehicle_local_position": _each("x y z vx vy vz eph epv ref_lat ref_lon ref_alt", math.nan)
@@ -101,7 +101,7 @@ def _with_a_home(positions: list[Position]) -> tuple[Position, ...]:
     """A log begins after the node saw the vehicle stand. If it shows no home, a landing must do."""
     shifted_m = 0.0
     for at in positions:
-        if math.isfinite(at.home_up_m):
+        if math.isfinite(at.home_up_m) or math.isfinite(at.below_up_m):
             break
         shifted_m += at.reset_shift_m[2] if at.reset_shift_m else 0.0
         if at.landed:

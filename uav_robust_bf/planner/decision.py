@@ -36,4 +36,5 @@ class Decision:
     unserved: dict[str, str] = field(default_factory=dict)  # id: why
     shares: dict[str, float] = field(default_factory=dict)  # id: its share of recent slots
     cycle_slots: int = 0
+    alarm: str = ""  # why the vehicle is being held in place, for the pilot
     ground_z_m: float = 0.0  # in the map, as set or learned

@@ -39,6 +39,7 @@ class Guide:
         self.bounds, self._given_fence = Bounds(settings), fence
         self.goal = GoalKeeper(settings, fence or settings.fence())
         self.reviewing = Job()
+        self.is_held = False  # for rising ground
         self._vehicle, self._warn, self._notes = vehicle, warn, notes
         self._angles: deque[Angles] = deque(maxlen=_CALM_REVIEWS)
         self._origin: Projection | None = None
@@ -137,4 +138,4 @@ class Guide:
             self.drop_goal()
 
     def _may_place(self) -> bool:
-        return self.goal.settings.placement and not self.bounds.obstacle
+        return self.goal.settings.placement and not (self.bounds.obstacle or self.is_held)

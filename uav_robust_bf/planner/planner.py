@@ -14,9 +14,11 @@ from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.planner.guide import Guide
 from uav_robust_bf.planner.settings import PlannerSettings
 from uav_robust_bf.planner.sizing import Scene
-from uav_robust_bf.planner.turns import Turns
+from uav_robust_bf.planner.turns import Turns, record_traceback
 from uav_robust_bf.search.placement import out_of_range
-from uav_robust_bf.sensing.heights import user_heights_m
+from uav_robust_bf.sensing.ground import BELOW
+from uav_robust_bf.sensing.heights import heights_over_ground, user_heights_m
+from uav_robust_bf.sensing.rising_ground import RisingGroundMonitor
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.sensing.tracks import Track, Tracks
 from uav_robust_bf.sensing.vehicle import Vehicle
@@ -26,6 +28,10 @@ LIFETIME_SLOTS = 1.1
 
 _NAMES = {"attitude": "attitude", "position": "position", "origin": "origin"}
 _CLOCK_JUMP_S = 0.05
+# A setpoint that is on the link when the estimate jumps names a place in the old map, and PX4 leans
+# towards it until the next one. A smaller jump than these turns the array by under 0.01 rad in that
+# time. After the pause the jitter estimator has seen the jolt's peak, and covers the rest itself.
+_JOLT_M, _JOLT_RAD, _JOLT_S = 0.25, 0.05, 0.5
 _REGROUP_S = 2.0
 _REGROUP_SOON_S = 0.25
 
@@ -46,6 +52,9 @@ class Planner:
         self.goal, self._regrouping = self.guide.goal, Job()
         self._slot, self._now_s = 0, -math.inf
         self._was_contradicted = False
+        self._rising, self._jolt_s = RisingGroundMonitor(), -math.inf
+        self.must_withdraw = False  # the weights on the air are void, so decide again at once
+        self.tracebacks = self._turns.tracebacks  # of internal errors, by where they were raised
         self.samples = 0  # grows with every input, good or bad
         if not self.array.response_error:
             why = "a perfect array is assumed; a real one needs a response_error, such as 0.06"
@@ -67,7 +76,7 @@ class Planner:
     def configure(self, settings: PlannerSettings) -> None:
         """Take new values of the LIVE settings."""
         if settings.scheme != self.settings.scheme:
-            self._turns = Turns()
+            self._turns = Turns(self.tracebacks)
             self._regrouping.cancel()
         if settings.stated_power_limit_dbm != self.settings.stated_power_limit_dbm:
             limit_dbm = settings.array().max_element_power_dbm
@@ -93,7 +102,12 @@ class Planner:
         self.vehicle.on_attitude(sample, self._tick(now_s))
 
     def on_position(self, sample: Position, now_s: float) -> None:
-        self.guide.on_position(sample, self.vehicle.on_position(sample, self._tick(now_s)))
+        step_m = self.vehicle.on_position(sample, self._tick(now_s))
+        self.guide.on_position(sample, step_m)
+        jumped = abs(step_m) > _JOLT_M or abs(sample.reset_turn_rad) > _JOLT_RAD
+        if jumped and sample.in_offboard is not False:
+            self.must_withdraw |= not 0 <= now_s - self._jolt_s < _JOLT_S
+            self._jolt_s = now_s
 
     def on_fix(self, fix: Fix, now_s: float) -> None:
         self.vehicle.on_fix(fix, self._tick(now_s))
@@ -110,6 +124,12 @@ class Planner:
         """The vehicle is not where the setpoint left it: the pilot flew it, or the map jumped."""
         self.guide.retake_hold()
 
+    def resume_placement(self) -> str:
+        """The operator ends a hold for rising ground. Returns the alarm that it had, if any."""
+        alarm = self._rising.alarm
+        self._rising.release()
+        return alarm
+
     def invalidate(self, kind: Literal["attitude", "position"], why: str) -> None:
         getattr(self.vehicle, kind).invalidate(why)
 
@@ -118,6 +138,14 @@ class Planner:
 
     def note(self, key: str, text: str) -> None:
         self.notes[key] = text
+
+    def caution(self, key: str, text: str) -> None:
+        """Warn once of something lasting, and keep it as a note. Empty text removes the note."""
+        if text and self.notes.get(key) != text:
+            self.warn(key, text)
+            self.note(key, text)
+        elif not text:
+            self.notes.pop(key, None)
 
     def take_warnings(self) -> dict[str, str]:
         """The newest warning of each kind since the last call."""
@@ -133,15 +161,18 @@ class Planner:
         until_s = self._tick(now_s) + self._horizon_s
         ground_m = sum(self.vehicle.ground.span_m) / 2
         blank = Decision(self._slot, Status.STALE_INPUT, "", now_s, until_s, ground_z_m=ground_m)
-        self._slot += 1
+        self._slot, self.must_withdraw = self._slot + 1, False
         try:
             decision = self._decide(blank, now_s)
         except Exception as error:
+            record_traceback(self.tracebacks, error)
             decision = replace(blank, status=Status.FAILED, reason=f"internal error: {error!r}")
         rota = self._turns.rota
         rota.end_slot([user.id for user in decision.beams.users] if decision.beams else [])
         shares = dict.fromkeys(decision.unserved, 0.0) | rota.shares()
-        return replace(decision, shares=shares if decision.cell else {})
+        if self._rising.alarm:
+            self.warn("rising ground", self._rising.alarm)
+        return replace(decision, shares=shares if decision.cell else {}, alarm=self._rising.alarm)
 
     def start_over(self, why: str) -> None:
         """Our clock jumped, so no sample's age is known."""
@@ -167,6 +198,7 @@ class Planner:
             self.retake_hold()
         self._was_contradicted = bool(contradiction)
         pose = vehicle.pose(now_s)
+        self._watch_the_ground(position, globe, tracks)
         decision = replace(
             decision,
             setpoint=self.guide.setpoint(pose, globe, tracks),
@@ -178,6 +210,9 @@ class Planner:
             return replace(decision, reason=reason)
         if why := self._too_low(pose):
             return replace(decision, status=Status.TOO_LOW, reason=why, pose=pose)
+        if 0 <= now_s - self._jolt_s < _JOLT_S:
+            why = "the estimate jumped, and a setpoint from before that may jolt the vehicle"
+            return replace(decision, reason=f"{vehicle.position.name}: {why}")
 
         scene = self._scene(pose, position, globe, tracks)
         jitter_rad = vehicle.jitter_rad(attitude, decision.measured_jitter_rad, until_s)
@@ -185,13 +220,38 @@ class Planner:
         cell = scene.for_weights(angles, until_s, vehicle.travel_m(until_s))
         decision = self._serve(replace(decision, pose=pose, cell=cell), scene, cell, now_s)
         if decision.measured_jitter_rad is not None or self.settings.fixed_jitter_rad is not None:
-            self.guide.review(scene, self._tracks.settled, angles, now_s)
+            self.guide.review(scene, self._placeable, angles, now_s)
         return decision
+
+    def _watch_the_ground(
+        self, at: Position | None, globe: Projection | None, tracks: list[Track]
+    ) -> None:
+        settings, vehicle = self.settings, self.vehicle
+        if settings.user_heights == "ground":
+            self._rising = RisingGroundMonitor()
+        elif at and globe and not vehicle.has_jumped:
+            # After a reset of the height, the lower of the two grounds makes more users count.
+            ground_m, centre_m = vehicle.ground.span_m[0], self.goal.fence.centre_m
+            near = [
+                track
+                for track in tracks
+                if math.dist(track.place_m(globe), centre_m) <= settings.max_range_m
+            ]
+            heights = heights_over_ground(settings, near, ground_m, vehicle.datum_m(at))
+            self._rising.update(heights, at.up_m - ground_m, settings.clearance_m)
+        self.guide.is_held = bool(self._rising.alarm)
+
+    def _placeable(self) -> list[Track]:
+        """The users that the vehicle may move for. One who may be on a hill does not draw it."""
+        return [track for track in self._tracks.settled() if track.id not in self._rising.suspects]
 
     def _scene(self, pose: Pose, at: Position, globe: Projection, tracks: list[Track]) -> Scene:
         settings, vehicle = self.settings, self.vehicle
         if doubt := vehicle.ground.doubt(settings.height_error_m):
             self.warn("ground", doubt)
+        guess = vehicle.ground.source == BELOW or not vehicle.ground.is_known
+        why = f"the take-off ground is unknown: {vehicle.ground.source}; ground_z_m can set it"
+        self.caution("ground source", why if guess else "")
         if (clock := vehicle.attitude.clock).may_be_late:
             why = f"is {clock.offset_s:.1f} s behind, which is taken for its clock and not a delay"
             self.warn("clock offset", f"{vehicle.attitude.name} {why}")

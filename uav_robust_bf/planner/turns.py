@@ -1,5 +1,6 @@
 """One slot's weights: the rota's next group, solved for the pose the vehicle has now."""
 
+import traceback
 from collections.abc import Sequence
 from functools import partial
 
@@ -22,8 +23,17 @@ _MOST_HEADS = 8  # users found unreachable in one slot before it is given up
 _PATIENCE = {"exact": 3, "paper": 20, "nonrobust": 20}
 
 
+def record_traceback(tracebacks: dict[str, str], error: Exception) -> None:
+    """Keep the first traceback from each line of code that raises."""
+    where = traceback.extract_tb(error.__traceback__)[-1]
+    key = f"{where.filename}:{where.lineno}"
+    if key not in tracebacks:
+        tracebacks[key] = "".join(traceback.format_exception(error))
+
+
 class Turns:
-    def __init__(self) -> None:
+    def __init__(self, tracebacks: dict[str, str] | None = None) -> None:
+        self.tracebacks = {} if tracebacks is None else tracebacks
         self.rota = Rota()
         self._wait = 0
         self._last: dict[str, Slot] = {}  # by the id of its first user
@@ -70,6 +80,7 @@ class Turns:
         try:
             return self._solve(cell.among(group), pose, settings)
         except Exception as error:  # one group's numbers must not cost the others their turns
+            record_traceback(self.tracebacks, error)
             return Solution(Outcome.FAILED, detail=f"the solve raised {error!r}")
 
     def _solve(self, cell: Cell, pose: Pose, settings: RadioSettings) -> Slot | Solution:

@@ -24,6 +24,8 @@ RECENT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
+# What MAVROS offers for its home. Only a reliable reader is sure to get the stored sample.
+RELIABLE_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _REMEDIES = {
     "px4_msgs": "build the branch of github.com/PX4/px4_msgs that matches your firmware, such as "

@@ -22,14 +22,14 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_S = 1.7  # a signal ends the process by then, even in the middle of a long solve
 
 
-def run(make_node: Callable[[], Node]) -> int:
+def run(make_node: Callable[[], Node], grace_s: float = _GRACE_S) -> int:
     """Spin the node that `make_node` returns until SIGINT or SIGTERM. Returns the exit status.
 
     A node may define `spin_step(executor)`, which replaces `spin_once` and must return within
-    about 0.1 s, and `on_shutdown()`, which runs while ROS still works and has about a second.
+    about 0.1 s, and `on_shutdown()`, which runs while ROS still works and has nearly `grace_s`.
     An InputError, at the start or from a callback, is printed as one line and gives status 2.
     """
-    stop = _stop_on_signals()
+    stop = _stop_on_signals(grace_s)
     try:
         _init_ros()
         node = make_node()
@@ -73,7 +73,7 @@ def _spin(node: Node, executor: SingleThreadedExecutor, stop: threading.Event) -
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
 
 
-def _stop_on_signals() -> threading.Event:
+def _stop_on_signals(grace_s: float) -> threading.Event:
     """An event that a signal sets. A thread waits for it, as the main one may be in a solver."""
     stop = threading.Event()
     reader, writer = os.pipe()
@@ -86,7 +86,7 @@ def _stop_on_signals() -> threading.Event:
         while os.read(reader, 1)[0] not in _STOP_SIGNALS:
             pass
         stop.set()
-        time.sleep(_GRACE_S)
+        time.sleep(grace_s)
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()

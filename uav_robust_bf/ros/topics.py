@@ -27,6 +27,8 @@ _ROWS = {
         ("out", "position_setpoint", _POSE, "Every slot with a fresh pose."),
         ("out", "markers", "visualization_msgs/MarkerArray", "For RViz and Foxglove."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Service, timing and bad input, at 1 Hz."),
+        ("service", "resume_placement", "std_srvs/Trigger", "Ends a hold for rising ground."),
+        ("service", "~/resume_placement", "std_srvs/Trigger", "The same, beside `~/engage`."),
     ],
     "offboard_node": [
         ("in", "position_setpoint", _POSE, "The goal. Its height is not used."),

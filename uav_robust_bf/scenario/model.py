@@ -19,6 +19,7 @@ from uav_robust_bf.geo.geofence import Geofence
 from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.scenario.entries import Elevation, OriginEntry, UserEntry, VehicleEntry
 from uav_robust_bf.schema import Real, Whole
+from uav_robust_bf.sensing.rising_ground import DEFAULT_CLEARANCE_M
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Scenario(FenceSettings):
     ground_elevation_m: Elevation | None = None
     height_error_m: Real = Field(0.0, ge=0, le=1e3)
     fade_margin_db: Real = Field(0.0, ge=0, le=100)
+    clearance_m: Real = Field(DEFAULT_CLEARANCE_M, ge=0, le=1e3)
     max_range_m: Real = Field(2000.0, gt=0, le=1e6)
     search_yaw: bool = True
 
@@ -138,7 +140,7 @@ class Scenario(FenceSettings):
         return self._placed().fence
 
     def fence_notes(self) -> tuple[str, ...]:
-        """Whether the vehicle starts outside the fence, and how much of the fence is used."""
+        """What a fence file allows and forbids, any start outside it, and the share used."""
         return self._placed().fence_notes
 
     def projection(self) -> TangentPlane | None:
@@ -181,7 +183,8 @@ class Scenario(FenceSettings):
         middle_m = median(u.east_m for u in cell.users), median(u.north_m for u in cell.users)
         if (fence := keeper.update(plane, (uav.east_m, uav.north_m), middle_m)) is None:
             raise InputError(keeper.problem)
-        notes = (keeper.problem and f"at the start, {keeper.problem}", keeper.note)
+        outside = keeper.problem and f"at the start, {keeper.problem}"
+        notes = (*keeper.describe(), outside, keeper.note)
         return _Placed(dict(self.__dict__), plane, cell, pose, fence, tuple(filter(None, notes)))
 
     def _user(self, entry: UserEntry, plane: TangentPlane | None) -> User:

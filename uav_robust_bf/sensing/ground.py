@@ -9,6 +9,8 @@ import math
 
 from uav_robust_bf.sensing.samples import Position
 
+BELOW = "the ground below the vehicle when it was first heard, by PX4's dist_bottom"
+_HOME = "the autopilot's home"
 _STILL_M, _STILL_S = 0.3, 1.5  # `landed` may be a second behind a take-off, or wrong for a moment
 _HOME_SLACK_M = 1.0
 _FARTHEST_M = 1e4
@@ -77,8 +79,10 @@ class Ground:
         if has_home:
             low_m, high_m = self.span_m
             off_m = max(low_m - at.home_up_m, at.home_up_m - high_m)
-            if not self.is_known or self._rise_m or off_m > _HOME_SLACK_M:
-                self._learn(at.home_up_m, "the autopilot's home")
+            if self.source != _HOME or off_m > _HOME_SLACK_M:
+                self._learn(at.home_up_m, _HOME)
+        elif abs(at.below_up_m) < _FARTHEST_M and not self.is_known:
+            self._learn(at.below_up_m, BELOW)
         elif at.landed is None and not self.is_known:
             self._guess(at, rested_s)
 

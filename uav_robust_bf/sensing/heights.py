@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from statistics import median_high
 
+from uav_robust_bf.sensing.rising_ground import UserHeight
 from uav_robust_bf.sensing.settings import SensingSettings
 from uav_robust_bf.sensing.stream import Warn
 from uav_robust_bf.sensing.tracks import Track
@@ -33,7 +34,7 @@ def user_heights_m(
         ours_m = datum_m[1]
     else:
         why = "the vehicle's own altitude is unknown, so the lower users' stand for the ground"
-        warn("user datum", why)
+        warn("user datum", f"{why}, and a plateau under all of them cannot be seen")
         if len(known) == 1:
             return {}
         altitudes_m = [altitude_m for _, altitude_m in known]
@@ -57,3 +58,25 @@ def user_heights_m(
             low_m, high_m = min(low_m, ground_m[0]), max(high_m, ground_m[1])
         heights_m[track.id] = low_m, high_m
     return heights_m
+
+
+def heights_over_ground(
+    settings: SensingSettings,
+    tracks: Sequence[Track],
+    ground_m: float,
+    datum_m: tuple[float, float] | None,
+) -> dict[str, UserHeight]:
+    """By id, how far above the take-off ground each user with an altitude says that it stands.
+
+    Without `datum_m`, the lowest user stands in for that ground.
+    """
+    known = [(track, track.altitude_m) for track in tracks if track.altitude_m is not None]
+    lowest_m = min((altitude_m for _, altitude_m in known), default=0.0)
+    zero_m, ours_m = (datum_m[0] + ground_m, datum_m[1]) if datum_m else (lowest_m, 0.0)
+    least_m = max(settings.min_radius_m, settings.height_error_m)
+    heights = {}
+    for track, altitude_m in known:
+        fix, radius_m = track.measured or (track.fix, track.up_radius_m)
+        error_m = max(math.hypot(radius_m, ours_m), least_m)
+        heights[track.id] = UserHeight(altitude_m - zero_m, error_m, fix.time_s)
+    return heights

@@ -37,6 +37,8 @@ class Position:
     up_sigma_m: float = math.nan
     landed: bool | None = None  # None if the link cannot tell
     home_up_m: float = math.nan  # where the autopilot says it took off, in the map
+    below_up_m: float = math.nan  # the ground under the vehicle, in the map, if it is measured
+    in_offboard: bool | None = None  # whether the autopilot obeys our setpoints; None if unknown
     origin_sea_m: float = math.nan  # the map's origin over sea level, as the estimator states it
     # The same over the ellipsoid, by the vehicle's receiver, with its standard deviation.
     origin_ellipsoid_m: tuple[float, float] | None = None

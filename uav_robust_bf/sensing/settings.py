@@ -9,6 +9,7 @@ from uav_robust_bf.beamforming.model import MAX_USERS
 from uav_robust_bf.schema import LIVE, Real, Whole
 from uav_robust_bf.sensing.heading import GYRO_DRIFT_RAD_S
 from uav_robust_bf.sensing.jitter import JitterSettings
+from uav_robust_bf.sensing.rising_ground import DEFAULT_CLEARANCE_M
 
 
 class SensingSettings(JitterSettings):
@@ -24,6 +25,11 @@ class SensingSettings(JitterSettings):
         (0.0, 0.0, 0.0),
         description="Roll, pitch and yaw of the IMU in the forward, left, up body. Backwards is "
         "[0, 0, 3.1416].",
+    )
+    imu_covariance: Literal["auto", "believe", "ignore"] = Field(
+        "auto",
+        description="Whether the orientation covariance of imu/data widens the bounds. auto "
+        "believes it, unless its three variances are one constant of 1 rad² or more, as in MAVROS.",
     )
     attitude_error_rad: Real = Field(
         0.03,
@@ -111,6 +117,13 @@ class SensingSettings(JitterSettings):
         description="Which height to cover for a user whose fix has an altitude: that, the "
         "ground's, or both.",
         json_schema_extra=LIVE,
+    )
+    clearance_m: Real = Field(
+        DEFAULT_CLEARANCE_M,
+        ge=0,
+        le=1000,
+        description="The least height over users who stand on rising ground. With less, the "
+        "vehicle holds its place.",
     )
     min_height_m: Real = Field(
         10.0,

@@ -17,6 +17,8 @@ HEARTBEAT_TIMEOUT_S = 1.0  # COM_OF_LOSS_T
 _FAILSAFE_DELAY_S = 5.0  # COM_FAIL_ACT_T
 _DETECT_LANDING_S = 1.0
 _RETURN_M_S = 5.0
+ONSET_S = 0.012  # in SITL, from the extra status that a critical battery causes to its failsafe
+_HOME_REPEATS_S = 120.0  # after take-off; later, PX4 never sends its home again
 _DRIFT_RAD_S = 0.05  # as fast as EKF2's heading wandered in SITL
 _SINK = Target(velocity_m_s=(0.0, 0.0, -0.7))
 
@@ -46,6 +48,8 @@ class Autopilot:
         self.landed = vehicle.on_ground
         self.disarm_after_s = 2.0  # COM_DISARM_LAND
         self.has_land_detector = True  # whether its word reaches ROS
+        self.has_home = True
+        self.airborne_s = 0.0  # since take-off
         self.overruled = False  # a mode switch has ended a failsafe whose cause remains
         self.origin_up_m = 0.0  # above the ground
         self.reset_count, self.latest_reset_m = 0, 0j
@@ -61,6 +65,19 @@ class Autopilot:
     @property
     def failsafe(self) -> bool:
         return self.nav is not self.intention or self._is_alarmed
+
+    @property
+    def battery_is_critical(self) -> bool:
+        return self._alarm_s is not None
+
+    @property
+    def failsafe_has_begun(self) -> bool:
+        """Whether the battery's failsafe has begun, even if a mode switch has since ended it."""
+        return self._alarm_s is not None and self.vehicle.time_s >= self._alarm_s
+
+    @property
+    def sends_home(self) -> bool:
+        return self.has_home and self.airborne_s < _HOME_REPEATS_S
 
     @property
     def estimate(self) -> Pose:
@@ -92,10 +109,10 @@ class Autopilot:
         self._choose_mode()
         return True
 
-    def start_failsafe(self) -> None:
-        """As for a critical battery: Hold, and then Return."""
+    def start_failsafe(self, after_s: float = ONSET_S) -> None:
+        """The battery turns critical. A moment later PX4 holds, and then returns."""
         if self._alarm_s is None:
-            self._alarm_s = self.vehicle.time_s
+            self._alarm_s = self.vehicle.time_s + after_s
             self._choose_mode()
 
     def clear_failsafe(self) -> None:
@@ -141,10 +158,12 @@ class Autopilot:
         if self.nav is Nav.RETURN:
             self._own = self._target = self._homeward()
         self.vehicle.step(duration_s, self._target if self.armed else _SINK)
+        self._choose_mode()
         if self.nav not in (Nav.OFFBOARD, Nav.GUIDED):
             self._target = self._own
         on_ground = self.vehicle.on_ground
         self.took_off |= not on_ground
+        self.airborne_s = self.airborne_s + duration_s if self.took_off else 0.0
         # PX4's detector waits for a commanded descent, so a hover at touch-down blinds it.
         pressed = self.nav is not Nav.OFFBOARD or self._target.velocity_m_s[2] < 0
         settling = on_ground and self.took_off and (pressed or self.landed)
@@ -156,7 +175,7 @@ class Autopilot:
 
     @property
     def _is_alarmed(self) -> bool:
-        return self.armed and self._alarm_s is not None and not self.overruled
+        return self.armed and self.failsafe_has_begun and not self.overruled
 
     def _can_run(self, nav: Nav) -> bool:
         heard = self.vehicle.time_s - self._heartbeat_s < HEARTBEAT_TIMEOUT_S

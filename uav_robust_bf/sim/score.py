@@ -77,6 +77,11 @@ class Scorer:
         if truth.time_s <= sent.valid_until_s and truth.places_m.keys() & set(sent.user_ids):
             self._lowest_db[sent] = self._delivered_db(sent, truth)
 
+    def withdraw(self) -> None:
+        """A slot without weights has come, which ends those on the air, as it does in the radio."""
+        for sent in list(self._lowest_db):
+            self._count(sent, self._lowest_db.pop(sent))
+
     def observe(self, truth: Truth) -> None:
         for sent, lowest_db in list(self._lowest_db.items()):
             if truth.time_s > sent.valid_until_s:

@@ -14,6 +14,7 @@ _BIAS_MEMORY_S = 60.0
 _ROAM_M = 15.0
 _VERTICAL_SHARE = 1.7  # a receiver's error in height, over that on each level axis
 
+GEOID_M = 47.0  # sea level over the ellipsoid, as at PX4's default site near Zurich
 ORIGIN_ALTITUDE_M = 488.0  # of the map's origin, over the ellipsoid
 
 

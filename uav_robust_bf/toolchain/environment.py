@@ -14,6 +14,7 @@ from uav_robust_bf.toolchain.messages import Package, ToolchainError, build, cac
 NAME = "uav_robust_bf"
 NODES = ("bf_node", "offboard_node", "radio_node", "mock_node")
 STAND_INS = ("px4_msgs", "mavros_msgs")
+_STAND_IN_NEEDS = {"mavros_msgs": ("geographic_msgs",)}  # which has no wheel either
 
 _SEARCH_PATHS = ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH", "PATH", "PYTHONPATH")
 
@@ -38,10 +39,11 @@ def ros_environment(stand_ins: Iterable[str] = STAND_INS) -> dict[str, str]:
     _add(env, "AMENT_PREFIX_PATH", prefix)
     _add(env, "LD_LIBRARY_PATH", prefix / "lib")
     _add(env, "PATH", prefix / "lib" / NAME)
-    for name in stand_ins:
+    for name in (each for last in stand_ins for each in (*_STAND_IN_NEEDS.get(last, ()), last)):
         package = Package(name, CODE / "stand_ins" / name)
         if package.interfaces() and not _is_installed(name):
             prefix = build(package, build_env)
+            _add(build_env, "AMENT_PREFIX_PATH", prefix)
             _add(env, "AMENT_PREFIX_PATH", prefix)
             _add(env, "LD_LIBRARY_PATH", prefix / "lib")
             _add(env, "PYTHONPATH", *(p for s in SITE_FOLDERS if (p := prefix / s).is_dir()))
@@ -97,7 +99,7 @@ def _origin(module: str) -> str | None:
 
 
 def _is_cached(path: str) -> bool:
-    builds = (f"{cache_folder() / name}-" for name in (NAME, *STAND_INS))
+    builds = (f"{cache_folder() / name}-" for name in (NAME, "geographic_msgs", *STAND_INS))
     return path.startswith(tuple(builds))
 
 

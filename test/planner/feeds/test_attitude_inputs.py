@@ -112,12 +112,32 @@ def test_a_pose_that_says_less_or_says_it_later_contradicts_nothing(fills):
 
 
 @pytest.mark.parametrize(
-    ("variances", "heading_rad"), [((1e-4, 1e-4, 0.01), 0.2576), ((1, 1, 1), 0), ((0.01,) * 3, 0)]
+    ("variances", "policy", "heading_rad", "warning"),
+    [
+        ((1e-4, 1e-4, 0.01), "auto", 0.2576, ""),
+        ((1, 1, 1), "auto", 0, "placeholder and ignored"),
+        ((0.01,) * 3, "auto", 0.2576, "widens the beams"),
+        ((1e-4, 1e-4, 1), "auto", 2.576, "1 rad² or more"),
+        ((1e-4, 1e-4, math.inf), "auto", math.pi, "1 rad² or more"),
+        ((1e-4, 1e-4, math.nan), "auto", 0, "NaN"),
+        ((1, 1, 1), "believe", 2.576, ""),
+        ((1e-4, 1e-4, 1), "ignore", 0, ""),
+    ],
 )
-def test_an_imus_variance_counts_unless_it_is_a_placeholder(variances, heading_rad):
-    site = Site("ros")
+def test_an_imus_variance_is_never_dropped_in_silence(variances, policy, heading_rad, warning):
+    site = Site("ros", imu_covariance=policy, ground_z_m=0.0)
     site.faults["imu/data"] = setting(orientation_covariance=np.diag(variances).ravel())
     assert site.run(0.1).cell.heading_error_rad == pytest.approx(heading_rad)
+    said = site.warnings()
+    assert warning in said and bool(said) == bool(warning)
+
+
+def test_equal_variances_that_grow_past_a_placeholders_are_believed():
+    site, bounds_rad = Site("ros"), []
+    for variance in (0.5, 1.0):
+        site.faults["imu/data"] = setting(orientation_covariance=np.eye(3).ravel() * variance)
+        bounds_rad.append(site.run(0.1).cell.heading_error_rad)
+    assert 1 < bounds_rad[0] < bounds_rad[1]
 
 
 def coning(counts, drift_rad_s=0.0):

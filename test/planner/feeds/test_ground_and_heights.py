@@ -73,6 +73,49 @@ def test_a_node_that_starts_in_flight_takes_the_home(link, source):
     assert_covers(site.run(0.2), 30)
 
 
+def test_the_ground_under_the_vehicle_is_not_called_its_home():
+    site = Site("px4")
+    site.faults["vehicle_local_position"] = setting(dist_bottom=100.0)
+    site.run(0.2)
+    assert "ground below the vehicle" in site.warnings()
+    site.silent -= {"home_position"}
+    site.run(0.2)
+    assert site.planner.vehicle.ground.source == "the autopilot's home"
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_with_no_word_of_the_ground_it_is_at_zero_with_one_warning(link):
+    site = Site(link)
+    assert_covers(site.run(0.2), 0)
+    assert "z = 0 is assumed" in site.warnings()
+    assert site.run(0.2).status is Status.OK and not site.warnings()
+
+
+def test_a_rel_alt_that_may_count_from_sea_level_is_no_home():
+    site = Site("mavros")
+    site.silent = set()
+    site.faults["mavros/global_position/rel_alt"] = setting(data=GROUND_SEA_M + 100)
+    assert_covers(site.run(0.3), 0)
+
+
+@pytest.mark.parametrize(
+    ("link", "topic", "message"),
+    [
+        ("px4", "vehicle_land_detected", Message(landed=True)),
+        ("px4", "vehicle_status", Message(arming_state=1)),
+        ("mavros", "mavros/extended_state", Message(landed_state=1)),
+        ("mavros", "mavros/state", Message(connected=True, armed=False, mode="POSCTL")),
+    ],
+)
+def test_word_that_the_vehicle_has_landed_expires(link, topic, message):
+    site = parked(link, 0)
+    site.silent |= {"extended_state", "vehicle_status"}
+    site.handlers[topic](message, site.now_s)
+    site.run(0.3)
+    site.climb(40, 4)
+    assert_covers(site.run(3), 0)
+
+
 def test_mavros_home_waits_for_a_good_pose_and_counts_again_only_when_it_changes():
     site = Site("mavros")
 
@@ -215,7 +258,7 @@ def test_without_it_most_users_may_be_on_the_hill():
 
 @pytest.mark.parametrize("altitude_m", [0.0, math.nan, math.inf, -9999.0])
 def test_an_altitude_may_be_unknown(altitude_m):
-    site = Site("ros")
+    site = Site("ros", ground_z_m=0.0)
     site.faults["user_reports"] = lambda report: setting(altitude=altitude_m)(report.fix)
     assert user_of(site.run(0.1), "a").up_m is None and not site.warnings()
 

@@ -157,3 +157,21 @@ def test_an_origin_that_comes_before_the_position_about_it_moves_no_user():
     site.run(0.3)
     site.faults["vehicle_local_position"] = setting(ref_lat=ORIGIN[0] + 0.001)
     assert site.run(0.1).status is Status.OK
+
+
+@pytest.mark.parametrize(("nav_state", "withheld"), [(14, True), (4, False)])
+def test_ok_is_withdrawn_and_withheld_while_an_old_setpoint_may_jolt_the_vehicle(
+    nav_state, withheld
+):
+    site = Site("px4")
+    site.faults["vehicle_status"] = setting(nav_state=nav_state)
+    site.run(0.3)
+
+    def reset(local):
+        local.x, local.delta_xy, local.xy_reset_counter = local.x + 1, [1.0, 0.0], 1
+
+    site.faults["vehicle_local_position"] = reset
+    site.tick()
+    assert site.planner.must_withdraw is withheld
+    assert ("jolt" in site.run(0.4).reason) is withheld and not site.planner.must_withdraw
+    assert site.run(0.2).status is Status.OK

@@ -136,7 +136,7 @@ class GraphChecks:
             }
 
         for node in ("bf_node", "mock_node"):
-            documented = {topic[:3] for topic in TOPICS[node]}
+            documented = {topic[:3] for topic in TOPICS[node] if topic.role != "service"}
             self.graph.wait_for(lambda n=node, d=documented: topics(n) == d, f"{node}'s topics")
 
     def test_the_mock_flies_to_the_goal_and_its_users_get_their_targets(self):
@@ -153,7 +153,7 @@ class GraphChecks:
         graph.wait_for(has_arrived, "the flight to the goal", 120)
         truth = self.diagnostic("/uav1/mock_node", lambda _: True, "the score")
         score = {pair.key: float(pair.value) for pair in truth.values}
-        assert score["ok_slots_met"] >= 0.99 * score["ok_slots"] > 0
+        assert score["ok_slots_met"] == score["ok_slots"] > 20
         assert min(score[f"sinr_db user{n}"] for n in (1, 2, 3)) >= 8
 
     def test_a_parameter_file_applies_in_a_namespace(self):

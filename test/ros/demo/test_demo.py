@@ -14,24 +14,29 @@ from matplotlib.image import imread
 DEMO = ["uav-bf", "demo"]
 
 
-def assert_served(demo, share_met):
+def assert_served(demo, misses=0):
     assert demo.wait(3 * PATIENCE_S) == 0
     assert int(re.search(r"Slots served +(\d+) of", demo.output)[1]) > 0
     met, scored = map(int, re.search(r"on target in (\d+) of (\d+)", demo.output).groups())
-    assert met >= share_met * scored > 0
+    assert met >= scored - misses > 0
     assert re.search(r"Solve time +median \d", demo.output)
 
 
 def test_it_ends_by_itself_with_a_summary_and_a_picture(graph, tmp_path):
-    assert_served(graph.run([*DEMO, "--duration", "3"]), 0.95)
+    assert_served(graph.run([*DEMO, "--duration", "3"]))
     assert imread(tmp_path / "uav-bf-demo.png").std() > 0.05
+
+
+def test_it_waits_for_what_its_summary_needs(graph, tmp_path):
+    (params := tmp_path / "slow.yaml").write_text("/**: {ros__parameters: {report_period_s: 4}}")
+    assert_served(graph.run([*DEMO, "--duration", "0.1", "--params-file", params]))
 
 
 def test_it_flies_px4_and_ctrl_c_sums_up_early(graph):
     demo = graph.run([*DEMO, "--vehicle", "px4", "--duration", "600"])
     graph.wait_for(lambda: demo.output.count("flying") > 1, "offboard flight", 3 * PATIENCE_S)
     demo.send_signal(signal.SIGINT)
-    assert_served(demo, 0.95)
+    assert_served(demo)
 
 
 def test_it_plays_real_recordings(graph, data_dir):
@@ -39,7 +44,8 @@ def test_it_plays_real_recordings(graph, data_dir):
     phone = ["--gnss", f"phone={data_dir}/gnss/google_gnsslogger_2016_06_30.txt"]
     rover = ["--gnss", data_dir / "gnss/gpsd_ublox-neo-m9n-nmea.log"]
     demo = graph.run([*DEMO, *flight, *phone, *rover, "--duration", "6"])
-    assert_served(demo, 0.9)
+    # Real jitter passes its bound in up to 0.5% of slots. Three in 60 has a chance of 0.3%.
+    assert_served(demo, misses=2)
     assert re.search(r"^phone +10\.0 ", demo.output, re.MULTILINE)
 
 

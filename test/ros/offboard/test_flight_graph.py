@@ -73,7 +73,7 @@ class Flight(Watch):
         self._graph.next(self.goals, lambda goal: goal.pose.position.z > 130)
         self.more(self.weights, 35)
         self._graph.next(self.weights, lambda weights: weights.status == BeamWeights.OK)
-        assert self.misses() <= 2  # a setpoint that crosses the jump on the link jolts the vehicle
+        assert self.misses() == 0
         assert max(abs(place(truth)) for truth in self.truths) < FENCE["fence_radius_m"]
         assert max(abs(truth.pose.position.z - 100) for truth in self.truths) < 0.5
 
@@ -90,7 +90,6 @@ def test_a_px4_flight_survives_a_killed_bf_node_a_reset_and_a_takeover(graph):
     statuses = graph.record(*topic("vehicle_status"))
     bf_node = flight.start("bf_node", **PLANNER)
     flight.fly_to_the_goal()
-    misses = flight.misses()
 
     bf_node.kill()
     held = graph.next(setpoints, lambda setpoint: math.isnan(setpoint.velocity[0])).position
@@ -107,7 +106,7 @@ def test_a_px4_flight_survives_a_killed_bf_node_a_reset_and_a_takeover(graph):
     assert flight.none_of(setpoints, during=heartbeats, count=20)
     assert abs(place(flight.truths[-1]) - where) < 2.5
     assert len(commands) == 1 and not any(status.failsafe for status in statuses)
-    assert flight.misses() == misses
+    assert flight.misses() == 0
 
     flight.inject("switch_to_offboard")
     flight.until("flying")
@@ -169,6 +168,38 @@ def test_engage_recovers_from_a_loss_but_not_from_a_flat_battery(graph, vehicle,
     if vehicle == "mavros":
         flight.inject("become_ardupilot")
         flight.until("silent", "GUIDED")
+
+
+@pytest.mark.parametrize("vehicle", ["px4", "mavros"])
+@pytest.mark.parametrize("has_home", [False, True])
+def test_altitude_m_is_flown_only_from_a_home_that_was_heard(graph, vehicle, has_home):
+    flight = Watch(graph)
+    unheard = {"airborne_s": 180} if vehicle == "px4" else {"has_home": False}
+    truths = graph.record(PoseStamped, "/mock_node/true_pose")
+    graph.start("mock_node", vehicle=vehicle, **{"airborne_s": 0} if has_home else unheard)
+    graph.repeat(BeamWeights, "/beam_weights", BeamWeights, 0.1)  # the mock then tells the truth
+    graph.repeat(PoseStamped, "/position_setpoint", PoseStamped, 0.1)
+    graph.start("offboard_node", vehicle=vehicle, altitude_m=30, position_timeout_s=3)
+    flight.until("standby")
+    assert flight.engage().success
+    if has_home:
+        graph.next(truths, lambda truth: truth.pose.position.z < 98)
+    else:
+        flight.until("flying", "ground is unknown")
+        assert all(abs(truth.pose.position.z - 100) < 0.3 for truth in flight.more(truths, 30))
+
+
+def test_users_on_a_hillside_hold_the_vehicle_until_the_operator_releases_it(graph):
+    flight = Watch(graph)
+    goals = graph.record(PoseStamped, "/position_setpoint")
+    weights = graph.record(BeamWeights, "/beam_weights")
+    graph.start("mock_node", users_m=[100, 0, 160, 40, 130, -60], users_up_m=[112, 125, 118])
+    bf_node = graph.start("bf_node")
+    graph.wait_for(lambda: "climb" in flight.values("bf_node: service").get("alarm", ""))
+    assert any(slot.status == BeamWeights.OK for slot in flight.more(weights, 40))
+    assert "rising ground" in bf_node.output and max(abs(place(goal)) for goal in goals) < 2
+    assert graph.call(Trigger, "/resume_placement").success
+    graph.next(goals, lambda goal: abs(place(goal)) > 20)
 
 
 def test_the_pretend_autopilot_lands_unseen_and_stays_armed_and_down(graph):

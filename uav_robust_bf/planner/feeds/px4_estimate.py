@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from uav_robust_bf.flight.resets import Resets
-from uav_robust_bf.flight.signals import Motion
+from uav_robust_bf.flight.signals import STATUS_TIMEOUT_S, Input, Motion
 from uav_robust_bf.geo.frames import ros_quaternion_from_px4
 from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.planner.feeds import px4_fields
@@ -15,6 +15,7 @@ from uav_robust_bf.sensing.jitter import estimator_error_rad
 from uav_robust_bf.sensing.samples import Attitude, Position
 
 _DISARMED, _ARMED = 1, 2
+_OFFBOARD = 14
 _RECEIVER_FRESH_S = 3.0
 _RECEIVER_LAG_S = 0.5
 _NEAR_M = 2.0
@@ -36,8 +37,9 @@ class Px4Estimate:
         self._resets = Resets()
         self._attitude_resets: int | None = None
         self._tilt_error_rad = self._heading_error_rad = 0.0
-        self._unflown: bool | None = None
-        self._landed: bool | None = None
+        self._unflown: Input[bool] = Input("vehicle_status", STATUS_TIMEOUT_S)
+        self._offboard: Input[bool] = Input("vehicle_status", STATUS_TIMEOUT_S)
+        self._landed: Input[bool] = Input("vehicle_land_detected", STATUS_TIMEOUT_S)
         self._home: Any = None
         self._last: tuple[Motion, Px4Sphere | None] | None = None
         self._datum_m: tuple[float, float] | None = None
@@ -71,6 +73,8 @@ class Px4Estimate:
         elif not sigma_m > self._receiver_sigma_m:  # the filter takes its errors for white noise
             sigma_m = self._receiver_sigma_m
         sea_m = float(local.ref_alt) if local.z_global else math.nan
+        landed = self._landed.get(now_s)
+        sees_ground = self._last is None and 0 < local.dist_bottom < math.inf
         position = Position(
             time_s,
             motion.place_m.real,
@@ -81,35 +85,37 @@ class Px4Estimate:
             motion.yaw_rad,
             shift.yaw_rad if shift else 0.0,
             up_sigma_m=float(local.epv),
-            landed=self._unflown if self._landed is None else self._landed,
-            home_up_m=self._home_up_m(local, motion, sea_m),
+            landed=self._unflown.get(now_s) if landed is None else landed,
+            home_up_m=self._home_up_m(sea_m),
+            below_up_m=motion.up_m - float(local.dist_bottom) if sees_ground else math.nan,
+            in_offboard=self._offboard.get(now_s),
             origin_sea_m=sea_m,
             origin_ellipsoid_m=self._datum_m,
         )
         self._last = motion, px4_fields.origin_of(local)
         return position
 
-    def _home_up_m(self, local: Any, motion: Motion, sea_m: float) -> float:
+    def _home_up_m(self, sea_m: float) -> float:
         """A home's altitude survives a new origin, and its z does not."""
         if home := self._home:
             if home.valid_alt and math.isfinite(sea_m):
                 return float(home.alt - sea_m)
             self._home = None
             return -float(home.z) if getattr(home, "valid_lpos", False) else math.nan
-        # With no range finder, EKF2 counts this from where the vehicle stood.
-        is_first = self._last is None and 0 < local.dist_bottom < math.inf
-        return motion.up_m - float(local.dist_bottom) if is_first else math.nan
+        return math.nan
 
-    def _on_status(self, status: Any, _: float) -> None:
+    def _on_status(self, status: Any, now_s: float) -> None:
         """`takeoff_time` stays set after a landing, until the vehicle is disarmed."""
         armed = status.arming_state == _ARMED
         if armed and hasattr(status, "takeoff_time"):
-            self._unflown = not status.takeoff_time
+            self._unflown.put(not status.takeoff_time, now_s)
         elif armed or status.arming_state == _DISARMED:
-            self._unflown = not armed
+            self._unflown.put(not armed, now_s)
+        if hasattr(status, "nav_state"):
+            self._offboard.put(status.nav_state == _OFFBOARD, now_s)
 
-    def _on_land_detected(self, message: Any, _: float) -> None:
-        self._landed = bool(message.landed)
+    def _on_land_detected(self, message: Any, now_s: float) -> None:
+        self._landed.put(bool(message.landed), now_s)
 
     def _on_home(self, home: Any, _: float) -> None:
         self._home = None if getattr(home, "manual_home", False) else home

@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from uav_robust_bf.flight.signals import STATUS_TIMEOUT_S, Input
 from uav_robust_bf.geo.frames import unit, yaw_of_quaternion
+from uav_robust_bf.planner.feeds.imu_covariance import ImuCovariance
+from uav_robust_bf.planner.feeds.mavros_home import MavrosHome
 from uav_robust_bf.planner.planner import Planner
-from uav_robust_bf.sensing.jitter import estimator_error_rad
 from uav_robust_bf.sensing.orientation import ImuFrame
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 
@@ -26,8 +28,9 @@ class RosFeed:
         self._planner, settings = planner, planner.settings
         self._frame = ImuFrame(settings.imu_convention, settings.imu_mounting_rad)
         self._header: Any = None  # of the newest good attitude
-        self._landed: bool | None = None
-        self._disarmed = False
+        self._landed: Input[bool | None] = Input("extended_state", STATUS_TIMEOUT_S)
+        self._state: Input[Any] = Input("state", STATUS_TIMEOUT_S)
+        self._home, self._covariance = MavrosHome(), ImuCovariance(settings.imu_covariance)
         self._home_up_m = self._last_home_up_m = math.nan  # the first until a pose has taken it
         self._over_home = math.nan, -math.inf  # the height, and when it came
         self.handlers: dict[str, Handler] = {
@@ -46,11 +49,10 @@ class RosFeed:
 
     def _on_imu(self, message: Any, now_s: float) -> None:
         planner, q = self._planner, message.orientation
-        roll, pitch, yaw = variances = message.orientation_covariance[::4].tolist()
-        stated = (0.0, 0.0, 0.0, 0.0) if roll == _ABSENT else (q.x, q.y, q.z, q.w)
-        tilt_rad = heading_rad = 0.0
-        if not roll == pitch == yaw and max(variances) < 1:  # drivers' placeholders are neither
-            tilt_rad, heading_rad = estimator_error_rad(roll + pitch), estimator_error_rad(yaw)
+        variances = tuple(message.orientation_covariance[::4].tolist())
+        stated = (0.0, 0.0, 0.0, 0.0) if variances[0] == _ABSENT else (q.x, q.y, q.z, q.w)
+        tilt_rad, heading_rad, remark = self._covariance.errors_rad(variances)
+        planner.caution("imu covariance", remark and f"{planner.vehicle.attitude.name}: {remark}")
         time_s = _time_s(planner, message.header, now_s, planner.vehicle.attitude.name)
         sample = Attitude(time_s, self._frame.to_body(stated), tilt_rad, False, heading_rad)
         planner.on_attitude(sample, now_s)
@@ -69,8 +71,10 @@ class RosFeed:
         at, q = pose.position, pose.orientation
         quaternion = unit((q.x, q.y, q.z, q.w))
         home_up_m, before = self._home_up_m, stream.newest
-        if now_s - self._over_home[1] <= _REL_ALT_FRESH_S:
-            home_up_m = at.z - self._over_home[0]
+        over_home_m, told_s = self._over_home
+        if now_s - told_s <= _REL_ALT_FRESH_S and self._home.counts_from_home(over_home_m):
+            home_up_m = at.z - over_home_m
+        state = self._state.get(now_s)
         sample = Position(
             _time_s(planner, message.header, now_s, stream.name),
             at.x,
@@ -79,7 +83,8 @@ class RosFeed:
             yaw_rad=yaw_of_quaternion(quaternion) if quaternion else math.nan,
             quaternion_xyzw=quaternion,
             up_sigma_m=math.sqrt(up_variance_m2) if 0 < up_variance_m2 < 1e4 else math.nan,
-            landed=True if self._disarmed else self._landed,
+            landed=True if state and not state.armed else self._landed.get(now_s),
+            in_offboard=state and state.mode == "OFFBOARD",
             home_up_m=home_up_m,
         )
         planner.on_position(sample, now_s)
@@ -90,16 +95,18 @@ class RosFeed:
 
     def _on_fix(self, message: Any, now_s: float) -> None:
         time_s = _time_s(self._planner, message.header, now_s, self._planner.vehicle.origin.name)
+        self._home.altitude_m = message.altitude
         self._planner.on_fix(_fix(message, time_s), now_s)
 
-    def _on_state(self, message: Any, _: float) -> None:
-        self._disarmed = bool(message.connected and not message.armed)
+    def _on_state(self, message: Any, now_s: float) -> None:
+        self._state.put(message if message.connected else None, now_s)
 
-    def _on_extended_state(self, message: Any, _: float) -> None:
-        self._landed = _LANDED.get(message.landed_state)
+    def _on_extended_state(self, message: Any, now_s: float) -> None:
+        self._landed.put(_LANDED.get(message.landed_state), now_s)
 
     def _on_home(self, message: Any, _: float) -> None:
         """A repeat is no news: its z may be from before a new origin."""
+        self._home.is_heard = True
         if message.position.z != self._last_home_up_m:
             self._home_up_m = self._last_home_up_m = message.position.z
 

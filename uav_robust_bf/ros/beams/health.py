@@ -30,6 +30,7 @@ class Health:
         self._started_s = time.monotonic()
         self._warned: dict[str, tuple[float, str]] = {}
         self._noted: dict[str, str] = {}
+        self._tracebacks_logged = 0
         self._latest: Decision | None = None
         self._slowest_ms = 0.0
         self._overruns = self._reported_overruns = 0
@@ -51,10 +52,17 @@ class Health:
         self._publisher.publish(report)
 
     def _log_warnings(self) -> None:
-        for key, text in self._planner.take_warnings().items():
+        warnings = self._planner.take_warnings()
+        for key, text in warnings.items():
             self._warn(key, text)
+        for text in list(self._planner.tracebacks.values())[self._tracebacks_logged :]:
+            self._node.get_logger().error(f"Internal error; please report it:\n{text}")
+            self._tracebacks_logged += 1
         if self._planner.notes != self._noted:
-            for text in set(self._planner.notes.values()) - set(self._noted.values()):
+            for text in set(self._planner.notes.values()) - {
+                *self._noted.values(),
+                *warnings.values(),
+            }:
                 self._node.get_logger().info(text)
             self._noted = dict(self._planner.notes)
 
@@ -72,6 +80,8 @@ class Health:
         text = f"{latest.status.name}: {latest.reason}".removesuffix(": ")
         if latest.unserved and level == DiagnosticStatus.OK:
             level, text = DiagnosticStatus.WARN, f"{text}; {len(latest.unserved)} unserved"
+        if latest.alarm:
+            level, text = DiagnosticStatus.ERROR, f"{text}; {latest.alarm}"
         cell, ground = latest.cell, self._planner.vehicle.ground
         values = {
             "scheme": self._planner.settings.scheme,
@@ -85,6 +95,7 @@ class Health:
             "response_error": f"{self._planner.array.response_error:g}",
             "power_dbm": f"{dbm(latest.beams.power_w):.1f}" if latest.beams else "",
             "goal": self._planner.goal.why,
+            "alarm": latest.alarm,
         }
         values |= {f"note {key}": note for key, note in self._planner.notes.items()}
         values |= {f"unserved {name!r}": why for name, why in latest.unserved.items()}

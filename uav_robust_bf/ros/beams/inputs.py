@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from uav_robust_bf.planner.feeds.standard import Handler, RosFeed, UserFeed
 from uav_robust_bf.planner.planner import Planner
-from uav_robust_bf.ros.autopilot import LATCHED, NEWEST
+from uav_robust_bf.ros.autopilot import NEWEST, RELIABLE_LATCHED
 from uav_robust_bf.ros.beams.listening import listen
 from uav_robust_bf.sensing.stream import Stream
 
@@ -27,7 +27,7 @@ _POSES = (
 _FROM_MAVROS = {
     "state": ("mavros_msgs/msg/State", NEWEST),
     "extended_state": ("mavros_msgs/msg/ExtendedState", NEWEST),
-    "home_position/home": ("mavros_msgs/msg/HomePosition", LATCHED),
+    "home_position/home": ("mavros_msgs/msg/HomePosition", RELIABLE_LATCHED),
     "global_position/rel_alt": ("std_msgs/msg/Float64", NEWEST),
 }
 

@@ -5,12 +5,14 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import Executor
 from rclpy.node import Node
 from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from uav_robust_bf.msg import BeamWeights
@@ -55,6 +57,8 @@ class BfNode(Node):
         self._planner.name_inputs(self._vehicle.topics)
         UserInputs(self, self._planner, settings.user_fix_topics)
         self.create_subscription(Empty, "retake_hold", lambda _: self._planner.retake_hold(), 1)
+        for name in ("resume_placement", "~/resume_placement"):
+            self.create_service(Trigger, name, self._on_resume_placement)
         self._weights = self.create_publisher(BeamWeights, "beam_weights", 10)
         self._setpoints = self.create_publisher(PoseStamped, "position_setpoint", 10)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
@@ -74,7 +78,9 @@ class BfNode(Node):
             executor.spin_once(timeout_sec=_LONGEST_WAIT_S)
             return
         wait_s = self._pacer.wait_s(self._pace_s())
-        if wait_s <= 0:
+        if self._planner.must_withdraw:
+            self._slot()
+        elif wait_s <= 0:
             if not self._caught_up:
                 self._catch_up(executor, _CATCH_UP_SLOTS * self._pacer.slot_s)
             self._caught_up = False
@@ -90,6 +96,13 @@ class BfNode(Node):
             executor.spin_once(timeout_sec=min(wait_s, _LONGEST_WAIT_S))
             self._caught_up = self._planner.samples == before
 
+    def _on_resume_placement(self, _: Any, response: Any) -> Any:
+        alarm = self._planner.resume_placement()
+        response.success = True
+        response.message = f"placement resumes despite {alarm}" if alarm else "nothing was holding"
+        self.get_logger().info(f"resume_placement: {response.message}")
+        return response
+
     def _now_s(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
 
@@ -100,7 +113,7 @@ class BfNode(Node):
     def _catch_up(self, executor: Executor, most_s: float) -> None:
         """Take the messages that are waiting, until two polls in a row bring no sample."""
         deadline_s, idle = time.monotonic() + most_s, 0
-        while idle < 2 and time.monotonic() < deadline_s:
+        while idle < 2 and time.monotonic() < deadline_s and not self._planner.must_withdraw:
             before = self._planner.samples
             executor.spin_once(timeout_sec=0)
             idle = idle + 1 if self._planner.samples == before else 0
@@ -123,7 +136,10 @@ class BfNode(Node):
             self._planner.start_over(f"the clock stepped forward by {step_s:.3g} s")
 
     def _slot(self) -> None:
-        self._pacer.begin(self._pace_s())
+        if not (
+            withdraws := self._planner.must_withdraw
+        ):  # that is an extra slot, outside the grid
+            self._pacer.begin(self._pace_s())
         self._notice_a_clock_step()
         if (settings := self._settings.current) is not self._planner.settings:
             self._planner.configure(settings)
@@ -136,7 +152,7 @@ class BfNode(Node):
 
         message = weights_message(decision, settings.scheme, self._planner.array.elements, solve_ms)
         message.header.frame_id = self._frame_id
-        if settings.lead_s:
+        if settings.lead_s and not withdraws:  # a withdrawal also voids the slots that lie ahead
             message.header.stamp = time_message(decision.stamp_s + settings.lead_s)
         elif isinstance(self._vehicle, VehicleInputs):
             message.header.stamp = (

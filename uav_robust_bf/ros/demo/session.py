@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from uav_robust_bf.ros.demo.radio.link import Link
 
 _START_S = 30.0  # the nodes get this long to reach their first slot with a user
+_LATECOMERS_S = 15.0  # DDS discovery on a busy machine can take this long for a single topic
 _REFRESH_S, _LINE_S = 0.25, 2.0
 
 
@@ -113,7 +114,7 @@ def _spin(
         signal.signal(number, lambda number, _: signals.append(number))
     started_s = served_s = time.monotonic()
     elapsed_s = 0.0
-    while not signals and elapsed_s < duration_s:
+    while not signals and elapsed_s < duration_s + (_LATECOMERS_S if seen.unheard() else 0):
         refresh_s = time.monotonic() + _REFRESH_S
         while time.monotonic() < refresh_s:
             executor.spin_once(timeout_sec=0.05)

@@ -64,6 +64,10 @@ def summary(seen: Watcher, mock: MockSettings) -> Group:
         rows["Vehicle"] = f"{flown_m:.0f} m from its start, {left_m:.0f} m from its goal"
     if seen.control:
         rows["Offboard"] = seen.control
+    if seen.alarm:
+        rows["Alarm"] = seen.alarm
+    if unheard := seen.unheard():
+        rows["Not heard"] = ", ".join(unheard)
     lines = [f"{name:<16}{value}" for name, value in rows.items()]
     unserved = zip(seen.latest.unserved_ids, seen.latest.unserved_reasons, strict=True)
     lines += [f"{'Unserved':<16}{user}: {why}" for user, why in unserved]
@@ -83,7 +87,7 @@ def draw(path: Path, seen: Watcher, bf: BfSettings, mock: MockSettings) -> None:
         for id_, degrees in seen.places_deg.items()
     }
     cycle = list(seen.sent)[-max(seen.latest.cycle_slots, 1) :]
-    slots = [_slot(message, users) for message in cycle]
+    slots = [_slot(message, users) for message in cycle if users.keys() >= {*message.user_ids}]
     users |= {user.id: user for slot in slots for user in slot.users}
     jitter_rad = cycle[-1].jitter_rad if cycle else 0.0
     cell = Cell(

@@ -36,6 +36,7 @@ class Watcher(Node):
         self.places_deg: dict[str, tuple[float, float]] = {}
         self.truth: dict[str, float] = {}  # the mock's score
         self.control = ""  # offboard_node's state
+        self.alarm = ""  # bf_node's
         self.radio_address = ""
         self.start: Pose | None = None
         self.pose: Pose | None = None
@@ -49,6 +50,16 @@ class Watcher(Node):
         if engage:
             self._engage = self.create_client(Trigger, "offboard_node/engage")
             self.create_timer(0.5, self._ask_to_engage)
+
+    def unheard(self) -> list[str]:
+        """What the summary and the picture need, and has not arrived yet."""
+        served = {user for slot in self.sent for user in slot.user_ids}
+        needs = {
+            "the vehicle's true pose": self.pose,
+            "the users' reports": served <= self.places_deg.keys(),
+            "the mock's score": self.truth.get("slots") or not self.sent,
+        }
+        return [what for what, is_heard in needs.items() if not is_heard]
 
     def follow_truth(self, take: Callable[[float, Pose, Floats], None]) -> None:
         """Hand on each true pose with its time, and the newest true places of the users."""
@@ -93,6 +104,8 @@ class Watcher(Node):
         for status in message.status:
             if status.name == "mock_node: truth":
                 self.truth = {pair.key: float(pair.value) for pair in status.values}
+            elif status.name == "bf_node: service":
+                self.alarm = {pair.key: pair.value for pair in status.values}.get("alarm", "")
             elif status.name == "offboard_node: control":
                 self.control = status.message
             elif status.name == "radio_node: weights":

@@ -11,8 +11,14 @@ from uav_robust_bf.flight.resets import Resets
 from uav_robust_bf.flight.rules import Rules
 from uav_robust_bf.flight.signals import Mode, Motion, Request
 from uav_robust_bf.geo.globe import Px4Sphere
+from uav_robust_bf.planner.feeds.mavros_home import MavrosHome
 
-MODE_NAMES = {Request.OFFBOARD: "OFFBOARD", Request.HOLD: "AUTO.LOITER"}
+MODE_NAMES = {
+    Request.OFFBOARD: "OFFBOARD",
+    Request.HOLD: "AUTO.LOITER",
+    Request.RETURN: "AUTO.RTL",
+    Request.LAND: "AUTO.LAND",
+}
 FAILSAFE = 5  # MAV_STATE_CRITICAL; the states above it are worse
 
 # MAVROS picks its names for modes by the autopilot's make.
@@ -24,6 +30,22 @@ _SAME_ORIGIN_M, _DISPUTE_M = 0.5, 5.0
 _RETIE_S = 1.0
 
 
+def event_id(name: str) -> int:
+    """The id of one of PX4's events: the low 24 bits of its name's 32-bit FNV-1a hash."""
+    value = 0x811C9DC5
+    for byte in name.encode():
+        value = (value ^ byte) * 0x01000193 % 2**32
+    return value % 2**24
+
+
+# The events with which PX4 announces a failsafe. Their fifth byte of arguments is its action.
+_FAILSAFE_EVENTS = {
+    event_id(f"commander_failsafe_enter{ending}")
+    for ending in ("", "_hold", "_generic", "_generic_hold", "_autopilot_disengaged")
+}
+_ACTIONS = {5: Request.HOLD, 6: Request.RETURN, 7: Request.LAND, 8: Request.LAND}
+
+
 class Feed:
     """Gives `rules` no mode, so that nothing is sent, until the autopilot is known to be PX4."""
 
@@ -31,6 +53,7 @@ class Feed:
         self._rules = rules
         self._resets = Resets()
         self._is_px4 = self._lost_track = False
+        self.home = MavrosHome()
         self._pose: tuple[Motion, float] | None = None
         self._origin: Px4Sphere | None = None
         # In flight the origin moves only with a jump or in a gap. At other times a fix is wrong.
@@ -51,6 +74,11 @@ class Feed:
             self._rules.mode.reject(
                 f"nothing is sent, as mode {name!r} does not show that the autopilot is PX4; {cure}"
             )
+
+    def on_event(self, event: Any, now_s: float) -> None:
+        """Events come at once, whereas the mode comes once a second and hides a takeover."""
+        if event.px4_id in _FAILSAFE_EVENTS and (action := _ACTIONS.get(int(event.arguments[4]))):
+            self._rules.guard.on_warning(action, now_s, announced=True)
 
     def on_pose(self, motion: Motion, taken_s: float, now_s: float) -> None:
         if not motion.is_sane:
@@ -84,7 +112,7 @@ class Feed:
         self._rules.bounds.dispute = "fence_file: MAVROS's fix and pose disagree" * disputed
 
     def on_height(self, over_home_m: float, now_s: float) -> None:
-        if (motion := self._rules.motion.get(now_s)) and abs(over_home_m) < 1e5:
+        if (motion := self._rules.motion.get(now_s)) and self.home.counts_from_home(over_home_m):
             self._rules.ground.on_home(motion.up_m - over_home_m, self._lost_track)
             self._lost_track = False
 
@@ -113,4 +141,5 @@ def _mode_of(state: Any) -> Mode:
         suspended=failsafe and not offboard,
         sticks=state.mode in _STICK_MODES,
         failsafe=failsafe,
+        kind=next((kind for kind, name in MODE_NAMES.items() if name == state.mode), None),
     )

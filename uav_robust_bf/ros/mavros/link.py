@@ -11,7 +11,16 @@ from std_msgs.msg import Float64
 
 from uav_robust_bf.flight.rules import Rules
 from uav_robust_bf.flight.signals import Goal, Input, Motion, Orders, Request
-from uav_robust_bf.ros.autopilot import NEWEST, Now, interfaces, rivals, stamp_s, yaw_of
+from uav_robust_bf.ros.autopilot import (
+    NEWEST,
+    RECENT,
+    RELIABLE_LATCHED,
+    Now,
+    interfaces,
+    rivals,
+    stamp_s,
+    yaw_of,
+)
 from uav_robust_bf.ros.mavros.feed import MODE_NAMES, Feed
 from uav_robust_bf.ros.offboard.settings import OffboardSettings
 
@@ -21,6 +30,8 @@ POSE = "mavros/local_position/pose"
 VELOCITY = "mavros/local_position/velocity_local"
 FIX = "mavros/global_position/global"
 HEIGHT = "mavros/global_position/rel_alt"
+HOME = "mavros/home_position/home"
+EVENT = "mavros/status_event"
 SETPOINT = "mavros/setpoint_raw/local"
 SET_MODE = "mavros/set_mode"
 
@@ -43,6 +54,7 @@ class MavrosLink:
             Input(node.resolve_topic_name(STATE), _STATE_TIMEOUT_S, _HINT),
             Input(node.resolve_topic_name(POSE), settings.position_timeout_s, _HINT),
             goal,
+            polled=True,
         )
         self._velocity: Input[Any] = Input(VELOCITY, settings.position_timeout_s)
         self._feed = Feed(self.rules)
@@ -58,6 +70,11 @@ class MavrosLink:
             (Float64, HEIGHT, lambda height: self._feed.on_height(height.data, now())),
         ):
             node.create_subscription(kind, topic, callback, NEWEST)
+        # Older releases of mavros_msgs lack the events, and a trimmed one may lack the home.
+        if kind := getattr(self._messages, "StatusEvent", None):
+            node.create_subscription(kind, EVENT, lambda e: self._feed.on_event(e, now()), RECENT)
+        if kind := getattr(self._messages, "HomePosition", None):
+            node.create_subscription(kind, HOME, self._on_home, RELIABLE_LATCHED)
 
     def send(self, orders: Orders) -> None:
         if orders.setpoint:
@@ -108,7 +125,11 @@ class MavrosLink:
             down = state.landed_state == state.LANDED_STATE_ON_GROUND
             self.rules.ground.landed.put(down, self._now())
 
+    def _on_home(self, _: Any) -> None:
+        self._feed.home.is_heard = True
+
     def _on_fix(self, fix: Any) -> None:
+        self._feed.home.altitude_m = fix.altitude
         if fix.status.status != fix.status.STATUS_NO_FIX:
             self._feed.on_fix(fix.latitude, fix.longitude, stamp_s(fix.header) or self._now())
 
@@ -128,3 +149,5 @@ class MavrosLink:
             velocity.z,
         )
         self._feed.on_pose(motion, stamp_s(message.header) or now_s, now_s)
+        if self.rules.has_shifted:
+            self.send(self.rules.correction())

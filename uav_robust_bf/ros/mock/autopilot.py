@@ -14,8 +14,8 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.geo.globe import Px4Sphere
 from uav_robust_bf.ros.mock.mavros import MavrosFace
 from uav_robust_bf.ros.mock.px4 import Px4Face
-from uav_robust_bf.ros.px4.settings import Px4Names
-from uav_robust_bf.sim.autopilot import Autopilot, Nav
+from uav_robust_bf.ros.mock.settings import MockSettings
+from uav_robust_bf.sim.autopilot import ONSET_S, Autopilot, Nav
 from uav_robust_bf.sim.vehicle import Multicopter
 from uav_robust_bf.toolchain.loopback import loopback_variables
 
@@ -34,12 +34,16 @@ class Face(Protocol):
     stamp_s: float  # of the step, which lies in the past while the mock catches up
     status_topic: str
     status_period_s: float
+    least_status_gap_s: float  # between two statuses, even if something has changed
 
     def publish_attitude(self) -> None: ...
 
     def publish_position(self) -> None: ...
 
     def publish_status(self) -> None: ...
+
+    def publish_warnings(self) -> None:
+        """Tell of a critical battery or its failsafe, if that is news."""
 
 
 class PretendAutopilot:
@@ -51,13 +55,14 @@ class PretendAutopilot:
         kind: str,
         vehicle: Multicopter,
         origin_deg: tuple[float, float],
-        settings: Px4Names,
+        settings: MockSettings,
     ) -> None:
         check_environment()
         _check_graph(node)
         self.projection = Px4Sphere(*origin_deg)  # of the true positions
         self._node = node
         pilot = self._autopilot = Autopilot(vehicle, self.projection)
+        pilot.has_home, pilot.airborne_s = settings.has_home, settings.airborne_s
         self._face: Face = (
             Px4Face(node, pilot, settings) if kind == "px4" else MavrosFace(node, pilot)
         )
@@ -68,7 +73,7 @@ class PretendAutopilot:
             "switch_to_offboard": partial(pilot.request, Nav.OFFBOARD),
             "reset_estimator": partial(pilot.reset_estimate, _RESET_M),
             "move_origin": partial(pilot.move_origin, *_NEW_ORIGIN_M),
-            "drain_battery": pilot.start_failsafe,
+            "drain_battery": partial(pilot.start_failsafe, 1 / settings.attitude_rate_hz + ONSET_S),
             "land": self._land,
             "lose_land_detector": partial(setattr, pilot, "has_land_detector", False),
             "drift_heading": partial(pilot.drift_heading, _DRIFT_RAD),
@@ -95,12 +100,15 @@ class PretendAutopilot:
         if not face.linked:
             return
         now_s = pilot.vehicle.time_s
-        status = (pilot.nav, pilot.intention, pilot.armed, pilot.failsafe, pilot.landed)
+        modes = pilot.nav, pilot.intention, pilot.failsafe, pilot.overruled
+        status = modes, pilot.armed, pilot.landed, pilot.battery_is_critical
+        face.publish_warnings()
         face.publish_attitude()
         if now_s - self._position_s > 0.9 * _POSITION_PERIOD_S:
             self._position_s = now_s
             face.publish_position()
-        if now_s - self._status_s >= face.status_period_s or status != self._status:
+        due_s = face.status_period_s if status == self._status else face.least_status_gap_s
+        if now_s - self._status_s >= due_s:
             if self._node.count_publishers(face.status_topic) > 1:
                 raise InputError(f"another autopilot has appeared on {face.status_topic}")
             self._status_s, self._status = now_s, status

@@ -13,22 +13,23 @@ from uav_robust_bf.geo.frames import quaternion_of
 from uav_robust_bf.ros.autopilot import NEWEST, RECENT, interfaces
 from uav_robust_bf.ros.beams.outputs import time_message
 from uav_robust_bf.ros.mavros import link
-from uav_robust_bf.ros.mavros.feed import FAILSAFE
+from uav_robust_bf.ros.mavros.feed import FAILSAFE, event_id
 from uav_robust_bf.sim.autopilot import Autopilot, Nav
-from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M
+from uav_robust_bf.sim.users import GEOID_M, ORIGIN_ALTITUDE_M
 from uav_robust_bf.sim.vehicle import FREE, Target
 
 STATE_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MODES = {"POSCTL": Nav.POSITION, "AUTO.LOITER": Nav.HOLD, "OFFBOARD": Nav.OFFBOARD}
+_MODES |= {"AUTO.RTL": Nav.RETURN, "AUTO.LAND": Nav.LAND}
 _NAMES = {nav: name for name, nav in _MODES.items()}
-_NAMES |= {Nav.ALTITUDE: "ALTCTL", Nav.DESCEND: "AUTO.LAND", Nav.LAND: "AUTO.LAND"}
-_NAMES |= {Nav.RETURN: "AUTO.RTL", Nav.GUIDED: "GUIDED"}
+_NAMES |= {Nav.ALTITUDE: "ALTCTL", Nav.DESCEND: "AUTO.LAND", Nav.GUIDED: "GUIDED"}
+_RETURN_ACTION = 6  # in PX4's failsafe events
 _STANDBY, _ACTIVE = 3, 4
 _IMU = "mavros/imu/data"
 
 
 class MavrosFace:
-    status_period_s = 1.0
+    status_period_s = least_status_gap_s = 1.0  # MAVLink's heartbeat ignores changes
 
     def __init__(self, node: Node, autopilot: Autopilot) -> None:
         self.linked, self.stamp_s = True, 0.0
@@ -40,6 +41,8 @@ class MavrosFace:
             for kind, topic, qos in (
                 (messages.State, link.STATE, STATE_QOS),
                 (messages.ExtendedState, link.EXTENDED_STATE, STATE_QOS),
+                (messages.HomePosition, link.HOME, STATE_QOS),
+                (messages.StatusEvent, link.EVENT, RECENT),
                 (Imu, _IMU, RECENT),
                 (PoseStamped, link.POSE, RECENT),
                 (TwistStamped, link.VELOCITY, RECENT),
@@ -47,6 +50,9 @@ class MavrosFace:
                 (Float64, link.HEIGHT, RECENT),
             )
         }
+        self._has_announced = False
+        if autopilot.has_home:
+            self._publish(messages.HomePosition())
         node.create_subscription(messages.PositionTarget, link.SETPOINT, self._on_setpoint, NEWEST)
         node.create_service(interfaces("mavros_msgs.srv").SetMode, link.SET_MODE, self._on_set_mode)
 
@@ -72,7 +78,8 @@ class MavrosFace:
         self._publish(pose)  # valid or not: MAVLink's local position has no such flag
         if pilot.position_valid:
             self._publish(fix, "base_link")
-            self._publishers[Float64].publish(Float64(data=height_m))
+            zero_m = 0.0 if pilot.has_home else ORIGIN_ALTITUDE_M - GEOID_M  # or else sea level
+            self._publishers[Float64].publish(Float64(data=zero_m + height_m))
 
     def publish_status(self) -> None:
         pilot, extended = self._autopilot, self._messages.ExtendedState
@@ -84,6 +91,13 @@ class MavrosFace:
         if pilot.has_land_detector:
             self._publish(extended(landed_state=down), "")
         self._publish(state, "")
+
+    def publish_warnings(self) -> None:
+        if self._autopilot.failsafe_has_begun and not self._has_announced:
+            event = self._messages.StatusEvent(px4_id=event_id("commander_failsafe_enter_hold"))
+            event.arguments[4] = _RETURN_ACTION
+            self._publish(event, "")
+        self._has_announced = self._autopilot.failsafe_has_begun
 
     def _orientation(self) -> Any:
         x, y, z, w = quaternion_of(self._autopilot.estimate)

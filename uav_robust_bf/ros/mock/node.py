@@ -103,6 +103,7 @@ class MockNode(Node):
         columns, targets_db = len(message.user_ids), tuple(message.target_sinr_db)
         size = message.elements * columns
         if not size:
+            self._scorer.withdraw()
             return
         if {len(message.real), len(message.imag)} != {size} or len(targets_db) != columns:
             self.get_logger().warning(

@@ -4,7 +4,9 @@ import math
 import re
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from uav_robust_bf.flight.signals import Request
 from uav_robust_bf.geo.frames import (
@@ -20,22 +22,33 @@ from uav_robust_bf.ros.px4.control import ARMED, CUSTOM_MODES, SET_MODE
 from uav_robust_bf.ros.px4.settings import TOPICS, Px4Names
 from uav_robust_bf.ros.px4.topics import Px4Topics
 from uav_robust_bf.sim.autopilot import Autopilot, Nav
-from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M
+from uav_robust_bf.sim.users import GEOID_M, ORIGIN_ALTITUDE_M
 from uav_robust_bf.sim.vehicle import Target
 
 _MODES = {
     CUSTOM_MODES[Request.OFFBOARD]: Nav.OFFBOARD,
     CUSTOM_MODES[Request.HOLD]: Nav.HOLD,
+    CUSTOM_MODES[Request.RETURN]: Nav.RETURN,
+    CUSTOM_MODES[Request.LAND]: Nav.LAND,
     (3.0, 0.0): Nav.POSITION,
 }
 _VARIANCES = {"heading_var": 9e-4, "tilt_var": 5e-5}  # as PX4 reports in SITL
 _GYRO_OFFSET_RAD = 2.0  # the gyros count from however the vehicle stood at boot
-_GROUND_M = ORIGIN_ALTITUDE_M - 47.0  # above sea level, which is not the ellipsoid
+_GROUND_M = ORIGIN_ALTITUDE_M - GEOID_M  # above sea level, which is not the ellipsoid
+_BATTERY_CRITICAL = 2
+_HOME_NOISE_M = 1.7  # the most seen in SITL, while PX4 corrects its home after take-off
+# PX4 offers its home as latched, but a subscriber that joins later never gets it.
+_NOT_KEPT = QoSProfile(
+    depth=1,
+    reliability=LATCHED.reliability,
+    durability=LATCHED.durability,
+    lifespan=Duration(seconds=0.5),
+)
 _ACCEPTED, _REJECTED, _UNSUPPORTED = 0, 1, 3
 
 
 class Px4Face:
-    status_period_s = 0.5
+    status_period_s, least_status_gap_s = 0.5, 0.2  # the DDS bridge's limit is 5 Hz
 
     def __init__(self, node: Node, autopilot: Autopilot, settings: Px4Names) -> None:
         self.linked, self.stamp_s = True, 0.0
@@ -47,7 +60,11 @@ class Px4Face:
         self._system_id = int(instance[1]) + 1 if instance else 1
         self._from_1_15 = hasattr(px4.kind("vehicle_local_position"), "unaided_heading")
         outward = (name for name, (way, _) in TOPICS.items() if way == "out" and px4.kind(name))
-        self._publishers = {name: px4.publisher(name, LATCHED) for name in outward}
+        self._publishers = {
+            name: px4.publisher(name, _NOT_KEPT if name == "home_position" else LATCHED)
+            for name in outward
+        }
+        self._battery_warning: int | None = None
         px4.subscribe("offboard_control_mode", self._on_heartbeat)
         px4.subscribe("trajectory_setpoint", self._on_setpoint)
         px4.subscribe("vehicle_command", self._on_command, RECENT)
@@ -108,9 +125,18 @@ class Px4Face:
         if pilot.has_land_detector:
             contact = pilot.vehicle.on_ground
             self._publish("vehicle_land_detected", ground_contact=contact, landed=pilot.landed)
-        self._publish("home_position", alt=_GROUND_M, valid_alt=True)
+        if pilot.sends_home:
+            noise_m = _HOME_NOISE_M * math.sin(pilot.airborne_s)
+            self._publish("home_position", alt=_GROUND_M + noise_m, valid_alt=True)
+        self._publish("failsafe_flags", battery_warning=self._battery_warning or 0)
         if pilot.position_valid and self._from_1_15:
             self._publish_fix()
+
+    def publish_warnings(self) -> None:
+        level = _BATTERY_CRITICAL * self._autopilot.battery_is_critical
+        if level != self._battery_warning:
+            self._battery_warning = level
+            self._publish("failsafe_flags", battery_warning=level)
 
     def _publish_fix(self) -> None:
         pilot, at = self._autopilot, self._autopilot.estimate

@@ -60,6 +60,18 @@ class MockSettings(Px4Names, _TrueRadio):
     start_altitude_m: Real = Field(
         100.0, ge=0, le=5000, description="The vehicle starts this high above the map's origin."
     )
+    airborne_s: Real = Field(
+        100.0,
+        ge=0,
+        le=1e6,
+        description="How long ago a vehicle that starts in the air took off. Like PX4, the mock "
+        "autopilot stops sending its home position 120 s after take-off.",
+    )
+    has_home: bool = Field(
+        True,
+        description="Whether the mock autopilot has a home position. Without one, MAVROS's rel_alt "
+        "is the height above sea level.",
+    )
     origin_deg: tuple[_Latitude, _Longitude] = Field(
         (47.397742, 8.545594), description="Latitude and longitude of the map's origin."
     )

@@ -25,6 +25,7 @@ _GOALS = "position_setpoint"
 _CALM = (State.STANDBY, State.ON_GROUND, State.FLYING)
 _DISCOVERY_S = 3.0  # it is normal to hear nothing for this long after the start
 _FAREWELL_S = 1.4  # Hold is asked for on the next news of the mode, which MAVROS gives each second
+_TENSE_FAREWELL_S = 4.0  # to see a failsafe through; ros2 launch escalates after 5 s
 _NO_CLOCK = "use_sim_time is set, and nothing comes on /clock"
 
 
@@ -42,7 +43,7 @@ class OffboardNode(Node):
         if settings.fence_file and self._rules.bounds.keeper.area is None:
             self.get_logger().error(f"{self._rules.bounds.keeper.problem}; engage will be refused")
         self._started_s = time.monotonic()
-        self._reported = self._rules.state
+        self._reported = self._rules.state, ""
         self._logged = ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # bf_node then holds here while it has no users, and not where it first saw the vehicle.
@@ -60,9 +61,12 @@ class OffboardNode(Node):
         self._rules.leave()
         if self._rules.busy:
             self._tick()
-        deadline_s = time.monotonic() + _FAREWELL_S
-        while self._rules.busy and time.monotonic() < deadline_s:
+        began_s, patience_s = time.monotonic(), _FAREWELL_S
+        while self._rules.busy and time.monotonic() - began_s < patience_s:
             self.executor.spin_once(timeout_sec=TICK_S)
+            if self._rules.guard.is_tense(self._now_s()):
+                patience_s = _TENSE_FAREWELL_S
+        self._report_if_changed()
         if self._rules.busy:
             self.get_logger().warning("Stopping before PX4 has confirmed Hold")
 
@@ -74,7 +78,10 @@ class OffboardNode(Node):
         self._link.send(orders)
         if orders.retake_hold:
             self._retakes.publish(Empty())
-        if self._rules.state is not self._reported:
+        self._report_if_changed()
+
+    def _report_if_changed(self) -> None:
+        if (self._rules.state, self._rules.guard.alarm) != self._reported:
             self._report()
 
     def _on_goal(self, message: Any) -> None:
@@ -110,10 +117,13 @@ class OffboardNode(Node):
         bounds = self._rules.bounds
         if state is State.STANDBY:
             advice = advice or bounds.problem
-        why += "".join(f" ({remark})" for remark in (advice, bounds.keeper.note) if remark)
-        calm = state in _CALM and not advice
-        self._reported = state
-        trouble = DiagnosticStatus.ERROR if state is State.SILENT else DiagnosticStatus.WARN
+        alarm, caution = self._rules.guard.alarm, self._rules.caution
+        remarks = (alarm != why and alarm, advice, caution, bounds.keeper.note)
+        why += "".join(f" ({remark})" for remark in remarks if remark)
+        calm = state in _CALM and not (advice or alarm or caution)
+        self._reported = state, alarm
+        is_grave = state is State.SILENT or alarm
+        trouble = DiagnosticStatus.ERROR if is_grave else DiagnosticStatus.WARN
         status = DiagnosticStatus(
             level=DiagnosticStatus.OK if calm else trouble,
             name=f"{self.get_name()}: control",
@@ -129,9 +139,11 @@ class OffboardNode(Node):
             self._logged = status.message
             if calm:  # rclpy allows one severity for each line of code
                 self.get_logger().info(status.message)
+            elif alarm:
+                self.get_logger().error(status.message)
             else:
                 self.get_logger().warning(status.message)
 
 
 def main() -> int:
-    return run(OffboardNode)
+    return run(OffboardNode, grace_s=_TENSE_FAREWELL_S + 0.3)

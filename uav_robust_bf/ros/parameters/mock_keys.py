@@ -1,6 +1,7 @@
 """The names of mock_node's parameters. Written by `make docs`."""
 
 MOCK_KEYS = (
+    "airborne_s",
     "array_axis",
     "array_file",
     "attitude_rate_hz",
@@ -11,6 +12,7 @@ MOCK_KEYS = (
     "gnss_sigma_m",
     "ground_z_m",
     "gust_m_s",
+    "has_home",
     "noise_dbm",
     "origin_deg",
     "publish_clock",

@@ -13,7 +13,32 @@ ARMED = 2
 OFFBOARD = 14
 SET_MODE = 176
 # The main mode and submode of SET_MODE, which are not `nav_state` numbers.
-CUSTOM_MODES = {Request.OFFBOARD: (6.0, 0.0), Request.HOLD: (4.0, 3.0)}
+CUSTOM_MODES = {
+    Request.OFFBOARD: (6.0, 0.0),
+    Request.HOLD: (4.0, 3.0),
+    Request.RETURN: (4.0, 5.0),
+    Request.LAND: (4.0, 6.0),
+}
+_KINDS = {OFFBOARD: Request.OFFBOARD, 4: Request.HOLD, 5: Request.RETURN}
+_KINDS |= dict.fromkeys((12, 18), Request.LAND)
+_BATTERY_CRITICAL, _BATTERY_EMERGENCY = 2, 3
+# The causes in FailsafeFlags, each with the action to restore if PX4 has not shown its own. Return
+# is PX4's default for most. The geofence's is Hold, and without a position it can only land.
+_CAUSES = {
+    "geofence_breached": Request.HOLD,
+    "manual_control_signal_lost": Request.RETURN,
+    "gcs_connection_lost": Request.RETURN,
+    "battery_low_remaining_time": Request.RETURN,
+    "battery_unhealthy": Request.RETURN,
+    "wind_limit_exceeded": Request.RETURN,
+    "flight_time_limit_exceeded": Request.RETURN,
+    "position_accuracy_low": Request.RETURN,
+    "local_position_accuracy_low": Request.RETURN,
+    "fd_imbalanced_prop": Request.RETURN,
+    "fd_motor_failure": Request.RETURN,
+    "navigator_failure": Request.LAND,
+    "global_position_invalid": Request.LAND,
+}
 
 _STICK_MODES = {
     0: "Manual",
@@ -46,6 +71,8 @@ class Feed:
         self.status: Any = None
         self._rules, self._resets = rules, Resets()
         self._home_m = math.nan  # above sea level; its own `z` ignores a new origin
+        self._causes: set[str] | None = None
+        self._battery_warnings: dict[object, int] = {}  # the latest, by who told of it
 
     def on_status(self, status: Any, now_s: float) -> None:
         self.status = status
@@ -53,6 +80,24 @@ class Feed:
             self._rules.mode.reject("the vehicle is flying as a fixed wing, and cannot hover")
         else:
             self._rules.on_mode(mode_of(status), now_s)
+
+    def on_failsafe_flags(self, flags: Any, now_s: float) -> None:
+        """Only a cause that is new foretells a failsafe."""
+        causes = {name for name in _CAUSES if getattr(flags, name, False)}
+        before, self._causes = causes if self._causes is None else self._causes, causes
+        for name, action in _CAUSES.items():
+            if name in causes - before:
+                self._rules.guard.on_warning(action, now_s)
+        self._on_battery_warning("flags", flags.battery_warning, now_s)
+
+    def on_battery(self, battery: Any, now_s: float) -> None:
+        self._on_battery_warning(battery.id, battery.warning, now_s)
+
+    def _on_battery_warning(self, source: object, level: int, now_s: float) -> None:
+        before, self._battery_warnings[source] = self._battery_warnings.get(source, 0), level
+        if level > before and level >= _BATTERY_CRITICAL:
+            action = Request.LAND if level == _BATTERY_EMERGENCY else Request.RETURN
+            self._rules.guard.on_warning(action, now_s)
 
     def on_land(self, land: Any, now_s: float) -> None:
         self._rules.ground.landed.put(
@@ -93,6 +138,7 @@ def mode_of(status: Any) -> Mode:
         sticks=status.nav_state in _STICK_MODES,
         failsafe=status.failsafe,
         overruled=status.failsafe_and_user_took_over,
+        kind=_KINDS.get(status.nav_state),
     )
 
 

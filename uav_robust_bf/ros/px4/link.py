@@ -1,5 +1,7 @@
 """Offboard control over uXRCE-DDS."""
 
+from typing import Any
+
 from rclpy.node import Node
 
 from uav_robust_bf.flight.rules import Rules
@@ -27,13 +29,22 @@ class Px4Link:
         self._setpoint = px4.publisher("trajectory_setpoint")
         self._command = px4.publisher("vehicle_command")
         px4.subscribe("vehicle_status", lambda status: feed.on_status(status, now()))
-        px4.subscribe("vehicle_local_position", lambda local: feed.on_position(local, now()))
+        px4.subscribe("vehicle_local_position", lambda local: self._on_position(local, now()))
+        if px4.kind("failsafe_flags"):
+            px4.subscribe("failsafe_flags", lambda flags: feed.on_failsafe_flags(flags, now()))
+        if px4.kind("battery_status"):
+            px4.subscribe("battery_status", lambda battery: feed.on_battery(battery, now()))
         if px4.kind("vehicle_land_detected"):
             px4.subscribe("vehicle_land_detected", lambda land: feed.on_land(land, now()))
         if px4.kind("home_position"):
             px4.subscribe("home_position", feed.on_home, LATCHED)
         if px4.kind("vehicle_command_ack"):
             px4.subscribe("vehicle_command_ack", feed.on_ack, RECENT)
+
+    def _on_position(self, local: Any, now_s: float) -> None:
+        self._feed.on_position(local, now_s)
+        if self.rules.has_shifted:
+            self.send(self.rules.correction())
 
     def send(self, orders: Orders) -> None:
         if orders.heartbeat:

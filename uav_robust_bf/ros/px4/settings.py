@@ -16,6 +16,8 @@ TOPICS = {
     "vehicle_gps_position": ("out", "SensorGps"),
     "vehicle_global_position": ("out", "VehicleGlobalPosition"),
     "vehicle_command_ack": ("out", "VehicleCommandAck"),
+    "failsafe_flags": ("out", "FailsafeFlags"),
+    "battery_status": ("out", "BatteryStatus"),
     "offboard_control_mode": ("in", "OffboardControlMode"),
     "trajectory_setpoint": ("in", "TrajectorySetpoint"),
     "vehicle_command": ("in", "VehicleCommand"),

@@ -72,6 +72,7 @@ def _with_scenario(settings: PlannerSettings, scenario: Scenario) -> PlannerSett
         "height_error_m": cell.height_error_m,
         "heading_error_rad": max(cell.heading_error_rad, settings.heading_error_rad),
         "fade_margin_db": max(cell.fade_margin_db, settings.fade_margin_db),
+        "clearance_m": scenario.clearance_m,
         "max_range_m": scenario.max_range_m,
         "noise_dbm": max(user.noise_dbm for user in cell.users),
         "user_heights": "reports",
