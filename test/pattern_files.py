@@ -1,5 +1,6 @@
 """Pattern files in every format, written from the closed form of short dipoles."""
 
+import json
 import shutil
 import subprocess
 
@@ -73,6 +74,57 @@ def write_hfss(folder, about_elements=True, **options):
         rows.append(f"Port {n}:1 eep_{n} {' '.join(map(str, place))}")
     (folder / "eep.txt").write_text("\n".join(rows) + "\n")
     return folder / "eep.txt"
+
+
+def write_hfss_2024(folder, incident_w=1.0):
+    """The same export with each of the newer indexes, by suffix. The fields are for 1 W."""
+    rows = write_hfss(folder).read_text()
+    (folder / "eep.txt").unlink()
+    header = "# Header Begin\nTheta-Phi\n\n-180 180 37\n0 180 19\n# binary?\nfalse\n# Header End\n"
+    ports = {
+        f"Port{n}:1": {
+            "file_name": f"eep_{n}.ffd",
+            "location": [f"{part:f}" for part in place],
+            "incident_power": {"2000000000.0": 7.0, "2400000000.0": incident_w},
+        }
+        for n, place in enumerate(PLACES_M)
+    }
+    sources = "".join(
+        f"<Source name='{name}'><Filename>{port['file_name']}   </Filename>"
+        f"<PortLocation>0,0,0</PortLocation>"
+        f"<ReferenceLocation>{','.join(port['location'])}  </ReferenceLocation><PowerInfo>"
+        f"<Power Freq='2.4GHz'><IncidentPower>{incident_w} </IncidentPower></Power>"
+        "</PowerInfo></Source>\n"
+        for name, port in ports.items()
+    )
+    texts = {
+        ".txt": header + rows,
+        ".json": json.dumps({"element_pattern": ports}, indent=2),
+        ".xml": f"<Metadata><ElementPatterns>\n{sources}</ElementPatterns></Metadata>\n",
+    }
+    for suffix, text in texts.items():
+        (folder / f"export{suffix}").write_text(text)
+    return {suffix: folder / f"export{suffix}" for suffix in texts}
+
+
+def ffe_text(kind="Realised Gain"):
+    """A configuration for each port, each with its own source power, at two frequencies."""
+    t, p = (a.ravel() for a in np.meshgrid(np.linspace(0, 180, 19), np.linspace(0, 360, 37)))
+    lines = ["##File Type: Far Field", "##File Format: 8", "** A comment"]
+    for n, place in enumerate(PLACES_M):
+        for frequency_hz, moment in ((2e9, (1, 0, 0)), (CARRIER_HZ, ALONG_Y)):
+            gains = np.abs(field(t, p, place, moment)) ** 2
+            gains_db = 10 * np.log10(np.vstack([gains, gains.sum(axis=0)]).T + 1e-30)
+            lines += [f"#Configuration Name: Port{n}", f"#Frequency: {frequency_hz:E}"]
+            lines += ["#No. of Theta Samples: 19", "#No. of Phi Samples: 37"]
+            names = ["Theta", "Phi", "Re(Etheta)", "Im(Etheta)", "Re(Ephi)", "Im(Ephi)"]
+            names += [f"{kind}({part})" for part in ("Theta", "Phi", "Total")]
+            lines.append("# " + " ".join(f'"{name}"' for name in names))
+            rows = zip(t, p, _volts(t, p, place, 0.01 * (n + 1), moment), gains_db, strict=True)
+            lines += [
+                f"{a} {b} {volts} {g[0]:.4E} {g[1]:.4E} {g[2]:.4E}" for a, b, volts, g in rows
+            ]
+    return "\n".join(lines) + "\n"
 
 
 def write_cst(folder):

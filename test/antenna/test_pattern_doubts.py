@@ -51,7 +51,7 @@ def test_hfss_about_a_common_origin_is_noticed(tmp_path):
 
 
 def test_positions_that_contradict_hfsss_own_are_refused(tmp_path):
-    with pytest.raises(InputError, match="RMS from those in eep"):
+    with pytest.raises(InputError, match=r"mirrored.*RMS from those in the export"):
         validate(ArrayEntry, {"patterns": write_hfss(tmp_path), "positions_m": PLACES_M})
 
 

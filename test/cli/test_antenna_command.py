@@ -1,6 +1,6 @@
 import pytest
 from click.testing import CliRunner
-from pattern_files import POSITIONS_M, csv_text, write_hfss
+from pattern_files import POSITIONS_M, csv_text, write_hfss, write_hfss_2024
 
 from uav_robust_bf.cli.main import main
 
@@ -20,6 +20,11 @@ def test_it_takes_a_pattern_file_by_itself(tmp_path):
     output = run(write_hfss(tmp_path)).output
     for words in ("HFSS .ffd, at 2400 MHz", "about each element", "taken as perfect"):
         assert words in output
+
+
+@pytest.mark.parametrize("suffix", [".txt", ".json", ".xml"])
+def test_it_takes_any_index_of_an_hfss_export(tmp_path, suffix):
+    assert "Positions     from the file" in run(write_hfss_2024(tmp_path)[suffix]).output
 
 
 def test_the_sketch_shows_what_is_not_covered(tmp_path):

@@ -1,6 +1,7 @@
 """Measures of whether a well-formed table can be what its antenna file says it is."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.table import Table
@@ -8,6 +9,9 @@ from uav_robust_bf.numeric import Complexes, Floats
 
 # In wavelengths, RMS: how far coupling moves phase centres, and how far a reflector may.
 _NEAR, _FAR = 0.1, 0.3
+# In wavelengths, for one element. A judgement: above _FAR, and below the half wavelength by which
+# a pattern is off if it refers to its neighbour's place.
+_DISPLACED = 0.4
 _CLEARLY = 2.5  # times better must another reading fit
 _MOST_RAYS = 3000
 _MIRRORS = {
@@ -54,6 +58,17 @@ def is_clearly_worse(one_misfit: float, other_misfit: float) -> bool:
 
 def is_far(seen: Floats, stated: Floats) -> bool:
     return misfit(seen, stated) > _FAR
+
+
+def displaced_elements(offsets: Floats) -> NDArray[np.intp]:
+    """The elements whose phase centre is far from their position, by a different offset than most.
+
+    `offsets` is (N, 3), in wavelengths. An offset that all elements share does no harm, so each
+    is compared with the offset that most others are near; of equals, with the smallest.
+    """
+    is_near = np.linalg.norm(offsets[:, None] - offsets, axis=2) <= _DISPLACED
+    usual = np.lexsort([np.linalg.norm(offsets, axis=1), -is_near.sum(axis=1)])[0]
+    return np.flatnonzero(~is_near[usual])
 
 
 def likely_mistake(seen: Floats, stated: Floats) -> str | None:

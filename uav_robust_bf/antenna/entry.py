@@ -207,6 +207,8 @@ def load_antenna(path: str | os.PathLike[str]) -> ArrayEntry:
     values = read_document(path)
     if not isinstance(values, dict):
         raise file_error(path, "is not an antenna file: YAML with keys such as positions_m")
+    if "element_pattern" in values:
+        raise file_error(path, "is the index of an HFSS export; name it under the key patterns")
     if "array" in values:
         raise file_error(path, "array: an antenna file has the keys of array, with no heading")
     return validate(ArrayEntry, located(values, path.parent), str(path))

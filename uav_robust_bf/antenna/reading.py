@@ -15,6 +15,7 @@ from uav_robust_bf.antenna.layout import MountingEntry
 from uav_robust_bf.antenna.patterns import WIDEST_RAD, Patterns
 from uav_robust_bf.antenna.polarisation import Polarisation, received, shares
 from uav_robust_bf.antenna.table import Table
+from uav_robust_bf.antenna.wording import numbered
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.numeric import Floats
@@ -24,6 +25,8 @@ PhaseOrigin = Literal["common", "element"]
 _ORIGINS = {"common": "one common origin", "element": "each element"}
 _POLE_SPREAD = 0.05
 _FAINT_DBI = -10
+_MIN_INCIDENT_W = 1e-12  # the least that incident_power_w accepts
+_SAME_LAYOUT_WAVES = 0.01  # RMS; it allows for positions that were rounded to a millimetre
 
 
 @dataclass(frozen=True)
@@ -74,14 +77,15 @@ def _understand(request: Request, kind: str, ports: list[Port]) -> tuple[Pattern
         f"at {stated_hz / 1e6:g} MHz" if stated_hz else "with no frequency stated"
     )
     fields = np.concatenate([port.table.fields for port in ports])
-    table = replace(ports[0].table, fields=fields / np.sqrt(request.incident_power_w or 1))
+    incident_w = _incident_powers_w(ports, request, account)
+    table = replace(ports[0].table, fields=fields / np.sqrt(incident_w).reshape(-1, 1, 1, 1))
     table = _one_polarisation(table, request, account)
     table = _without_torn_poles(table, rotation, account)
     if ports[0].origin_m is not None:
         origins_m = np.array([port.origin_m for port in ports])
         table = table.moved((origins_m - origins_m[0]) / wavelength_m)
     origin = request.phase_origin or ("element" if kind == HFSS else "common")
-    waves = _places(table, ports, request, origin, wavelength_m, account)
+    waves = _places(table, ports, request, kind, origin, wavelength_m, account)
     twins = checks.twins(table) if origin == "common" else None
     table = _about_elements(table, waves, request, origin, account)
     if twins and not request.phase_origin:
@@ -94,6 +98,20 @@ def _understand(request: Request, kind: str, ports: list[Port]) -> tuple[Pattern
         raise InputError("covers nothing within 135° of straight down: is the mounting right?")
     _weigh(table, patterns, request, kind, account)
     return patterns, waves @ rotation.T * wavelength_m, account
+
+
+def _incident_powers_w(ports: list[Port], request: Request, account: Account) -> Floats:
+    """The power that drove each port, (N,): the antenna file's, else the index's, else 1 W."""
+    if request.incident_power_w:
+        return np.full(len(ports), request.incident_power_w)
+    stated_w = np.array([1.0 if port.incident_w is None else port.incident_w for port in ports])
+    if len(undriven := np.flatnonzero(stated_w < _MIN_INCIDENT_W)):
+        account.doubts.append(
+            f"the index states no incident power for {numbered('element', undriven)}, so 1 W is "
+            "assumed: check that every port was driven in the export"
+        )
+        stated_w[undriven] = 1.0
+    return stated_w
 
 
 def _one_polarisation(table: Table, request: Request, account: Account) -> Table:
@@ -147,6 +165,7 @@ def _places(
     table: Table,
     ports: list[Port],
     request: Request,
+    kind: str,
     origin: PhaseOrigin,
     wavelength_m: float,
     account: Account,
@@ -157,14 +176,8 @@ def _places(
     own = np.array([port.place_m for port in ports]) / wavelength_m if has_places else None
     if request.positions_m:
         waves = np.array(request.positions_m) @ rotation / wavelength_m
-        if own is not None and origin == "element" and (apart := checks.misfit(waves, own)) > 0.01:
-            clash = (
-                f"the positions are {apart * wavelength_m:.2g} m RMS from those in eep.txt, "
-                "whose x, y and z are the mounting's; leave them out to use those"
-            )
-            if pattern_files(request.names) != list(request.names):
-                raise InputError(clash)
-            account.doubts.append(clash)
+        if origin == "element" and (own is not None or kind == HFSS):
+            _compare_with_index(waves, own, request, wavelength_m, account)
         return np.asarray(waves)
     if own is not None:
         account.facts["Positions"] = "from the file"
@@ -174,6 +187,35 @@ def _places(
     account.facts["Positions"] = "fitted to the phases, as none were given"
     account.doubts.append("with no positions_m, its axes, frequency and phase origin are unchecked")
     return checks.phase_centres(table)
+
+
+def _compare_with_index(
+    given: Floats, listed: Floats | None, request: Request, wavelength_m: float, account: Account
+) -> None:
+    """Check the antenna file's positions against those of the pattern files, if they list any.
+
+    Both are (N, 3), in wavelengths and in the antenna's frame. Phases about each element say
+    nothing of the layout, so this is the only check against a mirrored array.
+    """
+    # The layout that was meant, if the solver's x, y and z were typed as forward, left and up.
+    as_typed = np.array(request.positions_m) / wavelength_m
+    frames = "positions_m are forward, left and up, while the file's x, y and z are the mounting's"
+    if listed is None:
+        if checks.misfit(given, as_typed) > _SAME_LAYOUT_WAVES and len(set(request.names)) > 1:
+            account.doubts.append(
+                f"no index lists these files, so the layout is unchecked and may be mirrored: "
+                f"{frames}. Name the export's index instead, if you have it"
+            )
+    elif (apart := checks.misfit(given, listed)) > _SAME_LAYOUT_WAVES:
+        clash = (
+            f"the positions are {apart * wavelength_m:.2g} m RMS from those in the export's "
+            f"index: {frames}. Leave the positions out to use the index's"
+        )
+        if checks.misfit(as_typed, listed) <= _SAME_LAYOUT_WAVES:
+            raise InputError(f"the array would be mirrored, as {clash}")
+        if pattern_files(request.names) != list(request.names):
+            raise InputError(clash)
+        account.doubts.append(clash)
 
 
 def _about_elements(
@@ -196,6 +238,12 @@ def _about_elements(
         if len(waves) > 2 and request.positions_m:
             raise InputError(mistake)
         account.doubts.append(mistake)
+    elif len(strays := checks.displaced_elements(offsets[origin])):
+        account.doubts.append(
+            f"the phases put {numbered('element', strays)} far from the stated place, and the "
+            f"elements {apart:.2g} wavelengths RMS from their positions: check the layout, the "
+            "mounting, the frequency and the phase reference of each pattern"
+        )
     elif checks.is_far(seen, waves):
         account.doubts.append(
             f"the phases put the elements {apart:.2g} wavelengths RMS from "

@@ -8,6 +8,7 @@ import numpy as np
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna, located
 from uav_robust_bf.antenna.formats.detect import read_ports
+from uav_robust_bf.antenna.formats.hfss_index import read_index
 from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, disc_rays
 from uav_robust_bf.beamforming.geometry import to_db
 from uav_robust_bf.files.document import read_document
@@ -51,7 +52,7 @@ def command(file: Path, plot: str | None) -> None:
 
 def _load(file: Path) -> tuple[ArrayEntry, list[Path]]:
     """The entry, and the documents that it came from."""
-    if file.suffix.lower() not in _DOCUMENTS:
+    if file.suffix.lower() not in _DOCUMENTS or read_index(file):
         carrier_hz = read_ports([file], None)[1][0].frequency_hz or Array.carrier_hz
         return validate(ArrayEntry, {"patterns": file, "carrier_hz": carrier_hz}), []
     values = read_document(file)

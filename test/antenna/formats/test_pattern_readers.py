@@ -12,11 +12,13 @@ from pattern_files import (
     along_y,
     csv_text,
     ffd_text,
+    ffe_text,
     frame,
     rays_below,
     run_nec,
     write_cst,
     write_hfss,
+    write_hfss_2024,
 )
 
 from uav_robust_bf.antenna.entry import ArrayEntry
@@ -86,6 +88,126 @@ def test_hfss_with_a_common_origin_and_another_power(tmp_path):
     index = write_hfss(tmp_path, about_elements=False)
     read = array(index, phase_origin="common", incident_power_w=4)
     assert np.abs(2 * read.responses(BODY_RAYS) - EXPECTED).max() < 3e-3
+
+
+@pytest.mark.parametrize("suffix", [".txt", ".json", ".xml"])
+def test_each_index_of_an_hfss_2024_export_gives_the_positions(tmp_path, suffix):
+    read = array(write_hfss_2024(tmp_path)[suffix])
+    assert is_the_closed_form(read)
+    assert np.allclose(read.places_m, POSITIONS_M)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".xml"])
+def test_the_incident_power_that_an_hfss_index_states_is_used(tmp_path, suffix):
+    read = array(write_hfss_2024(tmp_path, incident_w=4.0)[suffix])
+    assert np.abs(2 * read.responses(BODY_RAYS) - EXPECTED).max() < 3e-3
+
+
+@pytest.mark.parametrize(
+    ("suffix", "old", "new", "words"),
+    [
+        (".txt", "Theta-Phi", "AzOverEl", "angles are AzOverEl"),
+        (".txt", "false", "true", "binary"),
+        (".txt", "eep_1", "eep_0", "twice"),
+        (".json", '"location"', '"place"', "'location' is missing"),
+        (".json", '"0.010000"', '"10mm"', "location or the power of eep_1"),
+        (".json", "}\n}", "", "damaged"),
+        (".xml", "</Metadata>", "", "not XML"),
+        (".xml", "2.4GHz", "high", "location or the power of eep_0"),
+    ],
+)
+def test_an_unusable_hfss_index_gets_one_line(tmp_path, suffix, old, new, words):
+    path = write_hfss_2024(tmp_path)[suffix]
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=rf"^\S*export{suffix}: [^/\n]*{words}[^\n]*$"):
+        array(path)
+
+
+def test_hfss_files_listed_one_by_one_are_never_mirrored_in_silence(tmp_path, caplog):
+    indexes = write_hfss_2024(tmp_path)
+    files = sorted(tmp_path.glob("*.ffd"))
+    with pytest.raises(InputError, match="would be mirrored"):
+        array(files, positions_m=PLACES_M)
+    assert is_the_closed_form(array(files))
+    assert is_the_closed_form(array(files, positions_m=POSITIONS_M))
+    assert not caplog.text
+    for index in indexes.values():
+        index.unlink()
+    array(files, positions_m=PLACES_M)
+    assert "may be mirrored" in caplog.text
+
+
+def test_one_hfss_pattern_that_lies_off_its_place_is_named(tmp_path, caplog):
+    index = write_hfss(tmp_path)
+    saved(tmp_path, ffd_text((0.065, 0, 0)), "eep_2.ffd")
+    array(index)
+    assert "put element 2 far from the stated place" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "name", ["exportfield.txt", "pyaedt_antenna_metadata.json", "Array_Simple.xml"]
+)
+def test_a_real_hfss_2024_export_and_its_five_displaced_patterns(data_dir, name):
+    values = {"patterns": data_dir / "patterns/hfss_2024_export" / name, "carrier_hz": 5e9}
+    entry = validate(ArrayEntry, values)
+    assert entry.array().places_m[7] == pytest.approx([-0.00259, 0.03788, 0.003772], abs=1e-6)
+    assert "elements 1, 3, 4, 5 and 7 far from" in " ".join(entry.account().doubts)
+
+
+@pytest.mark.parametrize("kind", ["Realised Gain", "Gain"])
+def test_feko_gives_a_port_for_each_configuration(tmp_path, caplog, kind):
+    assert is_the_closed_form(
+        array(saved(tmp_path, ffe_text(kind), "a.ffe"), positions_m=POSITIONS_M)
+    )
+    assert ("mismatch" in caplog.text) == (kind == "Gain")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda text: text.replace("Realised Gain", "Directivity"), "not as directivity"),
+        (lambda text: text.replace("#Freq", "#U-Vector: (0, 1, 0)\n#Freq"), "axes of its own"),
+        (lambda text: text[: text.rindex("#Configuration")], "element 3 has 0 far fields at 2400"),
+        (lambda text: text.replace("Port1", "Port0"), "element 0 has 2 far fields"),
+        (lambda text: text[:-5000], "cut short"),
+    ],
+)
+def test_an_unusable_feko_file_gets_one_line(tmp_path, spoil, words):
+    with pytest.raises(InputError, match=words):
+        array(saved(tmp_path, spoil(ffe_text()), "a.ffe"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "words"),
+    [
+        ("Theta [deg.]  Phi   [deg.]  Abs(Grlz)[dBi   ]   Abs(Theta)[dBi   ]", r"CST.*\.ffs"),
+        ("Theta [deg.]  Phi   [deg.]  Abs(Dir.)[dBi   ]   Abs(Cross)[dBi   ]", r"CST.*\.ffs"),
+        ('"Phi [deg]","Theta [deg]","dB(RealizedGainTotal) []"', r"HFSS report.*\.ffd"),
+        ("NAME Panel\nGAIN 12 dBi\nHORIZONTAL 360", "MSI Planet.*no phase"),
+    ],
+)
+def test_another_programs_table_is_named_with_the_export_to_use(tmp_path, heading, words):
+    with pytest.raises(InputError, match=words):
+        array(saved(tmp_path, f"{heading}\n0.0 0.0 5.6 5.6\n", "table.txt"))
+
+
+def test_a_frequency_sweep_in_nec_gives_every_port_or_says_how_to(tmp_path):
+    wires = "".join(f"GW {n} 9 {n / 16} -.029 0 {n / 16} .029 0 .0003\n" for n in (1, 2, 3))
+    sweep, pattern = "FR 0 3 0 0 2300 100\n", "RP 0 19 36 1000 0 0 10 10\n"
+    ports = [f"EX 0 {n} 5 0 1 0\n{pattern}" for n in (1, 2, 3)]
+    once = run_nec(tmp_path, f"CE\n{wires}GE 0\n{sweep}{''.join(ports)}EN\n")
+    with pytest.raises(InputError, match=r"2400 MHz for elements 1 and 2.*repeat that card"):
+        array(once)
+    assert array(once, carrier_hz=2.5e9).elements == 3
+    repeated = run_nec(tmp_path, f"CE\n{wires}GE 0\n{sweep}{sweep.join(ports)}EN\n")
+    assert array(repeated).elements == 3
+
+
+def test_a_csv_whose_last_element_lacks_the_carrier_is_refused(tmp_path):
+    heading, *rows = csv_text().split()
+    rows = [f"{row},{2.5e9 if row[0] == '3' else 2.4e9}" for row in rows]
+    with pytest.raises(InputError, match="no rows at 2400 MHz for element 3"):
+        array(saved(tmp_path, "\n".join([f"{heading},frequency_hz", *rows, ""])))
 
 
 def test_cst(tmp_path):

@@ -1,92 +1,99 @@
 """Reads pattern files of any format, which is told from what they hold."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from uav_robust_bf.antenna.array import MAX_ELEMENTS
-from uav_robust_bf.antenna.formats import cst, hfss, nec, ours
+from uav_robust_bf.antenna.formats import cst, feko, hfss, nec, ours
 from uav_robust_bf.antenna.formats.export import Port
+from uav_robust_bf.antenna.formats.hfss_index import entries_in_folder, read_index
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error, read_text
-from uav_robust_bf.numeric import Floats
 
 MAX_BYTES = 64_000_000  # of each file
 MAX_POINTS = 2_200_000  # of all elements together: 32 whole spheres at 1°
 
-CSV, NEC, HFSS, CST = "CSV", "NEC2 output", "HFSS .ffd", "CST .ffs"
+CSV, NEC, HFSS, CST, FEKO = "CSV", "NEC2 output", "HFSS .ffd", "CST .ffs", "FEKO .ffe"
 _READERS: dict[str, Callable[[str, float | None], list[Port]]] = {
     CSV: ours.read,
     NEC: nec.read,
     HFSS: hfss.read,
     CST: cst.read,
+    FEKO: feko.read,
 }
-_INDEX = "eep.txt"
-_INDEX_BYTES = 20_000
-_INDEX_HEADING = re.compile(r"\s*Source Name\s+File Name", re.IGNORECASE)
+_START_CHARS = 4000  # every format shows what it is within its first few lines
+
+# Files that are recognised but not read: a pattern that their start matches, and what to do.
+_UNSUPPORTED = {
+    r"^G[WHE]\b": "is a NEC deck; name the output of `nec2c -i DECK -o OUTPUT`",
+    r"Abs\((Grlz|Gain|Dir\.?|[EHP]|Theta)\s*\)\s*\[": (
+        "is CST's ASCII table of a far-field plot, which states neither its frequency nor its "
+        "axes; in CST, export each port's far field as a farfield source (.ffs)"
+    ),
+    r"(dB|mag|re|ang_deg)\((rE|RealizedGain|Gain|Dir)\w*\)": (
+        "is a table from an HFSS report; in HFSS, export the element patterns (.ffd files with "
+        "their index), and name the index"
+    ),
+    r"^HORIZONTAL\s+\d+\s*$": (
+        "is an MSI Planet file, which has two cuts and no phase; export the whole complex far "
+        "field from the solver, as .ffd, .ffs or .ffe"
+    ),
+    r"^Field data in cuts|^\+\+\+\+\s*$": (
+        "is a TICRA GRASP file; convert it to a CSV with the header "
+        "element,theta_deg,phi_deg,gain_dbi,phase_deg"
+    ),
+}
 
 
 def pattern_files(names: Sequence[Path]) -> list[Path]:
     """The files that hold the fields: `names`, with an HFSS index replaced by what it lists."""
-    return [
-        file for name in names for file in [name.parent / each for each in _index(name)] or [name]
-    ]
+    return [file for name in names for file in [e.file for e in read_index(name)] or [name]]
 
 
 def read_ports(names: Sequence[Path], carrier_hz: float | None) -> tuple[str, list[Port]]:
     """The files' format, and their elements in order, all on one grid. Raises InputError."""
-    listed = {name.parent / file: at for name in names for file, at in _index(name).items()}
+    listed = {entry.file: entry for name in names for entry in read_index(name)}
+    in_folder = cache(entries_in_folder)
     kinds: set[str] = set()
     ports: list[Port] = []
     for path in pattern_files(names):
         text = read_text(path, MAX_BYTES)
-        with _naming(path):
+        try:
             kinds.add(kind := _format(path, text))
             if len(kinds) > 1:
                 raise InputError(f"is {kind}, and the file before it is not")
             for port in _READERS[kind](text, carrier_hz):
-                if kind == HFSS:
-                    place_m = listed.get(path, _index(path.parent / _INDEX).get(path.name))
-                    port = replace(port, place_m=place_m)
+                if kind == HFSS and (entry := listed.get(path) or in_folder(path.parent).get(path)):
+                    incident_w = entry.incident_w_at(port.frequency_hz or carrier_hz)
+                    port = replace(port, place_m=entry.place_m, incident_w=incident_w)
                 ports.append(port)
                 _check_last(ports)
+        except InputError as error:
+            raise file_error(path, str(error)) from None
     return kinds.pop(), ports
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise file_error(path, str(error)) from None
-
-
-def _index(path: Path) -> dict[str, Floats]:
-    """What `path` lists, if it is an HFSS index."""
-    try:
-        if not path.is_file() or path.stat().st_size > _INDEX_BYTES:
-            return {}
-    except OSError:
-        return {}
-    text = read_text(path, _INDEX_BYTES)
-    with _naming(path):
-        return hfss.read_index(text) if _INDEX_HEADING.match(text) else {}
-
-
 def _format(path: Path, text: str) -> str:
-    start, suffix = text[:4000].lstrip(), path.suffix.lower()
+    start, suffix = text[:_START_CHARS].lstrip(), path.suffix.lower()
     if not start:
         raise InputError("is empty")
     if suffix == ".ffs" or start.startswith("// CST"):
         return CST
+    if suffix == ".ffe" or start.startswith("##File Type"):
+        return FEKO
     if "NUMERICAL ELECTROMAGNETICS" in start or "RADIATION PATTERNS" in text:
         return NEC
-    if re.search(r"^G[WHE]\b", start, re.MULTILINE):
-        raise InputError("is a NEC deck; name the output of `nec2c -i DECK -o OUTPUT`")
+    if not re.search(
+        r"gain[\W_]*dbi", start, re.IGNORECASE
+    ):  # a CSV may have any title or more columns
+        for pattern, advice in _UNSUPPORTED.items():
+            if re.search(pattern, start, re.MULTILINE):
+                raise InputError(advice)
     return HFSS if suffix == ".ffd" else CSV
 
 

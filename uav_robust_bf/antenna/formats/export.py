@@ -28,6 +28,7 @@ class Port:
     place_m: Floats | None = None
     origin_m: Floats | None = None  # the point that its phase is about, if the file states one
     doubt: str = ""
+    incident_w: float | None = None  # what drove it, where the fields are still scaled for 1 W
 
 
 def realised(volts: Complexes, incident_w: float) -> Complexes:

@@ -1,20 +1,21 @@
-"""HFSS: an `.ffd` file for each port, and `eep.txt`, which lists them with their positions."""
+"""Reads HFSS's far-field data files, `.ffd`, each of which holds one port."""
 
 import re
 
 import numpy as np
 
-from uav_robust_bf.antenna.array import MAX_ELEMENTS
 from uav_robust_bf.antenna.formats.export import Port, filled_lines, nearest, numbers, realised
 from uav_robust_bf.antenna.table import tabulate
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Floats
 
 _KEYWORD = re.compile(r"frequenc(y|ies)\s+(.*)", re.IGNORECASE)
 
 
 def read(text: str, carrier_hz: float | None) -> list[Port]:
-    """The gain is for 1 W, which is HFSS's default: the file does not state its incident power."""
+    """The file's one port, at the frequency nearest the carrier. Raises InputError.
+
+    The file does not state its incident power, so the gain is for HFSS's default of 1 W.
+    """
     lines = filled_lines(text)
     if len(lines) < 3:
         raise InputError("is cut short: it has no fields")
@@ -40,19 +41,3 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
     theta, phi = np.meshgrid(*(np.linspace(a, b, int(n)) for a, b, n in ranges), indexing="ij")
     fields = realised(rows[:, ::2] + 1j * rows[:, 1::2], 1.0)
     return [Port(tabulate(theta.ravel(), phi.ravel(), fields), frequency_hz)]
-
-
-def read_index(text: str) -> dict[str, Floats]:
-    """The files that an `eep.txt` lists, each with its element's x, y and z in metres."""
-    places = {}
-    for at, line in filled_lines(text)[1:]:
-        words = line.split()
-        if len(words) < 5:
-            raise InputError(f"line {at}: needs a source, a file, x, y and z: cut short?")
-        name = words[-4].removesuffix(".ffd") + ".ffd"
-        if name in places:
-            raise InputError(f"line {at}: lists {name!r:.60} twice")
-        places[name] = numbers([(at, " ".join(words[-3:]))], 3)[0]
-    if not 1 <= len(places) <= MAX_ELEMENTS:
-        raise InputError(f"lists {len(places)} elements; there must be 1 to {MAX_ELEMENTS}")
-    return places

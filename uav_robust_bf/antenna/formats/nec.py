@@ -15,6 +15,7 @@ from uav_robust_bf.antenna.formats.export import (
     numbers,
     realised,
 )
+from uav_robust_bf.antenna.wording import numbered
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.numeric import Complexes, Floats
 
@@ -51,10 +52,17 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
         raise InputError("has no RADIATION PATTERNS; give the deck an RP card after each EX")
     stated = sorted({block.frequency_hz for block in blocks})
     frequency_hz = stated[nearest(stated, carrier_hz)]
-    ports: dict[tuple[int, ...], list[_Block]] = {}
+    ports: dict[tuple[int, ...], list[_Block]] = {}  # by the segments that are driven
     for block in blocks:
+        own = ports.setdefault(tuple(map(int, block.sources[:, 1])), [])
         if block.frequency_hz == frequency_hz:
-            ports.setdefault(tuple(map(int, block.sources[:, 1])), []).append(block)
+            own.append(block)
+    if missing := [n for n, own in enumerate(ports.values()) if not own]:
+        raise InputError(
+            f"drives {len(ports)} ports, but has no pattern at {frequency_hz / 1e6:g} MHz for "
+            f"{numbered('element', missing)}. NEC runs a frequency sweep only for the first "
+            "pattern after the FR card; repeat that card before each EX card, or use one frequency"
+        )
     driven = [segment for port in ports for segment in port]
     if len(set(driven)) < len(driven):
         raise InputError("drives a segment in two patterns; drive one port for each RP card")

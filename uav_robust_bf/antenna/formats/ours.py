@@ -40,9 +40,13 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
     if "frequency_hz" in table:
         stated = np.unique(table["frequency_hz"]).tolist()
         frequency_hz = stated[nearest(stated, carrier_hz)]
-        table = {
-            key: values[table["frequency_hz"] == frequency_hz] for key, values in table.items()
-        }
+        is_chosen = table["frequency_hz"] == frequency_hz
+        every = table.get("element", np.zeros(len(rows)))
+        if len(missing := np.setdiff1d(every, every[is_chosen])):
+            raise InputError(
+                f"has no rows at {frequency_hz / 1e6:g} MHz for element {missing[0]:g}"
+            )
+        table = {key: values[is_chosen] for key, values in table.items()}
     theta, phi, gain_dbi, phase_deg = (table[key] for key in _NEEDED)
     if gain_dbi.max() > _MOST_GAIN_DBI:
         raise InputError(f"gain_dbi reaches {gain_dbi.max():g}; are its columns in order?")
@@ -84,7 +88,7 @@ def _header(lines: list[Line]) -> tuple[int, str, dict[str, int]]:
     if closest:
         raise InputError(f"has no column {' or '.join(k for k in _NEEDED if k not in closest)}")
     raise InputError(
-        f"is not NEC2 output, .ffd, .ffs, or a CSV with the header element,{','.join(_NEEDED)}"
+        f"is not NEC2 output, .ffd, .ffs, .ffe, or a CSV with the header element,{','.join(_NEEDED)}"
     )
 
 
