@@ -6,11 +6,12 @@ from pathlib import Path
 
 import click
 
-from uav_robust_bf.antenna.array import Point
+from uav_robust_bf.antenna.array import Array, Point
 from uav_robust_bf.antenna.entry import load_antenna
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.output import check_outputs, check_picture, printable
 from uav_robust_bf.radio.calibration.fit import Fit
+from uav_robust_bf.radio.calibration.origin import describe_origin
 from uav_robust_bf.radio.calibration.pilots import RATE_HZ, pilot_samples
 from uav_robust_bf.radio.calibration.procedure import calibrate
 from uav_robust_bf.radio.calibration.recordings import sigmf_files, write_recording
@@ -53,6 +54,7 @@ def pilots(antenna: Path, out: str, rate: float) -> None:
     write_recording(out, samples, rate, array.carrier_hz, "uav-bf calibration pilots, version 1")
     about = f"{array.elements} channels of {len(samples)} samples, to loop at {rate:.10g} Hz"
     click.echo(printable(f"{files[1]}: {about}"))
+    click.echo(describe_origin(array))
 
 
 @command.command()
@@ -63,8 +65,9 @@ def pilots(antenna: Path, out: str, rate: float) -> None:
     multiple=True,
     required=True,
     metavar="REC=F,L,U",
-    help="A SigMF recording, and where its receiver was: metres forward, left and up in the body "
-    "frame. Repeat it from other directions, to measure the response error.",
+    help="A SigMF recording, and where its receiver was: metres forward, left and up from the "
+    "antenna file's origin, which is element 0 of a linear array and the middle of a grid or a "
+    "ring. Repeat it from other directions, to measure the response error.",
 )
 @click.option("--out", type=_FILE, metavar="FILE", help="Write radio_node's calibration_file.")
 @click.option("--json", "as_json", is_flag=True, help="Print the calibration as JSON.")
@@ -92,8 +95,10 @@ def fit(
         write_calibration(out, calibration)
     if as_json:
         click.echo(calibration.text(), nl=False)
+        if found.offset:
+            click.echo(found.offset.advice(), err=True)
         return
-    lines = _table(calibration, found, rate, entry.array().response_error)
+    lines = _table(calibration, found, rate, entry.array())
     lines += [f"{'Calibration':<16}{out or 'not saved; give --out'}", f"{'Picture':<16}{plot}"]
     click.echo("\n".join(map(printable, lines)))
 
@@ -109,7 +114,7 @@ def _recording(text: str) -> tuple[str, Point]:
     return name, (forward, left, up)
 
 
-def _table(calibration: Calibration, found: Fit, rate_hz: float, assumed: float) -> list[str]:
+def _table(calibration: Calibration, found: Fit, rate_hz: float, array: Array) -> list[str]:
     lines = ["Chain  Gain dB  Phase rad"]
     for chain, gain_db in enumerate(calibration.gain_db):
         lines.append(f"{chain:5}  {gain_db:7.2f}  {calibration.phase_rad[chain]:9.3f}")
@@ -117,11 +122,14 @@ def _table(calibration: Calibration, found: Fit, rate_hz: float, assumed: float)
     for probe in found.probes:
         heard = f"SNR {probe.arrival.snr_db:.0f} dB, offset {probe.arrival.offset * rate_hz:.0f} Hz"
         lines.append(f"{'Probe':<16}{probe.name}: {heard}")
+    lines.append(f"{'Origin':<16}{describe_origin(array)}")
+    if found.offset:
+        lines.append(f"{'Warning':<16}{found.offset.advice()}")
     if calibration.response_error is None:
         verdict = f"over {calibration.noise_error:g}; probes 10° or more apart would measure it"
     else:
         verdict = f"{calibration.response_error:g}"
     lines.append(f"{'Response error':<16}{verdict}")
-    if calibration.least_error > assumed:
+    if calibration.least_error > (assumed := array.response_error):
         lines.append(f"{'':<16}The antenna file says {assumed:g}: raise its response_error.")
     return lines

@@ -50,6 +50,15 @@ class Bench:
         )
         return 0.1 * (signal + self.noise(length) * 10 ** (-snr_db / 20))
 
+    def hear_spoilt(self, chains, spoil, length=30_000, snr_db=25):
+        """A recording after `spoil` has changed the samples that `chains` send."""
+        sent = self.pilots[np.arange(length) % len(self.pilots)].astype(complex)
+        sent[:, chains] = spoil(sent[:, chains])
+        ranges = np.linalg.norm(np.array(BELOW) - self.places, axis=1)
+        signal = sent @ (self.gains * np.exp(-1j * WAVENUMBER * ranges) / ranges)
+        signal = np.roll(signal / signal.std(), 777) * np.exp(0.0195j * np.arange(length))
+        return 0.1 * (signal + self.noise(length) * 10 ** (-snr_db / 20))
+
     def noise(self, length):
         return self.rng.normal(size=(length, 2)) @ [1, 1j] / np.sqrt(2)
 
@@ -168,6 +177,98 @@ def test_a_restart_between_recordings_is_noticed(bench):
     second = bench.save(bench.hear((2, 0, -2), errors=1j ** np.arange(6)), "second")
     with pytest.raises(InputError, match="disagrees with the other recordings"):
         bench.fit((first, BELOW), (second, (2, 0, -2)))
+
+
+def over_time(gain):
+    """Multiplies samples by `gain` of the time, which runs from 0 to 1 over the recording."""
+    return lambda sent: sent * gain(np.linspace(0, 1, len(sent)))[:, None]
+
+
+def turning(total_rad):
+    return over_time(lambda t: np.exp(1j * total_rad * t))
+
+
+DRIFTS = {
+    "slowly": turning(0.15),
+    "by one turn": turning(2 * np.pi),
+    "by a turn in each period": turning(2 * np.pi * 30_000 / 2048),
+    "by 2.4 kHz": turning(2 * np.pi * 2400 * 0.03),
+    "in one jump": over_time(lambda t: np.exp(0.3j * (t > 0.7))),
+    "to and fro": over_time(lambda t: np.exp(0.3j * np.sin(8 * np.pi * t))),
+    "in gain": over_time(lambda t: 1 - 0.2 * t),
+}
+
+
+@pytest.mark.parametrize("drift", DRIFTS.values(), ids=DRIFTS)
+@pytest.mark.parametrize(
+    ("elements", "chains", "names"),
+    [(3, [0], "chain 0"), (6, [4, 5], "chains 4 and 5"), (32, [17], "chain 17")],
+)
+def test_a_chain_that_drifts_is_refused_and_named(tmp_path, drift, elements, chains, names):
+    bench = Bench(tmp_path, elements)
+    with pytest.raises(InputError, match=f"{names} drifts"):
+        bench.fit((bench.save(bench.hear_spoilt(chains, drift)), BELOW))
+
+
+def test_a_drift_late_in_a_long_recording_is_seen(bench):
+    late = over_time(lambda t: np.exp(1j * np.maximum(t - 0.6, 0)))
+    with pytest.raises(InputError, match="chain 2 drifts"):
+        bench.fit((bench.save(bench.hear_spoilt([2], late, length=500_000)), BELOW))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_receivers_image_is_not_taken_for_drift(tmp_path, seed):
+    bench = Bench(tmp_path, 32, seed)
+    samples = bench.hear(snr_db=50)
+    assert bench.error(bench.fit((bench.save(samples + 0.03 * samples.conj()), BELOW))) < 0.02
+
+
+def test_a_drift_that_all_chains_share_does_not_matter(bench):
+    shared = over_time(lambda t: np.exp(2j * t**2) * (1 - 0.2 * t))
+    samples = bench.hear_spoilt(slice(None), shared)
+    assert bench.error(bench.fit((bench.save(samples), BELOW))) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("elements", "chains", "names"),
+    [(2, [1], "chain 1"), (6, [0, 3], "chains 0 and 3"), (32, [9], "chain 9")],
+)
+def test_a_chain_with_i_and_q_swapped_is_named_as_mirrored(tmp_path, elements, chains, names):
+    bench = Bench(tmp_path, elements)
+    samples = bench.hear_spoilt(chains, lambda sent: sent.imag + 1j * sent.real, snr_db=15)
+    with pytest.raises(InputError, match=f"spectrum of {names} is mirrored"):
+        bench.fit((bench.save(samples), BELOW))
+
+
+def test_a_slight_imbalance_of_i_and_q_is_not_taken_for_a_swap(bench):
+    samples = bench.hear_spoilt([1], lambda sent: sent + 0.03 * sent.conj(), snr_db=40)
+    assert bench.error(bench.fit((bench.save(samples), BELOW))) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("shift", "words"),
+    [
+        ((0.15, 0, 0), "array's middle, and not from the origin. If so, add the offset 0.15,0,0"),
+        ((-0.2, 0, 0), "offset such as -0.2,"),
+        ((0, 0, 0), None),
+    ],
+)
+def test_probes_measured_from_another_point_are_reported(bench, shift, words):
+    probes = []
+    for at, point in enumerate([(0, 0, -3), (2, 0, -2), (-1, 0, -1)]):
+        name = bench.save(bench.hear(np.add(point, shift), snr_db=40), f"r{at}")
+        probes += ["--probe", f"{name}={','.join(map(str, point))}"]
+    output = run("fit", bench.antenna, *probes, "--out", "c.json").output
+    assert "from the origin, which is element 0" in output
+    assert words in output if words else "Warning" not in output
+    calibration = read_calibration(bench.folder / "c.json")
+    ratio = calibration.gains / bench.gains
+    assert np.std(ratio) / np.linalg.norm(ratio) * np.sqrt(6) < calibration.response_error + 0.002
+
+
+def test_the_pilots_command_says_where_to_measure_from(bench):
+    (bench.folder / "grid.yaml").write_text("grid: {rows: 2, columns: 2}")
+    assert "origin, which is the array's middle" in run("pilots", "grid.yaml", "grid").output
 
 
 def test_a_near_probe_hears_each_elements_pattern_along_its_own_ray():

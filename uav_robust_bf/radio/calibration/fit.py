@@ -15,10 +15,12 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.numeric import Complexes, Floats
 from uav_robust_bf.radio.calibration.measure import Arrival
+from uav_robust_bf.radio.calibration.origin import ProbeOffset, find_offset
 
 _DEAD = 0.1  # of the strongest chain's amplitude
 _MOST_NOISE = 0.015  # the standard error of a chain against element 0
 _MOST_MISFIT = 0.6
+_ABOVE_NOISE = 5  # times the noise's share must the probes disagree, before a cause is sought
 _APART_RAD = np.radians(10)  # probes nearer in direction say nothing of other directions
 
 
@@ -36,10 +38,14 @@ class Fit:
     noise_error: float  # the part of the response error that the recordings' noise alone leaves
     by_probe: Complexes  # (P, N): the gains as each probe saw them
     misfits: Floats | None  # each probe's response error, under the gains that the others give
+    offset: ProbeOffset | None = None  # a shift of all probes that would make them agree
+    offset_error: float = 0.0  # the response error of `gains`, if that shift is the truth
 
     @property
     def response_error(self) -> float | None:
-        return None if self.misfits is None else max(float(self.misfits.max()), self.noise_error)
+        if self.misfits is None:
+            return None
+        return max(float(self.misfits.max()), self.noise_error, self.offset_error)
 
 
 def paths(array: Array, point_m: Point) -> Complexes:
@@ -73,19 +79,55 @@ def fit_chains(array: Array, probes: Sequence[Probe]) -> Fit:
             "longer, come nearer or raise the gain"
         )
     misfits = _misfits(heard, expected) if len(probes) > 1 else np.zeros(1)
+    points_m = np.array([probe.point_m for probe in probes])
+    rays = points_m - array.places_m.mean(axis=0)
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
+    are_apart = len(probes) > 1 and (rays @ rays.T).min() < np.cos(_APART_RAD)
+    noise_error = float(np.sqrt(np.mean(noise**2)))
+    offset, offset_error = None, 0.0
+    if misfits.max() > _ABOVE_NOISE * noise_error:
+        offset, offset_error = _probe_offset(array, points_m, heard, gains)
     if misfits.max() > _MOST_MISFIT:
         raise file_error(
             probes[int(misfits.argmax())].name,
             "it disagrees with the other recordings: a probe's position or the antenna file is "
-            "wrong, or the radio was restarted between them",
+            "wrong, or the radio was restarted between them"
+            + (f". {offset.advice()}" if offset else ""),
         )
-    rays = np.array([probe.point_m for probe in probes]) - array.places_m.mean(axis=0)
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
-    are_apart = len(probes) > 1 and (rays @ rays.T).min() < np.cos(_APART_RAD)
-    floor = max(float(np.sqrt(np.mean(noise**2))), 0 if are_apart else float(misfits.max()))
-    return Fit(
-        probes, gains / gains[0], floor, heard / model / gains[0], misfits if are_apart else None
-    )
+    if not are_apart:
+        noise_error = max(noise_error, float(misfits.max()), offset_error)
+    measured = misfits if are_apart else None
+    by_probe = heard / model / gains[0]
+    return Fit(probes, gains / gains[0], noise_error, by_probe, measured, offset, offset_error)
+
+
+def _probe_offset(
+    array: Array, points_m: Floats, heard: Complexes, gains: Complexes
+) -> tuple[ProbeOffset | None, float]:
+    """The offset that the probes reveal, if any, and the error that it would leave in `gains`."""
+
+    def fit_shifted(shift_m: Floats) -> tuple[Complexes, Complexes]:
+        expected = np.array([paths(array, (x, y, z)) for x, y, z in points_m + shift_m])
+        expected = np.where(expected == 0, 1e-12, expected)
+        return _solve(heard, expected / np.linalg.norm(expected, axis=1, keepdims=True))
+
+    def residuals(shift_m: Floats) -> Floats:
+        try:
+            shifted_gains, model = fit_shifted(shift_m)
+        except InputError:  # no probe can be there, so nothing is explained
+            return np.asarray(heard.ravel().view(float))
+        return np.asarray((heard - model * shifted_gains).ravel().view(float))
+
+    if (offset := find_offset(array, len(heard), residuals)) is None:
+        return None, 0.0
+    ratio = fit_shifted(offset.shift_m)[0] / gains
+    return offset, _distance(ratio, np.ones(len(ratio), complex) / np.sqrt(len(ratio)))
+
+
+def _distance(response: Complexes, wanted: Complexes) -> float:
+    """‖c·response − wanted‖ for the best complex factor c. `wanted` has unit length."""
+    factor = np.vdot(response, wanted) / np.vdot(response, response)
+    return float(np.linalg.norm(factor * response - wanted))
 
 
 def _expected(array: Array, probe: Probe) -> Complexes:
@@ -125,5 +167,5 @@ def _misfits(heard: Complexes, expected: Complexes) -> Floats:
     misfits = []
     for index, (own, wanted) in enumerate(zip(heard, expected, strict=True)):
         got = own / _solve(np.delete(heard, index, 0), np.delete(expected, index, 0))[0]
-        misfits.append(np.linalg.norm(got * np.vdot(got, wanted) / np.vdot(got, got) - wanted))
+        misfits.append(_distance(got, wanted))
     return np.array(misfits)

@@ -13,6 +13,7 @@ from scipy import fft
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.radio.calibration.chain_faults import check_drift, check_misplaced
 from uav_robust_bf.radio.calibration.pilots import PERIOD, Tones, tones
 
 _MOST_PERIODS = 128
@@ -53,10 +54,16 @@ def measure(samples: Complexes, elements: int) -> Arrival:
     spectra = _on_the_senders_clock(spectra, plan.bins[clear])
     spectra[:, plan.bins[~clear]] = 0
     plan = Tones(plan.bins[clear], plan.owners[clear], plan.phasors[clear])
-    heard = _fold(spectra[:, plan.bins], plan.bins) / plan.phasors
-    own = plan.owners == np.arange(elements)[:, None]
-    heard = heard * _turns(_delays(heard * own, plan.bins, together=True), plan.bins)[0]
-    amplitudes, errors = _amplitudes(heard, plan, own)
+    own = plan.by_element
+    spectra = _aligned(spectra, plan)
+    by_period = spectra[:, plan.bins] / plan.phasors
+    heard = by_period.mean(axis=0)
+    amplitudes, errors, filters = _amplitudes(heard, plan)
+
+    unexplained = spectra.copy()
+    unexplained[:, plan.bins] -= amplitudes[plan.owners] * filters * plan.phasors
+    check_misplaced(unexplained, amplitudes * np.abs(filters).mean(), plan)
+    check_drift(by_period, filters, plan)
 
     signal = np.mean(np.abs(heard) ** 2) * len(heard)
     noise = np.mean(np.sum(np.abs(spectra) ** 2, axis=1)) - signal
@@ -88,7 +95,9 @@ def _steady_spectra(periods: Complexes) -> tuple[NDArray[np.intp], Complexes, fl
     products = np.sum(periods[1:] * periods[:-1].conj(), axis=1)
     misfit = 1 - np.abs(products) / np.maximum(sizes[1:] * sizes[:-1], 1e-300)
     misfit[np.abs(products) < np.abs(products).max() / 4] = 2
-    pairs = np.flatnonzero(misfit <= 1.5 * misfit.min() + 0.002)[:_MOST_PERIODS]
+    pairs = np.flatnonzero(misfit <= 1.5 * misfit.min() + 0.002)
+    # Of a long recording both ends are used, since a slow drift shows best between them.
+    pairs = np.union1d(pairs[: _MOST_PERIODS // 2], pairs[-_MOST_PERIODS // 2 :])
     kept = np.union1d(pairs, pairs + 1)
     fraction = float(np.angle(products[pairs].sum()) / (2 * np.pi))
     steady = periods[kept] * np.exp(-2j * np.pi * fraction * np.arange(PERIOD) / PERIOD)
@@ -140,19 +149,27 @@ def _on_the_senders_clock(spectra: Complexes, bins: NDArray[np.intp]) -> Complex
     return np.asarray(spectra + fft.fft(slip * (np.arange(PERIOD) - PERIOD / 2) * slopes))
 
 
-def _fold(rows: Complexes, bins: NDArray[np.intp]) -> Complexes:
-    """The mean period, with each one's drift in time and phase taken out."""
-    first = rows[0].conj()
-    rows = rows * _turns(_delays(rows * first, bins), bins)
-    return np.asarray(np.mean(rows * np.exp(-1j * np.angle(rows @ first))[:, None], axis=0))
+def _aligned(spectra: Complexes, plan: Tones) -> Complexes:
+    """The periods' spectra without the delay, or the receiver's drift in time and phase."""
+    own, every_bin = plan.by_element, fft.fftfreq(PERIOD, 1 / PERIOD).astype(np.intp)
+    # Chains are added by their power, so that one which drifts cannot cancel the others.
+    steps = spectra[:, plan.bins] * spectra[0, plan.bins].conj()
+    delays = np.concatenate([_delays(step * own, plan.bins, together=True) for step in steps])
+    spectra = spectra * _turns(delays, every_bin)
+    phases = np.angle(spectra[:, plan.bins] @ spectra[0, plan.bins].conj())
+    spectra *= np.exp(-1j * phases)[:, None]
+    heard = spectra[:, plan.bins].mean(axis=0) / plan.phasors
+    return np.asarray(spectra * _turns(_delays(heard * own, plan.bins, together=True), every_bin))
 
 
-def _amplitudes(heard: Complexes, plan: Tones, own: NDArray[np.bool_]) -> tuple[Complexes, Floats]:
-    """Fit heard = a_owner × a smooth response of the filters. What is left sizes the errors.
+def _amplitudes(heard: Complexes, plan: Tones) -> tuple[Complexes, Floats, Complexes]:
+    """Fit heard = a_owner × a smooth response of the filters, and size the errors by what is left.
 
+    Returns each element's amplitude and its standard error, and the filters' response at each tone.
     A tone that fits far worse than its element's others has a weak spur on it, and is left out.
     """
     basis = np.polynomial.legendre.legvander(plan.bins / np.abs(plan.bins).max(), 6)
+    own = plan.by_element
     amplitudes = own @ heard / own.sum(axis=1)
     fits = np.ones(len(heard), bool)
     for _ in range(4):
@@ -163,7 +180,7 @@ def _amplitudes(heard: Complexes, plan: Tones, own: NDArray[np.bool_]) -> tuple[
         left = np.abs(heard - amplitudes[plan.owners] * filters) ** 2
         fits = left <= 12 * np.array([np.median(left[each]) for each in own])[plan.owners]
     variance = np.maximum(used @ left / (used.sum(axis=1) - 1), np.median(left))
-    return amplitudes, np.sqrt(variance / weight)
+    return amplitudes, np.sqrt(variance / weight), filters
 
 
 def _check_skew(rows: Complexes, plan: Tones) -> None:

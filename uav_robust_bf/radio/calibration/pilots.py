@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.numeric import Complexes, Flags, Floats
 
 PERIOD = 2048
 RATE_HZ = 1e6
@@ -28,6 +28,11 @@ class Tones:
     @property
     def elements(self) -> int:
         return int(self.owners.max()) + 1
+
+    @property
+    def by_element(self) -> Flags:
+        """(elements, tones): whether the element sends the tone."""
+        return np.asarray(self.owners == np.arange(self.elements)[:, None])
 
 
 def tones(elements: int) -> Tones:
