@@ -25,10 +25,11 @@ def installed(tmp_path_factory):
     return python, {"HOME": str(home), "PATH": os.environ["PATH"]}
 
 
-def test_it_sends_exact_samples_and_the_examples_packets(installed, repo_dir):
+@pytest.mark.parametrize("check", ["streams", "example", "stall", "uncorrelated"])
+def test_in_a_running_flowgraph(installed, repo_dir, check):
     python, env = installed
     script, example = Path(__file__).with_name("in_gnuradio.py"), "examples/radio_usrp.py"
-    subprocess.run([python, script, repo_dir / example], env=env, check=True, timeout=120)
+    subprocess.run([python, script, check, repo_dir / example], env=env, check=True, timeout=120)
 
 
 def test_grc_finds_the_definition_and_builds_a_flowgraph_that_loads(installed, tmp_path):

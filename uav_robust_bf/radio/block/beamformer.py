@@ -63,6 +63,7 @@ class Beamformer(gr.basic_block):
         self._inbox: deque[bytes] = deque()
         self._is_live = start_ns is None
         self._time_tag = start_ns  # the time of the next sample, until a tag has told it
+        self._is_in_burst = False  # whether a radio has had a tx_sob, and no tx_eob since
         if start_ns is not None:
             self.transmitter.timeline.anchor(0, start_ns)
         elif not keeps_phase:
@@ -99,6 +100,8 @@ class Beamformer(gr.basic_block):
     def general_work(self, inputs: Sequence[Samples], outputs: Sequence[Samples]) -> int:
         if self._is_live:
             outputs = self._pace(outputs)
+        if self._is_in_burst and self._time_tag is not None:
+            return self._end_burst(outputs)
         while self._socket is not None and self._socket.get(zmq.EVENTS) & zmq.POLLIN:
             self.submit(self._socket.recv())
         while self._inbox:
@@ -109,14 +112,35 @@ class Beamformer(gr.basic_block):
         for port in ports:
             self.consume(port, count)
         if count and self._time_tag is not None:
-            seconds, rest_ns = divmod(self._time_tag, 10**9)
-            value = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(rest_ns / 1e9))
-            for port in range(len(outputs)):
-                self.add_item_tag(port, self.nitems_written(port), pmt.intern("tx_time"), value)
+            self._start_burst(self._time_tag, len(outputs))
             self._time_tag = None
         if self._is_live and not count:
             time.sleep(self._ahead_ns / 16e9)
         return count
+
+    def _start_burst(self, time_ns: int, ports: int) -> None:
+        seconds, rest_ns = divmod(time_ns, 10**9)
+        value = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(rest_ns / 1e9))
+        self._tag_next_sample("tx_time", value, ports)
+        if self._is_live:
+            self._tag_next_sample("tx_sob", pmt.PMT_T, ports)
+            self._is_in_burst = True
+
+    def _end_burst(self, outputs: Sequence[Samples]) -> int:
+        """Write one zero with `tx_eob`, as the burst's last real sample has already gone.
+
+        An RFNoC USRP takes a time only at the start of a burst. Without this it would go on
+        counting from the old time, and drop every later sample as late.
+        """
+        for output in outputs:
+            output[0] = 0
+        self._tag_next_sample("tx_eob", pmt.PMT_T, len(outputs))
+        self._is_in_burst = False
+        return 1
+
+    def _tag_next_sample(self, key: str, value: Any, ports: int) -> None:
+        for port in range(ports):
+            self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
 
     def _pace(self, outputs: Sequence[Samples]) -> list[Samples]:
         """The part of the outputs that is due. To run further ahead would outrun the weights."""
