@@ -64,7 +64,7 @@ def kml(outline, *holes):
 
 
 @pytest.fixture
-def keep(tmp_path):
+def read_fence(tmp_path):
     def saved_and_read(text, name="fence", **settings):
         if name.endswith(".kmz"):
             with zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -93,8 +93,8 @@ def samples(fence, count=400):
 def test_without_a_file_it_is_the_circle_and_loads_no_geometry_library():
     code = (
         "import sys; from uav_robust_bf.geo.geofence import FenceSettings, Geofence;"
-        "keeper = Geofence(FenceSettings(fence_radius_m=50));"
-        "print(keeper.update(None, (90, 0)).radius_m, keeper.problem, 'shapely' in sys.modules)"
+        "geofence = Geofence(FenceSettings(fence_radius_m=50));"
+        "print(geofence.update(None, (90, 0)).radius_m, geofence.problem, 'shapely' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"50.0", b"False"]
 
@@ -105,16 +105,16 @@ def test_a_moved_circle_keeps_its_shape():
     assert fence.pull_inside((0, 0), 5) == pytest.approx([55, 0])
 
 
-def test_a_convex_fence_is_flown_whole(keep):
-    keeper = keep(plan([polygon(SQUARE)]))
-    assert keeper.update(None, (0, 0)) is None
-    assert "no place on the globe" in keeper.problem
-    fence = keeper.update(MAP, (0, 0))
+def test_a_convex_fence_is_flown_whole(read_fence):
+    geofence = read_fence(plan([polygon(SQUARE)]))
+    assert geofence.update(None, (0, 0)) is None
+    assert "no place on the globe" in geofence.problem
+    fence = geofence.update(MAP, (0, 0))
     assert fence.clearance_m([(0, 0), (290, 0), (0, -310)]) == pytest.approx(
         [300, 10, -10], abs=0.05
     )
-    assert (keeper.problem, keeper.note, fence.is_part) == ("", "", False)
-    assert keeper.update(MAP, (100, 100), goal_m=(-200, 0)) is fence
+    assert (geofence.problem, geofence.note, fence.is_part) == ("", "", False)
+    assert geofence.update(MAP, (100, 100), goal_m=(-200, 0)) is fence
 
 
 @pytest.mark.parametrize(
@@ -128,34 +128,34 @@ def test_a_convex_fence_is_flown_whole(keep):
     ],
     ids=["plan", "geojson", "one within another", "kml", "kmz"],
 )
-def test_every_format_gives_the_same_hole(keep, text, name):
-    keeper = keep(text, name)
-    fence = keeper.update(MAP, (-100, 0))
+def test_every_format_gives_the_same_hole(read_fence, text, name):
+    geofence = read_fence(text, name)
+    fence = geofence.update(MAP, (-100, 0))
     assert area_m2(fence) == pytest.approx(350 * 600, rel=1e-3)
-    assert "60% of its area" in keeper.note
+    assert "60% of its area" in geofence.note
     assert fence.is_part
     assert len(fence.outlines_m) == 2
-    assert keeper.update(MAP, (100, 0)) is fence
-    assert keeper.problem == "the vehicle is in a hole of the fence"
+    assert geofence.update(MAP, (100, 0)) is fence
+    assert geofence.problem == "the vehicle is in a hole of the fence"
 
 
 @pytest.mark.parametrize("name", ["No-fly: pond", "PondNoFly", "pond_restricted"])
-def test_a_zone_named_no_fly_is_kept_out_of(keep, name):
+def test_a_zone_named_no_fly_is_kept_out_of(read_fence, name):
     pond = ("Point", ring([(300, 0)])[0], {"name": name, "radius": 100})
-    keeper = keep(geojson(("Polygon", [ring(SQUARE)], {}), pond))
-    assert keeper.update(MAP, (0, 0)).clearance_m((210, 0)) < 0
+    geofence = read_fence(geojson(("Polygon", [ring(SQUARE)], {}), pond))
+    assert geofence.update(MAP, (0, 0)).clearance_m((210, 0)) < 0
 
 
 @pytest.mark.parametrize("layer", ["No-fly zones", "Field with no-fly zones"])
-def test_a_layers_name_can_make_its_shapes_zones_to_keep_out_of(keep, layer):
-    keeper = keep(kml(SQUARE).replace("<Document>", f"<Document><name>{layer}</name>"))
-    keeper.update(MAP, (0, 0))
-    assert bool(keeper.problem) == layer.startswith("No-fly")
+def test_a_layers_name_can_make_its_shapes_zones_to_keep_out_of(read_fence, layer):
+    geofence = read_fence(kml(SQUARE).replace("<Document>", f"<Document><name>{layer}</name>"))
+    geofence.update(MAP, (0, 0))
+    assert bool(geofence.problem) == layer.startswith("No-fly")
 
 
-def test_circles_are_approximated_from_the_safe_side(keep):
-    keeper = keep(plan(circles=[circle((0, 0), 400), circle((200, 0), 50, False)]))
-    fence = keeper.update(MAP, (-50, 20))
+def test_circles_are_approximated_from_the_safe_side(read_fence):
+    geofence = read_fence(plan(circles=[circle((0, 0), 400), circle((200, 0), 50, False)]))
+    fence = geofence.update(MAP, (-50, 20))
     latitude, longitude = np.transpose(degrees(samples(fence)))
 
     def metres_from(centre):
@@ -168,81 +168,83 @@ def test_circles_are_approximated_from_the_safe_side(keep):
     assert area_m2(fence) > 0.7 * math.pi * 400**2
 
 
-def test_a_plan_keeps_inside_all_its_zones_unless_they_are_apart(keep):
-    both = keep(plan([polygon(SQUARE)], [circle((300, 0), 200)]))
+def test_a_plan_keeps_inside_all_its_zones_unless_they_are_apart(read_fence):
+    both = read_fence(plan([polygon(SQUARE)], [circle((300, 0), 200)]))
     assert (both.update(MAP, (200, 0)).clearance_m([(0, 0), (400, 0)]) < 0).all()
-    apart = keep(plan([polygon(SQUARE)], [circle((900, 0), 200)]))
+    apart = read_fence(plan([polygon(SQUARE)], [circle((900, 0), 200)]))
     assert apart.update(MAP, (900, 0)).clearance_m((900, 0)) == pytest.approx(200, abs=0.5)
 
 
-def test_zones_to_keep_out_of_alone_are_cut_from_the_circle(keep):
-    fence = keep(plan([polygon(HOLE, False)]), fence_radius_m=250).update(MAP, (0, 0))
+def test_zones_to_keep_out_of_alone_are_cut_from_the_circle(read_fence):
+    fence = read_fence(plan([polygon(HOLE, False)]), fence_radius_m=250).update(MAP, (0, 0))
     assert fence.clearance_m([(-240, 0), (40, 0)]) == pytest.approx([10, 10], abs=0.5)
 
 
-def test_the_part_stays_until_the_vehicle_or_a_goal_in_sight_is_beyond_it(keep):
-    keeper = keep(plan([polygon(ELL)]))
-    long_arm = keeper.update(MAP, (100, 100))
+def test_the_part_stays_until_the_vehicle_or_a_goal_in_sight_is_beyond_it(read_fence):
+    geofence = read_fence(plan([polygon(ELL)]))
+    long_arm = geofence.update(MAP, (100, 100))
     assert area_m2(long_arm) > 0.99 * 800 * 200
-    assert keeper.update(MAP, (700, 100), goal_m=(100, 450)) is long_arm  # round the corner
-    assert keeper.update(MAP, (100, 100), goal_m=(100, 450), stop_m=(400, 100)) is long_arm
-    short_arm = keeper.update(MAP, (100, 100), goal_m=(100, 450))
+    assert geofence.update(MAP, (700, 100), goal_m=(100, 450)) is long_arm  # round the corner
+    assert geofence.update(MAP, (100, 100), goal_m=(100, 450), stop_m=(400, 100)) is long_arm
+    short_arm = geofence.update(MAP, (100, 100), goal_m=(100, 450))
     assert short_arm.clearance_m([(100, 100), (100, 450)]).min() > 5
-    assert keeper.update(MAP, (700, 100)).clearance_m((700, 100)) > 5
+    assert geofence.update(MAP, (700, 100)).clearance_m((700, 100)) > 5
 
 
-def test_from_outside_the_nearest_part_is_offered(keep):
-    keeper = keep(plan([polygon(ELL)]))
-    assert keeper.update(MAP, (100, 600)).clearance_m((100, 480)) > 0
-    assert keeper.problem == "the vehicle is outside the fence"
-    keeper.update(MAP, (100, 480), goal_m=(math.nan, 1e300))
-    assert keeper.problem == ""
+def test_from_outside_the_nearest_part_is_offered(read_fence):
+    geofence = read_fence(plan([polygon(ELL)]))
+    assert geofence.update(MAP, (100, 600)).clearance_m((100, 480)) > 0
+    assert geofence.problem == "the vehicle is outside the fence"
+    geofence.update(MAP, (100, 480), goal_m=(math.nan, 1e300))
+    assert geofence.problem == ""
 
 
 @pytest.mark.parametrize("origin", [(47.41, 8.52), (47.3, 8.4)])
-def test_the_part_stays_on_the_globe_when_the_origin_moves(keep, origin):
-    keeper, moved = keep(plan([polygon(ELL)])), Px4Sphere(*origin)
-    before = keeper.update(MAP, (100, 100))
-    after = keeper.update(moved, moved.to_map(*MAP.to_globe(100, 100)))
+def test_the_part_stays_on_the_globe_when_the_origin_moves(read_fence, origin):
+    geofence, moved = read_fence(plan([polygon(ELL)])), Px4Sphere(*origin)
+    before = geofence.update(MAP, (100, 100))
+    after = geofence.update(moved, moved.to_map(*MAP.to_globe(100, 100)))
     expected = [moved.to_map(*corner) for corner in degrees(before.corners_m)]
     assert after.corners_m == pytest.approx(np.array(expected), abs=0.05)
 
 
-def test_a_fence_far_from_the_vehicle_gives_none_until_it_is_near(keep):
-    keeper = keep(plan([polygon(SQUARE)]))
-    assert keeper.update(TangentPlane(8.5, 47.4), (0, 0)) is None
-    assert "swapped" in keeper.problem
-    assert keeper.update(MAP, (0, 0)).clearance_m((0, 0)) > 299
+def test_a_fence_far_from_the_vehicle_gives_none_until_it_is_near(read_fence):
+    geofence = read_fence(plan([polygon(SQUARE)]))
+    assert geofence.update(TangentPlane(8.5, 47.4), (0, 0)) is None
+    assert "swapped" in geofence.problem
+    assert geofence.update(MAP, (0, 0)).clearance_m((0, 0)) > 299
 
 
-def test_a_ragged_outline_loses_little(keep):
+def test_a_ragged_outline_loses_little(read_fence):
     turns = np.exp(2j * np.pi * np.arange(200) / 200) * np.random.default_rng(0).uniform(
         498, 502, 200
     )
-    fence = keep(plan([polygon(np.column_stack([turns.real, turns.imag]))])).update(MAP, (0, 0))
+    fence = read_fence(plan([polygon(np.column_stack([turns.real, turns.imag]))])).update(
+        MAP, (0, 0)
+    )
     assert area_m2(fence) > 0.9 * math.pi * 500**2
 
 
-def test_across_the_antimeridian(keep):
+def test_across_the_antimeridian(read_fence):
     plane = TangentPlane(-17.0, 180.0)
-    fence = keep(plan([polygon(SQUARE, plane=plane)])).update(plane, (0, 0))
+    fence = read_fence(plan([polygon(SQUARE, plane=plane)])).update(plane, (0, 0))
     assert fence.clearance_m((0, 0)) == pytest.approx(300, abs=0.05)
 
 
-def test_the_centre_of_a_wide_fence_is_near_the_vehicle(keep):
-    fence = keep(plan([polygon(np.multiply(SQUARE, 30))])).update(MAP, (8000, 8000))
+def test_the_centre_of_a_wide_fence_is_near_the_vehicle(read_fence):
+    fence = read_fence(plan([polygon(np.multiply(SQUARE, 30))])).update(MAP, (8000, 8000))
     assert math.dist(fence.centre_m, (8000, 8000)) < 500
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_part_is_inside_and_the_other_node_reaches_any_goal_in_it(keep, seed):
+def test_any_part_is_inside_and_the_other_node_reaches_any_goal_in_it(read_fence, seed):
     rng, corners = np.random.default_rng(seed), (12, 30, 12, 900)[seed % 4]
     turns = np.exp(2j * np.pi * (np.arange(corners) + rng.random(corners) / 2) / corners)
     reach = rng.uniform(150, 600, corners) if corners < 99 else 400 + 150 * (turns**5).real
     star = np.column_stack([(turns * reach).real, (turns * reach).imag])
     holes = [np.add(np.multiply(HOLE, 0.5), rng.uniform(-300, 300, 2)) for _ in range(3)]
     text = plan([polygon(star), *(polygon(hole, False) for hole in holes)])
-    planner, pilot = keep(text), keep(text)
+    planner, pilot = read_fence(text), read_fence(text)
 
     def allowed(points):
         inside = [Outline(degrees(r)).contains_points(degrees(points)) for r in (star, *holes)]
@@ -281,11 +283,11 @@ FAULTS = [
 
 
 @pytest.mark.parametrize(("text", "cause"), FAULTS, ids=[cause for _, cause in FAULTS])
-def test_a_file_that_cannot_be_read_gives_a_reason_and_no_fence(keep, text, cause):
-    keeper = keep(text)
-    assert keeper.update(MAP, (0, 0)) is None
-    assert keeper.problem.startswith("fence_file: /")
-    assert cause in keeper.problem.partition("fence: ")[2]
+def test_a_file_that_cannot_be_read_gives_a_reason_and_no_fence(read_fence, text, cause):
+    geofence = read_fence(text)
+    assert geofence.update(MAP, (0, 0)) is None
+    assert geofence.problem.startswith("fence_file: /")
+    assert cause in geofence.problem.partition("fence: ")[2]
 
 
 def test_degrees_in_place_of_metres_are_refused():
@@ -294,3 +296,20 @@ def test_degrees_in_place_of_metres_are_refused():
         validate(FenceSettings, {"fence_polygon_m": corners})
     with pytest.raises(InputError, match="not both"):
         validate(FenceSettings, {"fence_polygon_m": [0, 0, 9, 0, 0, 9], "fence_file": "a.plan"})
+
+
+@pytest.mark.parametrize("origin", [(0.0, 9.0), (78.2, 15.6), (-17.0, 179.999)])
+def test_large_and_distant_zones_are_cut_where_they_reach_the_circle(read_fence, origin):
+    """The triangle's corners are tens of kilometres away, as is the circle's centre."""
+    plane, (lat, lon) = TangentPlane(*origin), origin
+    triangle = [(lat + 0.302, lon - 0.9), (lat - 0.298, lon + 0.9), (lat + 0.7, lon + 0.9)]
+    centre = Geod(ellps="WGS84").fwd(lon, lat, 250, 60_000)[1::-1]
+    zones = [{"inclusion": False, "polygon": triangle}]
+    circles = [{"inclusion": False, "circle": {"center": centre, "radius": 59_700}}]
+    fence = read_fence(plan(zones, circles)).update(plane, (0, 0))
+
+    points = np.array(degrees(samples(fence), plane))
+    points[:, 1] = lon + (points[:, 1] - lon + 180) % 360 - 180
+    assert not Outline(triangle).contains_points(points).any()
+    centres = np.tile(centre, (len(points), 1))
+    assert 59_700 <= Geod(ellps="WGS84").inv(*centres.T[::-1], *points.T[::-1])[2].min() < 59_850

@@ -1,4 +1,7 @@
-"""A result as GeoJSON. Each feature's `role` says what it is, so the file can be read again."""
+"""Writes the result of `uav-bf solve` as GeoJSON, for a map tool.
+
+Each feature's `role` says what it is, so the file can be read again as users or as a fence.
+"""
 
 import json
 import math
@@ -21,13 +24,17 @@ _Feature = tuple[str, Any, dict[str, Any]]  # a geometry's type, its points in t
 
 
 def check_geojson(path: Path, scenario: Scenario) -> None:
-    """Refuse what cannot be written. `--geojson a.yaml b.yaml` must not replace a.yaml."""
+    """Raise InputError if `path` has no GeoJSON name, or the scenario has no georeference.
+
+    The name is checked so that a mistyped `--geojson a.yaml b.yaml` cannot replace a.yaml.
+    """
     if path.suffix.lower() not in ("", ".geojson", ".json"):
         raise file_error(path, "cannot be written: a GeoJSON file's name ends in .geojson")
     _plane(scenario)
 
 
 def write_geojson(path: Path, scenario: Scenario, result: Result) -> None:
+    """Write the fence, the users with their uncertainty discs, and the vehicle, in WGS84."""
     plane, pose = _plane(scenario), result.to_dict()["pose"]
     vehicle = {"role": "vehicle", "name": "vehicle", "status": result.status, **pose}
     features = [
@@ -86,6 +93,7 @@ def _users(result: Result) -> Iterator[_Feature]:
 
 
 def _degrees(points: Any, plane: TangentPlane) -> list[Any]:
+    """Convert a point in map metres, or any nesting of points, to GeoJSON's coordinates."""
     if isinstance(points, list) or points.ndim > 1:
         return [_degrees(each, plane) for each in points]
     latitude, longitude = plane.to_globe(*points)

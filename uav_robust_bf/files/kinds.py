@@ -1,4 +1,4 @@
-"""Tells files apart by their first bytes, and says how to convert the kinds that we do not read."""
+"""Recognises binary file formats by their first bytes, and says how to convert each of them."""
 
 import re
 import zipfile
@@ -8,13 +8,13 @@ from pathlib import Path
 
 from uav_robust_bf.files.text import file_error
 
-_HEAD_BYTES = 1 << 13
+_HEAD_BYTES = 1 << 13  # a judgement: room for a whole UBX frame after a partial one
 _TLOG_TIME_US = range(9 * 10**14, 5 * 10**15)  # 1998 to 2128
-_LARGEST_ZIP_BYTES = 1 << 28  # its directory is read whole
+_LARGEST_ZIP_BYTES = 1 << 28  # bounds the memory, as a ZIP's directory is read whole
 
 
 class Kind(Enum):
-    """Each value says what the file is, and what to do with it."""
+    """A file format. Its value is the message that says what the file is and what to do with it."""
 
     ULOG = "is a PX4 ULog; give it as the flight of `uav-bf replay`"
     MCAP = "is an MCAP bag; give it as the flight of `uav-bf replay`"
@@ -40,7 +40,7 @@ class Kind(Enum):
     OLD_OFFICE = "is an old Office file, such as .xls; save it as .xlsx or CSV"
 
 
-_STARTS = {
+_SIGNATURES = {
     Kind.ULOG: rb"ULog\x01\x12\x35",
     Kind.MCAP: rb"\x89MCAP0\r\n",
     Kind.GEOPACKAGE: rb"SQLite format 3\0.{52}GP(KG|1[01])",
@@ -57,7 +57,7 @@ _STARTS = {
 
 
 def kind_of(path: str | Path) -> Kind | None:
-    """None for text, for what is unknown or unreadable, and for a pipe, which is left unread."""
+    """Return a file's format, or None if it is text, unknown, unreadable, or a pipe (not read)."""
     try:
         if not Path(path).is_file():
             return None
@@ -65,8 +65,8 @@ def kind_of(path: str | Path) -> Kind | None:
             head = stream.read(_HEAD_BYTES)
     except (OSError, ValueError):
         return None
-    for kind, start in _STARTS.items():
-        if re.match(start, head, re.DOTALL):
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
             return kind
     if head.startswith(b"PK\x03\x04"):
         return Kind.SHAPEFILE if _zips_a_shapefile(Path(path)) else None
@@ -92,7 +92,7 @@ def _zips_a_shapefile(path: Path) -> bool:
 
 
 def _is_tlog(head: bytes) -> bool:
-    """Each MAVLink packet comes after its Unix time in microseconds."""
+    """In a .tlog, each MAVLink packet comes after its Unix time in microseconds."""
     return head[8:9] in (b"\xfd", b"\xfe") and int.from_bytes(head[:8], "big") in _TLOG_TIME_US
 
 

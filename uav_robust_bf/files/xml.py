@@ -1,4 +1,4 @@
-"""Reads XML from strangers: no entity is expanded, and no other file is opened.
+"""Reads untrusted XML: no entity is expanded, and no other file is opened.
 
 Tags lose their namespaces, so `{http://www.opengis.net/kml/2.2}Point` is `Point`.
 """
@@ -11,31 +11,34 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from uav_robust_bf.files.text import decode, file_error, read_bytes
 
-MAX_DEPTH = 64
+MAX_DEPTH = 64  # a judgement: deeper than real files, and shallow enough to walk recursively
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 16  # characters parsed at a time, so that `xml_events` can yield as it goes
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 
-# ArcGIS and Google Earth write it into KML without declaring the prefix.
+# ArcGIS and Google Earth write this attribute into KML without declaring its prefix.
 _SCHEMA = re.compile(r' xsi:schemaLocation="[^"<\n]*"')
 
 
 def read_xml(path: str | Path, max_bytes: int) -> Element:
-    """The file's root. Raises InputError."""
+    """Return the root element of a file of at most `max_bytes`. Raises InputError."""
     return parse_xml(read_bytes(path, max_bytes), path)
 
 
 def parse_xml(raw: bytes, source: str | Path) -> Element:
-    *_, root = _ended(raw, source)
+    """Return the root element of XML bytes, which messages call `source`. Raises InputError."""
+    *_, root = _finished_elements(raw, source)
     return root
 
 
 def xml_events(path: str | Path, max_bytes: int) -> Iterator[Element]:
-    """Each element as it ends. Damage raises InputError after all that came before it."""
-    return _ended(read_bytes(path, max_bytes), path)
+    """Yield each element at its end tag. A damaged file yields what it can, then InputError."""
+    return _finished_elements(read_bytes(path, max_bytes), path)
 
 
 class _Builder(TreeBuilder):
+    """Builds the tree without namespaces, limits its depth, and collects finished elements."""
+
     def __init__(self) -> None:
         super().__init__()
         self.ended: list[Element] = []
@@ -53,7 +56,7 @@ class _Builder(TreeBuilder):
         return self.ended[-1]
 
 
-def _ended(raw: bytes, source: str | Path) -> Iterator[Element]:
+def _finished_elements(raw: bytes, source: str | Path) -> Iterator[Element]:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import DefusedXMLParser
 
@@ -76,7 +79,7 @@ def _ended(raw: bytes, source: str | Path) -> Iterator[Element]:
 
 
 def _text(raw: bytes, source: str | Path) -> str:
-    """Editors save in another encoding and leave the declaration, so it counts only as a hint."""
+    """Decode XML. Editors change the encoding and leave its declaration, so that is only a hint."""
     legacy = None
     if declared := _DECLARED.match(raw):
         try:

@@ -1,1 +1,1 @@
-"""Frames, the globe and fences."""
+"""Coordinate frames, map projections and geofences."""

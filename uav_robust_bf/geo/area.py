@@ -4,6 +4,7 @@ Curves and long outlines are approximated only from the inside.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,13 @@ from uav_robust_bf.geo.convex import convex_part
 from uav_robust_bf.geo.fence import Fence
 from uav_robust_bf.geo.globe import TangentPlane
 from uav_robust_bf.geo.layout import Layout, lay_out, unmarked
-from uav_robust_bf.geo.projected import CIRCUMSCRIBED, QUARTER_SIDES, least_distance_m, project
+from uav_robust_bf.geo.projected import (
+    CIRCUMSCRIBED,
+    QUARTER_SIDES,
+    bounding_boxes,
+    least_distances_m,
+    project,
+)
 from uav_robust_bf.numeric import Floats
 
 # These two bound the time that the geometry takes. Both are judgements, far above any real site.
@@ -51,6 +58,7 @@ class Area:
         zones, ignored = read_zones(path, system)
         self._path, self.layout = path, Layout()
         self._forbidden = [zone for zone in zones if zone.meaning is Meaning.FORBIDDEN]
+        self._boxes = bounding_boxes(self._forbidden)
         others = [zone for zone in zones if zone.meaning is not Meaning.FORBIDDEN]
         longitude, latitude = (others or zones)[0].corners[0][:2]
         self.plane = TangentPlane(latitude, longitude)
@@ -58,7 +66,7 @@ class Area:
         self._far_zones = 0
         with naming(path):
             unstated = [zone for zone in others if zone.meaning in UNSTATED]
-            is_spread = any(least_distance_m(z, self.plane) > MAX_RADIUS_M for z in unstated)
+            is_spread = any(least_distances_m(bounding_boxes(unstated), self.plane) > MAX_RADIUS_M)
             if len(unstated) > _MOST_OPEN_ZONES or (is_spread and len(unstated) > 1):
                 raise unmarked(unstated[0])
             if len(others) > _MOST_OPEN_ZONES:
@@ -86,7 +94,7 @@ class Area:
         Returns a low estimate of the distance in metres from there to the nearest zone.
         """
         self.plane = TangentPlane(latitude_deg, longitude_deg)
-        return min(least_distance_m(zone, self.plane) for zone in self._forbidden)
+        return float(least_distances_m(self._boxes, self.plane).min())
 
     def bound(self, corners: Floats) -> None:
         """Give an outer edge, (N, 2), to a file with only forbidden zones. Raises InputError."""
@@ -99,16 +107,15 @@ class Area:
     def _nearby_zones(self, outer: BaseGeometry) -> list[BaseGeometry]:
         """Project the forbidden zones that may touch `outer`, and forget the others."""
         reach_m = float(np.hypot(*np.vstack(_rings(outer)).T).max()) + _NEARBY_M
-        near = []
-        for zone in self._forbidden:
-            if (away_m := least_distance_m(zone, self.plane)) <= reach_m:
-                near.append(zone)
-            elif away_m > 2 * MAX_RADIUS_M and least_distance_m(zone, self.plane, True) <= reach_m:
-                raise InputError(f"{zone.label}: its latitude and longitude seem to be swapped")
+        away_m = least_distances_m(self._boxes, self.plane)
+        swapped_m = least_distances_m(self._boxes[:, [1, 0, 3, 2, 4]], self.plane)
+        for zone in compress(self._forbidden, (away_m > 2 * MAX_RADIUS_M) & (swapped_m <= reach_m)):
+            raise InputError(f"{zone.label}: its latitude and longitude seem to be swapped")
+        near = list(compress(self._forbidden, away_m <= reach_m))
         _check_corners(near)
         shapes = [project(zone, self.plane, CIRCUMSCRIBED, reach_m) for zone in near]
         self._far_zones += len(self._forbidden) - len(near)
-        self._forbidden = near
+        self._forbidden, self._boxes = near, self._boxes[away_m <= reach_m]
         return shapes
 
     def _allow(self, outer: BaseGeometry) -> None:
@@ -128,7 +135,7 @@ class Area:
             tolerance_m *= 2
 
     def trespass(self, at: Floats) -> str:
-        """Where a point is that the area does not hold, or nothing."""
+        """Return where a forbidden point lies, in words, or "" if the point is allowed."""
         point = Point(at)
         if self._allowed.contains(point):
             return ""

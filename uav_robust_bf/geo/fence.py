@@ -1,4 +1,4 @@
-"""The geofence: a circle, or a convex polygon."""
+"""A convex geofence, which is a circle or a polygon, and the settings that define a geofence."""
 
 from functools import lru_cache
 
@@ -13,8 +13,9 @@ from uav_robust_bf.schema import Real, Schema
 class Fence:
     """A convex region of the map. Points are (..., 2) arrays of east and north, in metres.
 
-    One that comes from a file has that file's closed `outlines_m`, holes included, and `is_part`
-    if it is less than all of that.
+    It is the polygon `corners_m`, or with no corners the circle of `radius_m` about `centre_m`.
+    A fence from a file also carries `outlines_m`, the closed rings of the file's whole allowed
+    area, with holes clockwise. `is_part` says that the convex region is less than that area.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class Fence:
         self.offsets_m = np.sum(self.normals * self.corners_m, axis=1)
 
     def clearance_m(self, points: ArrayLike) -> Floats:
-        """Distance to the edge from inside; negative outside."""
+        """Return each point's distance to the edge, which is negative outside the fence."""
         at = np.asarray(points, dtype=float)
         if self.is_circle:
             ray = at - self.centre_m
@@ -44,12 +45,13 @@ class Fence:
         return np.asarray(np.min(self.offsets_m - at @ self.normals.T, axis=-1))
 
     def moved(self, east_m: float, north_m: float) -> "Fence":
+        """Return a copy that is translated by this offset."""
         by = np.array([east_m, north_m])
         outlines = tuple(outline + by for outline in self.outlines_m)
         return Fence(self.radius_m, self.corners_m + by, self.centre_m + by, outlines, self.is_part)
 
     def outline_m(self) -> Floats:
-        """The edge as a closed ring, anticlockwise."""
+        """Return the edge as a closed anticlockwise ring, (N, 2). A circle gets 64 sides."""
         angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
         circle = self.centre_m + self.radius_m * np.column_stack([np.cos(angles), np.sin(angles)])
         corners = circle if self.is_circle else self.corners_m
@@ -69,7 +71,7 @@ class Fence:
 
 
 def _anticlockwise(corners: Floats) -> Floats:
-    """The corners of a convex polygon in anticlockwise order, without repeats."""
+    """Return a convex polygon's corners anticlockwise, without repeats. Raises ValueError."""
     if len(corners) == 0:
         return corners
     corners = corners[np.any(corners != np.roll(corners, 1, axis=0), axis=1)]
@@ -90,7 +92,7 @@ _shared_fence = lru_cache(maxsize=8)(Fence)
 
 
 class FenceSettings(Schema):
-    """The fence, as every node that needs it is told."""
+    """The geofence's parameters, which are the same in a scenario and in both nodes."""
 
     fence_radius_m: Real = Field(
         600.0, ge=1, le=1e5, description="Radius of the geofence about the map's origin."
@@ -129,5 +131,5 @@ class FenceSettings(Schema):
         return self
 
     def fence(self) -> Fence:
-        """The circle or the polygon. `Geofence` takes `fence_file` into account too."""
+        """Return the circle or the polygon. To take `fence_file` into account, use `Geofence`."""
         return _shared_fence(self.fence_radius_m, self.fence_polygon_m)

@@ -1,4 +1,4 @@
-"""The convex fence that a vehicle flies in, as it moves and as the map's origin does.
+"""Places the geofence on the map, and keeps it there as the vehicle and the map's origin move.
 
 A fence file may be concave and have holes, while the search and the path need a convex region. So
 one convex part is flown, and is kept until the vehicle leaves it or a goal lies beyond it. Two
@@ -24,16 +24,19 @@ if TYPE_CHECKING:
 Place = tuple[float, float]
 
 _GOAL_ROOM_M = 3.0  # between the path's margin and the search's
+# The file's plane is fitted to the map linearly, over `_STEP_M`, and again once the vehicle has
+# moved `_REFIT_M`. Both are judgements: the Earth's curvature hardly shows at these lengths.
 _STEP_M = 100.0
 _REFIT_M = 2000.0
-_FARTHEST_M = 3e5
+_FARTHEST_M = 3e5  # a fence may be 200 km across, so one beyond this is for somewhere else
 
 
 class Geofence:
-    """Never raises. Without a `fence_file`, `fence` is the circle or polygon and never changes.
+    """The geofence that the settings define, from a file or in metres. No method raises.
 
-    With one, `fence` is None until it is placed on the map. `problem` says why the vehicle is not
-    known to be inside, and `note` how much of the fence is flown; either may be empty.
+    Without a `fence_file`, `fence` is the circle or polygon and never changes. With one, `fence`
+    is None until it is placed on the map. `problem` says why the vehicle is not known to be
+    inside, and `note` how much of the fence is flown; either may be empty.
     """
 
     def __init__(self, settings: FenceSettings, system: str = "") -> None:
@@ -73,18 +76,18 @@ class Geofence:
         goal_m: Place | None = None,
         stop_m: Place | None = None,
     ) -> Fence | None:
-        """The fence to fly in now: the same object, while nothing changes.
+        """Return the fence to fly in now, which is the same object while nothing changes.
 
         A part that is taken up for the sake of `goal_m` also holds `stop_m`, where braking would
         end. Without a `projection`, the last one stands.
         """
         projection = projection or self._projection
-        if self.area is None or projection is None or not _is_near(vehicle_m):
+        if self.area is None or projection is None or not _is_finite(vehicle_m):
             return self.fence
         is_stale = projection != self._projection or math.dist(vehicle_m, self._fitted_m) > _REFIT_M
         if is_stale and not self._fit(self.area, projection, vehicle_m):
             return None
-        held = [vehicle_m] + ([stop_m] if stop_m and _is_near(stop_m) else [])
+        held = [vehicle_m] + ([stop_m] if stop_m and _is_finite(stop_m) else [])
         is_held = self.fence is not None and self.fence.clearance_m(vehicle_m) >= 0
         trespass = "" if is_held else self.area.trespass(self._on_plane([vehicle_m])[0])
         self.problem = trespass and f"the vehicle is {trespass}"
@@ -92,7 +95,7 @@ class Geofence:
             return None
 
         part = None
-        if goal_m and _is_near(goal_m) and not trespass and not (is_held and self._has(goal_m)):
+        if goal_m and _is_finite(goal_m) and not trespass and not (is_held and self._has(goal_m)):
             part = self.area.part_holding(self._on_plane([*held, goal_m]), _GOAL_ROOM_M + 0.5)
         if part is None and not is_held and not trespass:
             points = self._on_plane(held)
@@ -168,6 +171,6 @@ def _problem(error: Exception) -> str:
     return f"fence_file: its shapes could not be combined: {error!r:.200}"  # Shapely's own errors
 
 
-def _is_near(place_m: Place) -> bool:
-    """False for NaN too."""
+def _is_finite(place_m: Place) -> bool:
+    """Return whether a position is a number, and no larger than a place on Earth can be."""
     return abs(place_m[0]) + abs(place_m[1]) < 1e8

@@ -8,14 +8,16 @@ import pymap3d
 
 
 class Projection(Protocol):
-    """Ties the map to the globe."""
+    """A georeference: converts between WGS84 degrees and the map's metres."""
 
     # Map distances differ from true ones by at most this share.
     scale_error: ClassVar[float]
 
-    def to_map(self, latitude_deg: float, longitude_deg: float) -> tuple[float, float]: ...
+    def to_map(self, latitude_deg: float, longitude_deg: float) -> tuple[float, float]:
+        """Return east and north in metres."""
 
-    def to_globe(self, east_m: float, north_m: float) -> tuple[float, float]: ...
+    def to_globe(self, east_m: float, north_m: float) -> tuple[float, float]:
+        """Return latitude and longitude in degrees."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,11 @@ class TangentPlane:
 
 @dataclass(frozen=True)
 class Px4Sphere:
-    """PX4's local frame: azimuthal equidistant about its origin, on a sphere."""
+    """PX4's local frame: an azimuthal equidistant projection of a sphere, about its origin."""
 
     latitude_deg: float
     longitude_deg: float
+    # WGS84's radius of curvature runs from 6,335 km to 6,400 km, within 0.6% of PX4's radius.
     scale_error: ClassVar[float] = 0.006
     RADIUS_M: ClassVar[float] = 6_371_000.0
 

@@ -25,17 +25,28 @@ _DEGREE_M = (
 )
 
 
-def least_distance_m(zone: Zone, plane: TangentPlane, swapped: bool = False) -> float:
-    """Return a rough, low estimate of the distance from the plane's centre to a zone.
+def bounding_boxes(zones: list[Zone]) -> Floats:
+    """Return a row for each zone, (N, 5), from which `least_distances_m` works.
 
-    With `swapped`, the zone's latitudes are taken as longitudes, and the reverse.
+    It has the longitude and latitude of the box's centre, its half width and half height in
+    degrees, and the zone's largest radius in metres.
     """
-    corners = np.array([at[1::-1] if swapped else at[:2] for at in zone.corners])
-    offsets = _offsets_deg(corners, plane)
-    east, north = np.maximum(np.maximum(offsets.min(axis=0), -offsets.max(axis=0)), 0)
-    narrowest = math.cos(math.radians(min(abs(plane.latitude_deg) + north, 90)))
-    radius_m = max((radius_m for _, radius_m in zone.circles), default=0.0)
-    return float(_DEGREE_M * math.hypot(east * narrowest, north) - radius_m)
+    rows = []
+    for zone in zones:
+        corners = np.array([at[:2] for at in zone.corners])
+        corners[:, 0] = corners[0, 0] + _wrapped_deg(corners[:, 0] - corners[0, 0])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        radius_m = max((radius_m for _, radius_m in zone.circles), default=0.0)
+        rows.append([*(low + high) / 2, *(high - low) / 2, radius_m])
+    return np.array(rows).reshape(-1, 5)
+
+
+def least_distances_m(boxes: Floats, plane: TangentPlane) -> Floats:
+    """Return a rough, low estimate of the distance from the plane's centre to each zone, (N,)."""
+    offsets = _wrapped_deg(boxes[:, :2] - (plane.longitude_deg, plane.latitude_deg))
+    east, north = np.maximum(np.abs(offsets) - boxes[:, 2:4], 0).T
+    narrowest = np.cos(np.radians(np.minimum(abs(plane.latitude_deg) + north, 90)))
+    return np.asarray(_DEGREE_M * np.hypot(east * narrowest, north) - boxes[:, 4])
 
 
 def project(
@@ -59,20 +70,19 @@ def project(
     return unary_union(shapes)
 
 
-def _offsets_deg(corners: Floats, plane: TangentPlane) -> Floats:
-    """Return longitudes and latitudes, (N, 2), from the plane's centre, without a jump at ±180°."""
-    offsets = corners - (plane.longitude_deg, plane.latitude_deg)
-    first = math.remainder(offsets[0, 0], 360)
-    offsets[:, 0] = first + (offsets[:, 0] - offsets[0, 0] + 180) % 360 - 180
-    return offsets
+def _wrapped_deg(angles_deg: Floats) -> Floats:
+    return (angles_deg + 180) % 360 - 180
 
 
 def _ring(ring: Line, plane: TangentPlane, reach_m: float | None) -> BaseGeometry:
-    if reach_m is not None and any(at[:2] == (0, 0) for at in ring) and plane.latitude_deg**2 > 4:
+    if reach_m is not None and any(at[:2] == (0, 0) for at in ring) and abs(plane.latitude_deg) > 2:
         raise InputError(
             "has a corner at latitude 0, longitude 0, which stands for a missing value"
         )
-    outline: BaseGeometry = Polygon(_offsets_deg(np.array([at[:2] for at in ring]), plane))
+    # In degrees from the plane's centre, with no jump at ±180°.
+    offsets = np.array([at[:2] for at in ring]) - (plane.longitude_deg, plane.latitude_deg)
+    offsets[:, 0] = math.remainder(offsets[0, 0], 360) + _wrapped_deg(offsets[:, 0] - offsets[0, 0])
+    outline: BaseGeometry = Polygon(offsets)
     if not outline.is_valid:
         raise InputError("the outline crosses itself")
     if reach_m is not None:

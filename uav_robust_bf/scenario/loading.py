@@ -1,4 +1,4 @@
-"""Reads a scenario and the files that it names, and says what had to be assumed."""
+"""Reads a scenario and the files that it names, and logs whatever had to be assumed."""
 
 import logging
 import math
@@ -20,20 +20,26 @@ from uav_robust_bf.scenario.model import Scenario
 from uav_robust_bf.scenario.user_file import user_entries
 from uav_robust_bf.schema import validate
 
-_PROJECTED_M = 10_000  # users all this far from the vehicle are not in the map's metres
+# Users who are all this far from the vehicle are taken to be in a projected system such as UTM. It
+# is a judgement: five times the default max_range_m, and far below any UTM easting.
+_PROJECTED_M = 10_000
 
 _log = logging.getLogger(__name__)
 
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
-    """Check a mapping, or read a scenario or a file of users. Raises InputError."""
+    """Return the scenario in a mapping, a YAML or JSON file, or a file of users.
+
+    Assumptions, and what a fence file allows and forbids, are logged as warnings.
+    Raises InputError.
+    """
     if isinstance(source, Mapping):
         return _scenario(dict(source), None)
     return open_scenario(Path(source))
 
 
 def open_scenario(path: Path, crs: str | None = None) -> Scenario:
-    """`crs` takes the place of the scenario's own key."""
+    """Read a scenario or a file of users. `crs` overrides the scenario's key of that name."""
     refuse_other_kinds(path)
     suffix = path.suffix.lower()
     if suffix == ".ulg":
@@ -48,7 +54,7 @@ def open_scenario(path: Path, crs: str | None = None) -> Scenario:
 
 def _scenario(values: dict[str, Any], path: Path | None) -> Scenario:
     folder = path.parent if path else Path()
-    named = {key: _beside(folder, values.get(key)) for key in ("array", "fence_file", "users")}
+    named = {key: _resolved(folder, values.get(key)) for key in ("array", "fence_file", "users")}
     notes: list[str] = []
     if "array" in values:
         values["array"] = named["array"].absolute() if named["array"] else values["array"]
@@ -70,12 +76,13 @@ def _scenario(values: dict[str, Any], path: Path | None) -> Scenario:
         line = "crs: applies only to a file of users or a fence_file"
         raise file_error(path, line) if path else InputError(line)
     scenario.came_from(tuple(file for file in (path, *named.values()) if file))
-    for note in notes + [f"{path or 'scenario'}: {note}" for note in _doubts(scenario)]:
+    for note in notes + [f"{path or 'scenario'}: {note}" for note in _warnings(scenario)]:
         _log.warning("%s", printable(note))
     return scenario
 
 
-def _beside(folder: Path, name: object) -> Path | None:
+def _resolved(folder: Path, name: object) -> Path | None:
+    """Return the path that a key's value names, relative to `folder`, or None if it names none."""
     if isinstance(name, str | os.PathLike) and str(name) and "\0" not in str(name):
         return folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
     return None
@@ -91,7 +98,8 @@ def _looks_projected(scenario: Scenario) -> bool:
     )
 
 
-def _doubts(scenario: Scenario) -> Iterator[str]:
+def _warnings(scenario: Scenario) -> Iterator[str]:
+    """Yield what was assumed about a valid scenario, and what looks like a mistake in it."""
     users, altitude_m = scenario.cell().users, scenario.uav.altitude_m
     places = [(user.east_m, user.north_m) for user in users]
     if scenario.projection() is None and len(users) > 1 and looks_like_degrees(places):

@@ -1,3 +1,5 @@
+"""The paper's scheme against closed forms, CVXPY, and its own linearised model."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -96,7 +98,7 @@ def test_infeasible_cells_are_not_reported_as_solver_failures():
     rng, outcomes = np.random.default_rng(5), set()
     for _ in range(5):
         cell, pose = random_cell(rng)
-        twin = replace(cell.users[0], id="twin", east_m=cell.users[0].east_m + 5)
-        model = paper_model(replace(cell, users=(*cell.users[:2], twin)), pose)
+        neighbour = replace(cell.users[0], id="neighbour", east_m=cell.users[0].east_m + 5)
+        model = paper_model(replace(cell, users=(*cell.users[:2], neighbour)), pose)
         outcomes.add(solve_paper(model).outcome)
     assert outcomes == {Outcome.INFEASIBLE}

@@ -16,7 +16,7 @@ BASELINES = ("zf", "mrt", "nonrobust")
 
 
 def solve_baseline(name: str, model: PaperModel, hold: bool = False) -> Solution:
-    """Weights and position; with `hold`, weights where the vehicle is.
+    """Return a baseline's weights and position. With `hold`, the position is the model's.
 
     `zf` and `mrt` fix each beam's direction from the estimated angles. They choose powers and
     position under the paper's robust constraints and margin, with no limit on an element's power.
@@ -25,8 +25,8 @@ def solve_baseline(name: str, model: PaperModel, hold: bool = False) -> Solution
     if name not in BASELINES:
         raise ValueError(f"the baselines are {', '.join(BASELINES)}, not {name!r}")
     if name == "nonrobust":
-        nothing = np.zeros_like(model.radius_m)
-        return solve_paper(replace(model, jitter_rad=nothing, radius_m=nothing), 0.0, hold)
+        zeros = np.zeros_like(model.radius_m)
+        return solve_paper(replace(model, jitter_rad=zeros, radius_m=zeros), 0.0, hold)
     directions = model.responses()[0].T
     if name == "zf":
         if np.linalg.matrix_rank(directions, tol=1e-9) < len(model.target):

@@ -1,4 +1,4 @@
-"""The direct call to Clarabel: minimise ½ xᵀPx + qᵀx subject to b − Ax in a list of cones."""
+"""Calls Clarabel without CVXPY: minimise ½ xᵀPx + qᵀx subject to b − Ax in a list of cones."""
 
 from typing import Any
 
@@ -24,7 +24,10 @@ def solve_conic(
     offset: Floats,
     cones: list[Any],
 ) -> tuple[Outcome, Floats, str]:
-    """The outcome, x, and Clarabel's word for how it ended."""
+    """Return the outcome, the solution x, and Clarabel's status in words.
+
+    The arguments are P, q, A, b and the cones, in that order.
+    """
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1

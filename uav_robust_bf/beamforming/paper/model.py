@@ -1,4 +1,4 @@
-"""The paper's model: angles fixed at one pose, and location error that changes only the range."""
+"""The paper's channel model: angles are fixed at one pose, and location error affects range."""
 
 from dataclasses import dataclass, replace
 
@@ -13,41 +13,46 @@ from uav_robust_bf.numeric import Complexes, Floats
 
 
 def steering(array: Array, u: ArrayLike) -> Complexes:
-    """The paper's a_n(u) = exp(−j 2π n (b/λ) u), which is g's conjugate. (...) to (..., N)."""
+    """Return the paper's steering vector a_n(u) = exp(−j 2π n (b/λ) u), of shape (..., N).
+
+    `u` is the cosine of the angle from the array's axis, of any shape, and b the spacing. It is
+    the conjugate of the array response that the rest of the package uses.
+    """
     phase = array.phase_per_u * np.asarray(u, dtype=float)
     return np.asarray(np.exp(-1j * phase[..., None] * np.arange(array.elements)))
 
 
 @dataclass(frozen=True, eq=False)
 class PaperModel:
-    """The data of the paper's SDP. Arrays have one entry a user; places are east + j·north."""
+    """The data of the paper's SDP. Arrays have shape (K,), and positions are east + j·north."""
 
     array: Array
     position_m: complex  # the vehicle's, where the angles were taken
-    height_m: float  # z₀
-    places_m: Complexes
-    radius_m: Floats  # D
-    angle_rad: Floats  # θ̄
-    jitter_rad: Floats  # α
-    target: Floats  # Γ, as a ratio
-    noise_w_m2: Floats  # σ²/ϱ
+    height_m: float  # z₀, the vehicle's height above the users
+    places_m: Complexes  # the users' reported positions
+    radius_m: Floats  # D, the bound on each position's error
+    angle_rad: Floats  # θ̄, the estimated angle of departure from the array's axis
+    jitter_rad: Floats  # α, the bound on that angle's error
+    target: Floats  # Γ, the SINR target as a ratio
+    noise_w_m2: Floats  # σ²/ϱ, the noise power over the path gain at 1 m
 
     def raised(self, margin_db: float) -> "PaperModel":
+        """Return the model with every SINR target raised by the margin γ."""
         return replace(self, target=self.target * 10 ** (margin_db / 10))
 
     def responses(self) -> tuple[Complexes, Complexes]:
-        """ā and its derivative a⁽¹⁾ with respect to θ, each (K, N)."""
+        """Return the steering vectors ā and their derivatives a⁽¹⁾ in θ, each (K, N)."""
         nominal = steering(self.array, np.cos(self.angle_rad))
         rate = self.array.phase_per_u * np.sin(self.angle_rad)
         return nominal, 1j * np.outer(rate, np.arange(self.array.elements)) * nominal
 
     def range_m(self, position_m: complex) -> Floats:
-        """The largest range to each disc."""
+        """Return the largest slant range from `position_m` to each user's uncertainty disc."""
         ground = np.abs(self.places_m - position_m) + self.radius_m
         return np.asarray(np.hypot(ground, self.height_m))
 
     def units(self) -> tuple[float, float]:
-        """A length and a power that bring the problem's numbers near 1. Solvers need them."""
+        """Return a length in metres and a power in watts that scale the problem's numbers to 1."""
         length_m = float(np.sqrt(np.mean(self.range_m(complex(self.places_m.mean())) ** 2)))
         need_w = float(np.mean(self.target * self.noise_w_m2)) * length_m**2
         return length_m, need_w / self.array.elements
@@ -64,7 +69,7 @@ class Relaxation:
 
 
 def paper_model(cell: Cell, pose: Pose, jitter_rad: ArrayLike | None = None) -> PaperModel:
-    """Fix the angles at `pose`. `jitter_rad` replaces the cell's, and may differ by user.
+    """Build the model with the angles seen from `pose`. `jitter_rad`, if given, is α by user.
 
     The paper has one α and one height, so α takes in the heading's error, and z₀ is the largest.
     """
@@ -81,7 +86,7 @@ def paper_model(cell: Cell, pose: Pose, jitter_rad: ArrayLike | None = None) -> 
 def fixed_angle_sinr_db(
     model: PaperModel, weights: Complexes, position_m: tuple[float, float]
 ) -> Floats:
-    """Each user's worst SINR under the nonlinear array response, at the model's fixed angles."""
+    """Return each user's worst SINR under the nonlinear array response, at the model's angles."""
     # That is the certificate for users at exactly those angles, and at their largest ranges.
     at, zero = model.range_m(complex(*position_m)) * np.exp(-1j * model.angle_rad), 0 * model.target
     places = at.real, zero, at.imag, zero, zero

@@ -1,4 +1,4 @@
-"""The paper's SDP in CVXPY: the back end a user can select, and the oracle for the direct one.
+"""The paper's SDP in CVXPY: a selectable back end, and the reference for testing `sdp.py`.
 
 Powers and lengths are in units that bring them near 1. Unscaled, a solver can report "optimal"
 for weights that are tens of decibels short.
@@ -17,7 +17,7 @@ from uav_robust_bf.numeric import Floats
 
 
 def paper_relaxation(model: PaperModel, hold: bool, solver: Solver) -> Relaxation:
-    """The paper's problem (its C2b in convex form), joint in weights and position unless `hold`."""
+    """Solve the paper's SDP, with C2b in convex form, for weights and, unless `hold`, position."""
     length_m, unit_w = model.units()
     nominal, slope = model.responses()
     centre = complex(model.places_m.mean())
@@ -33,7 +33,7 @@ def paper_relaxation(model: PaperModel, hold: bool, solver: Solver) -> Relaxatio
     for k, place in enumerate(model.places_m):
         delta, eta = cp.Variable(nonneg=True), cp.Variable()
         pair = np.column_stack([model.jitter_rad[k] * slope[k], nominal[k]])
-        form = pair.conj().T @ _wanted_less_leaked(beams, k, model.target[k]) @ pair
+        form = pair.conj().T @ _signal_less_interference(beams, k, model.target[k]) @ pair
         slack = delta * np.diag([1, -1]) - eta * np.diag([0, 1])
         ground = cp.norm(scaled(place) - position) + model.radius_m[k] / length_m
         need = model.target[k] * model.noise_w_m2[k] * length_m**2 / unit_w
@@ -52,13 +52,13 @@ def paper_relaxation(model: PaperModel, hold: bool, solver: Solver) -> Relaxatio
 
 
 def _beams(users: int, elements: int, element_limit: float) -> tuple[list[Any], list[Any]]:
-    """The variables W_k, with the constraints C1 and C3."""
+    """Return the variables W_k, with the constraints C1 and C3."""
     beams = [cp.Variable((elements, elements), hermitian=True) for _ in range(users)]
     load = cp.real(cp.diag(sum(beams[1:], beams[0])))
     return beams, [load / element_limit <= 1 - 1e-6, *(beam >> 0 for beam in beams)]
 
 
-def _wanted_less_leaked(beams: list[Any], user: int, target: float) -> Any:
+def _signal_less_interference(beams: list[Any], user: int, target: float) -> Any:
     return beams[user] - target * sum(beam for r, beam in enumerate(beams) if r != user)
 
 

@@ -20,10 +20,14 @@ __all__ = ["Margin", "PaperModel", "fixed_angle_sinr_db", "paper_model", "solve_
 
 Margin = float | Literal["auto"]
 
-DEFAULT_MARGIN_DB = 0.3
-_RANK_ONE = 1e-5  # the largest second eigenvalue, as a share of the first, that counts as zero
+DEFAULT_MARGIN_DB = 0.3  # the γ of the paper's simulations
+# W_k has rank one if its other eigenvalues sum to less than this share of the largest. It is a
+# judgement: above the solver's noise, and too little power to matter.
+_RANK_ONE = 1e-5
+# These three are judgements that trade time for a chance of a better result. Each try is one solve.
 _RANDOM_TRIES = 10
 _MOST_RAISES = 12
+_NEAR_BOUND = 1.002  # rank-one recovery stops within 0.01 dB of the relaxation's power
 
 
 def solve_paper(
@@ -32,7 +36,7 @@ def solve_paper(
     hold: bool = False,
     solver: Solver = "direct",
 ) -> Solution:
-    """Weights and position for targets raised by γ; with `hold`, weights where the vehicle is.
+    """Return weights and position for targets raised by γ. With `hold`, the position is fixed.
 
     `auto` starts at the default γ and raises it until the nonlinear array response meets the
     targets (the paper's Remark 2). If no γ does, the weights that came closest are returned.
@@ -50,6 +54,7 @@ def solve_paper(
             return replace(solution, detail=f"margin {margin:.2f} dB")
         if short < least_short:
             closest, least_short = solution, short
+        # SINR gains less than the margin does, so overshoot more each time, by 3 dB at most.
         margin += min(short * (1 + attempt / 2) + 0.02, 3.0)
     if closest is None:
         return solution
@@ -57,7 +62,10 @@ def solve_paper(
 
 
 def solve_powers(model: PaperModel, directions: Complexes, hold: bool, limited: bool) -> Solution:
-    """The paper's problem with each beam's direction fixed. `directions` is (N, K)."""
+    """Solve for powers and position only, with the beams' `directions`, (N, K), fixed.
+
+    `limited` applies the limit on each element's power.
+    """
     unit = directions / np.linalg.norm(directions, axis=0)
     found = solve_in_subspaces(model, unit.T[:, :, None], hold, limited)
     if found.covariances is None:
@@ -83,9 +91,9 @@ def _solve(model: PaperModel, hold: bool, solver: Solver) -> Solution:
 
 
 def _recover(model: PaperModel, hold: bool, roots: Complexes) -> Solution:
-    """Rank-one weights from W_k = R_k R_kᴴ: try directions within each W_k, with the best powers.
+    """Recover rank-one weights from W_k = R_k R_kᴴ by Gaussian randomisation. `roots` is R.
 
-    They are the principal one, W_k ā_k, and seeded draws from CN(0, W_k).
+    The directions tried are the principal eigenvector, W_k ā_k, and seeded draws from CN(0, W_k).
     """
     towards = np.einsum("kni,kn->ki", roots.conj(), model.responses()[0])
     draws = np.random.default_rng(0).normal(size=(_RANDOM_TRIES, *towards.shape, 2)) @ [1, 1j]
@@ -96,7 +104,7 @@ def _recover(model: PaperModel, hold: bool, roots: Complexes) -> Solution:
         tried = solve_powers(model, np.einsum("kni,ki->nk", roots, mix), hold, limited=True)
         if tried.weights is not None and (power_w := np.sum(np.abs(tried.weights) ** 2)) < least_w:
             best, least_w = tried, power_w
-        if least_w <= bound_w * 1.002:
+        if least_w <= bound_w * _NEAR_BOUND:
             break
     if best is None:
         return Solution(Outcome.FAILED, detail="the SDP's optimum has no rank-one weights near it")

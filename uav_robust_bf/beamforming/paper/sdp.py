@@ -24,13 +24,14 @@ from uav_robust_bf.numeric import Complexes, Floats
 
 
 def too_large(users: int, rank: int) -> bool:
-    """Whether the PSD cones, whose memory grows as rank⁴, would take more than about a gigabyte."""
+    """Return whether the PSD cones, whose memory grows as rank⁴, would need over about 1 GB."""
     return users * (rank * (2 * rank + 1)) ** 2 > 1.5e7 or users**2 * rank**4 > 5e7
 
 
 def relax(model: PaperModel, hold: bool) -> Relaxation:
-    """Solve the SDP; with `hold`, for the model's own position."""
+    """Solve the SDP for the covariances W_k and, unless `hold`, the position."""
     users, elements = len(model.target), model.array.elements
+    # Even from straight overhead, with the array's full gain, the users need this much.
     overhead_w = model.target * model.noise_w_m2 * model.height_m**2 / elements
     if overhead_w.sum() > elements * model.array.element_limit_w:
         return Relaxation(Outcome.INFEASIBLE)
@@ -52,9 +53,10 @@ def relax(model: PaperModel, hold: bool) -> Relaxation:
 def solve_in_subspaces(
     model: PaperModel, spans: Complexes, hold: bool, limited: bool
 ) -> Relaxation:
-    """The SDP with W_k = Q_k X_k Q_kᴴ, for orthonormal `spans` Q of shape (K, N, rank).
+    """Solve the SDP with W_k = Q_k X_k Q_kᴴ, for orthonormal `spans` Q of shape (K, N, rank).
 
-    At rank 1 the beams' directions are fixed, and only powers and position are chosen.
+    At rank 1 the beams' directions are fixed, and only powers and position are chosen. `limited`
+    applies C1, the limit on each element's power.
     """
     users, _, rank = spans.shape
     if too_large(users, rank):
@@ -89,6 +91,7 @@ class _Problem:
     """Collects constraints of the form `rows @ x + offset` in a cone."""
 
     def __init__(self, users: int, entries: int) -> None:
+        # x holds `entries` reals for each X_k, then each user's δ, η and distance, then r₀.
         self.beams = slice(0, users * entries)
         self.delta, self.eta, self.distance = self.beams.stop + np.arange(3 * users).reshape(3, -1)
         self.size = self.beams.stop + 3 * users + 2
@@ -97,7 +100,7 @@ class _Problem:
         self._cones: list[Any] = []
 
     def add(self, cone: Any, size: int, rows: int = 0) -> tuple[Floats, Floats]:
-        """A new cone's rows and offset, all zero, for the caller to fill."""
+        """Add a cone, and return its rows and offset, all zero, for the caller to fill."""
         self._cones.append(cone(size))
         self._blocks.append((np.zeros((rows or size, self.size)), np.zeros(rows or size)))
         return self._blocks[-1]
@@ -113,7 +116,7 @@ class _Problem:
         return _minimise(loads.sum(axis=0), rows, offset, cones)
 
     def exceeds(self, loads: Floats, limit: float) -> bool:
-        """Whether some load must exceed `limit`: asked when the solver broke down without saying.
+        """Return whether some load must exceed `limit`, after a solve that failed numerically.
 
         Scaling every offset by t, with loads under 1, gives a problem that is never infeasible,
         and its largest t is one over the least peak load.
@@ -138,7 +141,7 @@ def _minimise(
 def _add_robust_targets(
     problem: _Problem, model: PaperModel, spans: Complexes, basis: Complexes
 ) -> None:
-    """C2a. [[p, z], [z̄, q]] ⪰ 0 is p + q ≥ ‖(p − q, 2z)‖."""
+    """Add C2a, using that [[p, z], [z̄, q]] ⪰ 0 is p + q ≥ ‖(p − q, 2z)‖."""
     nominal, slope = model.responses()
     users, elements = nominal.shape
     pair = np.stack([model.jitter_rad[:, None] * slope, nominal], axis=-1) / np.sqrt(elements)
@@ -155,7 +158,7 @@ def _add_robust_targets(
 
 
 def _add_ranges(problem: _Problem, model: PaperModel, hold: bool) -> None:
-    """C2b. ‖v‖² ≤ y is y + 1 ≥ ‖(y − 1, 2v)‖. The position counts from the users' mean."""
+    """Add C2b, using that ‖v‖² ≤ y is y + 1 ≥ ‖(y − 1, 2v)‖. r₀ counts from the users' mean."""
     length_m, unit_w = model.units()
     per_eta = unit_w * model.array.elements / (model.target * model.noise_w_m2 * length_m**2)
     for user, place in enumerate((model.places_m - model.places_m.mean()) / length_m):
@@ -175,7 +178,7 @@ def _add_ranges(problem: _Problem, model: PaperModel, hold: bool) -> None:
 
 @lru_cache(maxsize=8)
 def _hermitian_basis(rank: int) -> tuple[Complexes, Floats]:
-    """A real basis of the Hermitian matrices, and each one as Clarabel's PSD cone takes it."""
+    """Return a real basis of the Hermitian matrices, and its embedding in Clarabel's PSD cone."""
     units = np.eye(rank * rank).reshape(-1, rank, rank)
     flipped = units.transpose(0, 2, 1)
     basis = np.asarray((units + flipped) + 1j * (units - flipped), dtype=complex) / 2

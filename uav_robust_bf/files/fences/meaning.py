@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.fences.vocabulary import Wording, mentions_site, wording
@@ -15,9 +16,11 @@ HOW_TO_MARK = (
 )
 
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_FLAGS |= {"y": True, "n": False}
 _NAME_KEYS = ("name", "title", "label", "nom", "nombre", "nome", "naam", "nazwa", "bezeichnung")
 _CLASS_KEYS = ("id", "type", "kind", "role", "category", "class", "layer", "zone", "zonetype")
-_PERMISSION_KEYS = ("fly", "flyable", "canfly", "drone", "drones", "allow", "include", "keepin")
+# `drones: yes` may mean that a restriction applies to drones, so these never grant permission.
+_FORBID_IF_FALSE = ("fly", "flyable", "canfly", "drone", "drones", "allow", "include")
 _GEOZONE_KEYS = ("zoneauthority", "uomdimensions")  # only ED-269 and ED-318 zones have these
 _AIRSPACE_KEY = re.compile(r"(lower|upper)(limit|ceiling|val)|ceiling|floor|icao|airspace|typecode")
 _UNRESTRICTED = ("norestriction", "none")
@@ -45,6 +48,14 @@ class Verdict:
     reason: str = ""
 
 
+class _Value(NamedTuple):
+    """One property or detail of a feature."""
+
+    key: str  # without case or punctuation
+    written: str  # the key as the file spells it
+    text: str
+
+
 def feature_name(feature: Feature) -> str:
     """Return the name that a map editor shows for a feature, or "" if it has none."""
     return feature.get(*_NAME_KEYS) or feature.details.get("name") or feature.get("id")
@@ -56,21 +67,25 @@ def interpret(feature: Feature) -> Verdict:
     A ban on any level holds for everything below it. A permission below a ban is a contradiction.
     """
     values = [
-        (plain(key), key, value)
-        for key, value in (*feature.properties.items(), *feature.details.items())
+        _Value(plain(key), key, text)
+        for key, text in (*feature.properties.items(), *feature.details.items())
     ]
-    names = [value for key, _, value in values if key in _NAME_KEYS + _CLASS_KEYS and value]
+    names = [v.text for v in values if v.key in _NAME_KEYS + _CLASS_KEYS and v.text]
+    names = [name for name in names if plain(name) != "norestriction"]
     flags = list(_flags(values))
-    if any(key in ("restriction", "type") and plain(v) == "norestriction" for key, _, v in values):
-        names = [name for name in names if plain(name) != "norestriction"]
-        if not any(wording(name) is Wording.FORBIDS for name in names):
-            return Verdict(Meaning.UNRESTRICTED, "it states no restriction")
-
     bans = [reason for is_allowed, reason in flags if not is_allowed]
     bans += [f"it is called {n!r:.60}" for n in names if wording(n) is Wording.FORBIDS]
     permissions = [reason for is_allowed, reason in flags if is_allowed]
-    if not permissions and any(key in _GEOZONE_KEYS for key, _, _ in values):
+
+    # A published geozone is no permission to fly, even if it is called "Model flying field".
+    is_unrestricted = any(
+        v.key in ("restriction", "type") and v.text == "NO_RESTRICTION" for v in values
+    )
+    if is_unrestricted and not bans + permissions:
+        return Verdict(Meaning.UNRESTRICTED, "it states no restriction")
+    if not permissions and any(v.key in _GEOZONE_KEYS for v in values):
         return Verdict(Meaning.FORBIDDEN, bans[0] if bans else "it is a UAS geographical zone")
+
     is_flagged = bool(permissions)
     permissions += [f"it is called {n!r:.60}" for n in _permitting_names(feature, names)]
     is_below_ban = False
@@ -92,7 +107,7 @@ def interpret(feature: Feature) -> Verdict:
 
 
 def _permitting_names(feature: Feature, names: list[str]) -> list[str]:
-    """A bare "field" is a permission as a name, but as a `type` or `class` it is land use."""
+    """Return the names that allow flight. A bare "field" as a `type` or `class` is land use."""
     own = feature_name(feature)
     return [
         n
@@ -101,56 +116,65 @@ def _permitting_names(feature: Feature, names: list[str]) -> list[str]:
     ]
 
 
-def _flags(values: list[tuple[str, str, str]]) -> Iterator[tuple[bool, str]]:
+def _flags(values: list[_Value]) -> Iterator[tuple[bool, str]]:
     """Yield whether each yes-or-no property allows flight, with that property in words."""
-    for key, written, value in values:
-        flag, reason = _FLAGS.get(plain(value)), f"it has {written:.40}: {value:.40}"
-        if key in ("inclusion", "exclusion") and value:
+    for key, written, text in values:
+        flag, reason = _FLAGS.get(plain(text)), f"it has {written:.40}: {text:.40}"
+        if key in ("inclusion", "exclusion") and text:
             if flag is None:
                 raise InputError(f"{key}: must be true or false")
             yield flag == (key == "inclusion"), reason
-        elif key == "restriction" and value and flag is not False:
-            if plain(value) not in _UNRESTRICTED:
+        elif key == "restriction" and text and flag is not False:
+            if plain(text) not in _UNRESTRICTED:
                 yield False, reason
-        elif flag and wording(written) is Wording.FORBIDS:
-            yield False, reason
-        elif flag is not None and (key in _PERMISSION_KEYS or wording(written) is Wording.ALLOWS):
+        elif flag is None:
+            continue
+        elif wording(written) is Wording.ALLOWS:
             yield flag, reason
+        elif wording(written) is Wording.FORBIDS if flag else key in _FORBID_IF_FALSE:
+            yield False, reason
 
 
 def _without_ban(
-    feature: Feature, names: list[str], values: list[tuple[str, str, str]], permissions: list[str]
+    feature: Feature, names: list[str], values: list[_Value], permissions: list[str]
 ) -> Verdict:
     """Decide about a feature that has no flag and that nothing plainly forbids."""
     if mixed := [name for name in names if wording(name) is Wording.MIXED]:
         raise InputError(f"the name {mixed[0]!r:.60} may allow or forbid it; {HOW_TO_MARK}")
-    banning = [(k, v) for _, k, v in values if wording(v) is Wording.FORBIDS]
-    hints = [f"its {k:.40} says {v!r:.60}" for k, v in banning if len(v) <= _SHORT_TEXT]
+    containers = (*feature.titles, *feature.folders)
+    hazards = [f"it is in {c!r:.60}" for c in containers if wording(c) is Wording.WARNS]
+    has_ban = any(len(v.text) <= _SHORT_TEXT and wording(v.text) is Wording.FORBIDS for v in values)
     is_explicit = any(wording(name) is Wording.ALLOWS for name in names)
-    if permissions and (is_explicit or not hints):
+    # A bare "Boundary" may be a prison's, so a word for a site yields to strong hints.
+    if permissions and (is_explicit or not (has_ban or hazards)):
         return Verdict(Meaning.ALLOWED, permissions[0])
 
-    hints += [f"its {k:.40} says {v!r:.60}" for k, v in banning]
-    hints += [f"it is called {n!r:.60}" for n in names if wording(n) is Wording.WARNS]
-    hints += [
-        "it is filled in red" for key, _, v in values if key in ("fill", "fillcolor") and _is_red(v)
-    ]
-    for folder in reversed(feature.folders):
-        if wording(folder) is Wording.ALLOWS and not hints:
-            return Verdict(Meaning.IN_ALLOWED_FOLDER, f"it is in {folder!r:.60}")
-        if wording(folder) is Wording.WARNS:
-            hints.append(f"it is in {folder!r:.60}")
-    hints += [
-        f"it has the airspace property {k:.40}" for key, k, _ in values if _AIRSPACE_KEY.match(key)
-    ]
-    if hints:
-        return Verdict(Meaning.SUSPECT, hints[0])
-    texts = [*names, *feature.titles, *feature.folders, feature.details.get("description", "")]
-    texts += [value for value in feature.properties.values() if not value.startswith("#")]
-    has_words = any(
-        wording(text) in (Wording.UNKNOWN, Wording.WARNS, Wording.MIXED) for text in texts
-    )
-    return Verdict(Meaning.UNKNOWN if has_words else Meaning.UNNAMED)
+    hints = [f"it is called {n!r:.60}" for n in names if wording(n) is Wording.WARNS]
+    hints += _hints(values)
+    telling = [f for f in feature.folders if wording(f) in (Wording.ALLOWS, Wording.WARNS)]
+    if telling and wording(telling[-1]) is Wording.ALLOWS and not hints:
+        return Verdict(Meaning.IN_ALLOWED_FOLDER, f"it is in {telling[-1]!r:.60}")
+    if hints + hazards:
+        return Verdict(Meaning.SUSPECT, (hints + hazards)[0])
+    texts = [*names, *containers, feature.details.get("description", "")]
+    texts += [text for text in feature.properties.values() if not text.startswith("#")]
+    is_unnamed = all(wording(t) in (Wording.BLANK, Wording.SITE, Wording.ALLOWS) for t in texts)
+    return Verdict(Meaning.UNNAMED if is_unnamed else Meaning.UNKNOWN)
+
+
+def _hints(values: list[_Value]) -> Iterator[str]:
+    """Yield, in words, whatever suggests a ban among a feature's properties and style."""
+    for key, written, text in values:
+        if plain(text) in _UNRESTRICTED:
+            continue
+        if wording(text) is Wording.FORBIDS:
+            yield f"its {written:.40} says {text!r:.60}"
+        elif key in ("fill", "fillcolor") and _is_red(text):
+            yield "it is filled in red"
+        elif _AIRSPACE_KEY.match(key):
+            yield f"it has the airspace property {written:.40}"
+        elif text and plain(text) not in _FLAGS and wording(written) is Wording.FORBIDS:
+            yield f"it has {written:.40}: {text:.40}"
 
 
 def _is_red(colour: str) -> bool:

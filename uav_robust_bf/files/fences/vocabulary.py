@@ -105,7 +105,7 @@ def wording(name: str) -> Wording:
         return Wording.MIXED if is_mixed or _NEGATED_BAN.search(words) else Wording.FORBIDS
     if _ALLOWS.search(words):
         # "Allowed: school field" is a permission, and "Airport operations area" is not.
-        is_hazard = _HAZARD.search(words) and not _ALLOWS.match(words)
+        is_hazard = _HAZARD.search(words) and not words.startswith("allowed")
         return Wording.WARNS if is_hazard or _NEGATION.search(words) else Wording.ALLOWS
     if _HAZARD.search(words):
         return Wording.WARNS

@@ -106,6 +106,9 @@ class _Reader:
                 feature.details["title"] = properties.pop(key)
             properties["name"] = name
         feature.details |= {tag: _text(mark, tag) for tag in ("description", "Snippet", "styleUrl")}
+        for custom in mark.iterfind("ExtendedData/*"):
+            if custom.tag not in ("Data", "SchemaData"):
+                feature.details[custom.tag] = _text(custom, ".")
         feature.details["fill"] = self._fill(mark)
         with naming(feature.where):
             _add_shapes(feature, mark)

@@ -29,6 +29,8 @@ def read_map(path: Path, system: str = "", max_bytes: int = MAX_BYTES) -> tuple[
     refuse_other_kinds(path)
     raw = read_bytes(path, max_bytes)
     with naming(path):
+        if not raw.strip():
+            raise InputError("is empty")
         if raw.startswith(b"PK"):
             members = unpack(raw, "an archive", (".kml",), max_bytes)
             roots = {k: parse_xml(v, path) for k, v in members.items() if "__MACOSX/" not in k}
@@ -62,9 +64,9 @@ def is_map(document: Any) -> bool:
 def notes_for_users(features: list[Feature]) -> list[str]:
     """Return what a person should know when only the points of a map are read, as users."""
     notes = list(dict.fromkeys(filter(None, (feature.height_note for feature in features))))
-    if areas := sum(bool(f.polygons or f.lines or f.circles or f.unread) for f in features):
+    if areas := sum(bool(f.polygons or f.lines or f.circles) for f in features):
         notes.append(
             f"ignoring the areas and lines of {areas} of {len(features)} features; to keep to "
             "them as a fence, also name this file as fence_file in a scenario"
         )
-    return notes
+    return notes + [f"ignoring {f.where}: it {f.unread}" for f in features if f.unread][:3]
