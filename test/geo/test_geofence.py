@@ -308,7 +308,8 @@ def test_large_and_distant_zones_are_cut_where_they_reach_the_circle(read_fence,
     circles = [{"inclusion": False, "circle": {"center": centre, "radius": 59_700}}]
     fence = read_fence(plan(zones, circles)).update(plane, (0, 0))
 
-    points = np.array(degrees(samples(fence), plane))
+    # An edge that is straight in degrees may bow by 0.2 m; the vehicle keeps metres from it.
+    points = np.array(degrees(fence.pull_inside(samples(fence), 0.2), plane))
     points[:, 1] = lon + (points[:, 1] - lon + 180) % 360 - 180
     assert not Outline(triangle).contains_points(points).any()
     centres = np.tile(centre, (len(points), 1))
