@@ -55,6 +55,17 @@ if(BUILD_TESTING)
   if(ament_cmake_pytest_FOUND)
     # launch_testing's own pytest plug-ins do not load under every pytest.
     ament_add_pytest_test(pytest test TIMEOUT 1800 ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
+    # ament only warns if it cannot run pytest, and `colcon test` would then pass with no tests.
+    if(NOT TEST pytest)
+      message(FATAL_ERROR "The test suite could not be registered. Install pytest for "
+        "${Python3_EXECUTABLE}, or build with -DBUILD_TESTING=OFF.")
+    endif()
+  else()
+    # The build goes on, but `colcon test` fails and says why.
+    enable_testing()
+    file(WRITE "${PROJECT_BINARY_DIR}/no_suite.cmake" "message(FATAL_ERROR \"The test suite is "
+      "not registered, as ament_cmake_pytest is missing. Install it, or run make test.\")")
+    add_test(NAME pytest COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_BINARY_DIR}/no_suite.cmake")
   endif()
   if(launch_testing_ament_cmake_FOUND)
     add_launch_test(test/ros/beams/under_launch.py TIMEOUT 600

@@ -59,16 +59,22 @@ def graph(ros, tmp_path):
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects, and before pytest-xdist reads the groups
 def pytest_collection_modifyitems(config, items):
-    items.sort(key=lambda item: item.path.parent.name != "toolchain")  # the longest test is there
+    # The longest test is in toolchain/, so it starts first.
+    items.sort(key=lambda item: _file_of(item).parent.name != "toolchain")
     for item in items:
         if "graph" in item.fixturenames:
             item.add_marker(pytest.mark.graph)
         if config.pluginmanager.has_plugin("xdist") and _shares_a_fixture(item):
-            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+            item.add_marker(pytest.mark.xdist_group(_file_of(item).stem))
 
 
 def pytest_collection_finish():
     gc.freeze()  # or every full collection walks all that the tests import
+
+
+def _file_of(item):
+    """pytest 6.2, which ROS 2 Humble ships, has no `item.path`."""
+    return Path(item.nodeid.partition("::")[0])
 
 
 def _shares_a_fixture(item):
