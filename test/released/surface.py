@@ -1,28 +1,39 @@
 """The public surface, as a flat mapping from a fact's name to its value.
 
-stored/surface.txt holds the release's, as a line `name = JSON` for each fact.
+Each release's folder has its own in surface.txt, as a line `name = JSON` for each fact.
 """
 
+import ast
 import dataclasses
 import inspect
 import json
 import re
 from importlib import import_module
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import click
+import yaml
 from pydantic import BaseModel
 
 import uav_robust_bf
 
 USERS = [{"id": "a", "east_m": -90, "north_m": 20}]
 ORIGIN = {"latitude_deg": 47, "longitude_deg": 8}
+RELEASES = {  # each release's folder of stored files
+    "c9534a2": Path(__file__).with_name("stored"),
+    "e2fe4bd": Path(__file__).with_name("stored_e2fe4bd"),
+}
+# It has a pattern file and a fence file, so more can be reached from it than from a plain scenario.
+MEASURED = RELEASES["e2fe4bd"] / "measured.yaml"
+RAYS = [(0, 0, -1), (0.6, 0, -0.8), (0, -0.28, -0.96), (-0.48, 0.36, -0.8)]  # in the body frame
 
 
 def surface(root, settings, topics, launch_arguments):
     """`root` is a checkout; the rest is what its ros/ package says about the nodes."""
     facts = dict(python())
     facts |= commands(root)
+    facts |= radio_block(root)
     for path in sorted(root.glob("msg/*.msg")):
         lines = (line.partition("#")[0].split() for line in path.read_text("utf-8").splitlines())
         facts[f"message {path.stem}"] = [" ".join(words) for words in lines if words]
@@ -33,6 +44,10 @@ def surface(root, settings, topics, launch_arguments):
         facts[f"launch {name} default"] = default
         facts |= {f"launch {name} takes {choice}": True for choice in choices or ()}
     return json.loads(json.dumps(facts))
+
+
+def to_text(facts):
+    return "".join(f"{name} = {json.dumps(facts[name])}\n" for name in sorted(facts))
 
 
 def from_text(text):
@@ -65,6 +80,39 @@ def python():
     }
     for name, thing in reachable.items():
         yield from attributes(f"python {name}", thing)
+    measured = uav_robust_bf.load_scenario(MEASURED)
+    yield from crawl("python measured Scenario", measured)
+    yield from crawl("python measured Scenario.geofence()", measured.geofence())
+    yield from crawl("python measured Result", uav_robust_bf.solve(measured, hold=True))
+
+
+def crawl(owner, thing, depth=3):
+    """The attributes of `thing`, and of every object of this package that they lead to."""
+    for name, fact in attributes(owner, thing):
+        yield name, fact
+        attribute = name.removeprefix(f"{owner}.")
+        if attribute.isidentifier() and depth:
+            value = getattr(thing, attribute)
+            if type(value) in (tuple, list) and value:
+                name, value = f"{name}[]", value[0]
+            if type(value).__module__.startswith("uav_robust_bf"):
+                yield from crawl(name, value, depth - 1)
+
+
+def radio_block(root):
+    """The GNU Radio block's interface. It is read as text, since only GNU Radio can import it."""
+    (definition,) = root.glob("uav_robust_bf/**/uav_bf_beamformer.block.yml")
+    block = yaml.safe_load(definition.read_text("utf-8"))
+    facts = {f"block {block['id']} {p['id']}": p.get("default") for p in block["parameters"]}
+    module = ast.parse(definition.with_name("beamformer.py").read_text("utf-8"))
+    (body,) = (node.body for node in module.body if getattr(node, "name", "") == "Beamformer")
+    for method in body:
+        if getattr(method, "name", "") in ("__init__", "submit", "set_pilots"):
+            given, owner = method.args, f"block Beamformer.{method.name}()"
+            facts[f"{owner} takes"] = [each.arg for each in given.args]
+            for each, default in zip(given.kwonlyargs, given.kw_defaults, strict=True):
+                facts[f"{owner} argument {each.arg}"] = ast.literal_eval(default)
+    return facts
 
 
 def attributes(owner, thing):

@@ -1,11 +1,11 @@
-"""Whatever was public in the release still is. More may be added."""
+"""Whatever was public in a release still is. More may be added."""
 
 import math
 import os
 from pathlib import Path
 
 import pytest
-from surface import from_text, surface
+from surface import RELEASES, from_text, surface
 
 from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
 from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
@@ -15,9 +15,9 @@ from uav_robust_bf.ros.topics import TOPICS
 CORRECTED_DEFAULTS = {"parameter bf_node ground_z_m": "local z = 0 need not be the ground"}
 
 
-@pytest.fixture(scope="module")
-def released():
-    return from_text((Path(__file__).parent / "stored" / "surface.txt").read_text())
+@pytest.fixture(scope="module", params=list(RELEASES))
+def released(request):
+    return from_text((RELEASES[request.param] / "surface.txt").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -40,14 +40,12 @@ def still_holds(old, new):
     return same and new_low <= low and new_high >= high and new_length >= length
 
 
-@pytest.mark.parametrize(
-    "kind", ["python", "entry point", "command", "launch", "topic", "message", "parameter"]
-)
-def test_nothing_released_is_gone_changed_or_narrowed(released, today, kind):
-    facts = {name: fact for name, fact in released.items() if name.startswith(kind)}
+def test_nothing_released_is_gone_changed_or_narrowed(released, today):
+    facts = dict(released)
     for name in facts.keys() & CORRECTED_DEFAULTS:
         facts[name] = {key: value for key, value in facts[name].items() if key != "default"}
-    assert facts
+    kinds = {"python", "entry", "command", "launch", "topic", "message", "parameter"}
+    assert kinds <= {name.split()[0] for name in facts}
     assert [name for name in facts if name not in today] == []
     assert {n: (f, today[n]) for n, f in facts.items() if not still_holds(f, today[n])} == {}
 
@@ -64,4 +62,4 @@ def test_each_released_node_is_still_an_executable(ros, released):
 
     nodes = {name.split()[1] for name in released if name.startswith("parameter")}
     folder = Path(get_package_prefix("uav_robust_bf"), "lib", "uav_robust_bf")
-    assert len(nodes) == 3 and all(os.access(folder / node, os.X_OK) for node in nodes)
+    assert len(nodes) >= 3 and all(os.access(folder / node, os.X_OK) for node in nodes)

@@ -1,0 +1,2 @@
+patterns: table.csv
+response_error: 0.1
