@@ -22,8 +22,8 @@ from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import paper_model
 from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.twin.core import Twin
-from uav_robust_bf.kernel.twin.samples import Samples
+from uav_robust_bf.kernel.reference.kernel import ReferenceKernel
+from uav_robust_bf.kernel.reference.samples import Samples
 
 CELLS = 20
 BASELINE = "Baseline: the paper's SDP, built and solved in CVXPY with Clarabel"
@@ -32,7 +32,7 @@ EXACT = "`exact` slot"
 PAPER = "`paper` slot"
 PLACEMENT = "Placement, with its slot"
 CONVEX = "Baseline: the convex form on 13 rays a user, built and solved once in CVXPY"
-TWIN = "`exact` slot on the NumPy twin"
+REFERENCE = "`exact` slot on the NumPy reference"
 
 
 def least_ms(call, repeats):
@@ -56,7 +56,7 @@ def servable(draw, schemes):
 
 
 def bare_socp(cell, pose):
-    """The row's problem in real unknowns, at seven points a user, with no certificate."""
+    """The linear array's problem in real unknowns, at seven points a user, with no certificate."""
     users, count, rows = len(cell.users), cell.array.elements, []
     for k, user in enumerate(cell.users):
         u, range_m = sampled_sight(cell, pose, user)
@@ -79,18 +79,18 @@ def bare_socp(cell, pose):
     return lambda: clarabel.DefaultSolver(*problem, settings).solve()
 
 
-def on_twin(cell, pose):
-    return lambda: Twin().solve(cell.array, user_table(cell), pose_row(pose), None)
+def on_reference(cell, pose):
+    return lambda: ReferenceKernel().solve(cell.array, user_table(cell), pose_row(pose), None)
 
 
-def time_row(scenario):
+def time_linear(scenario):
     cell, pose = scenario.cell(), scenario.pose()
     model = paper_model(cell, pose).raised(0.3)
     return {
         BASELINE: least_ms(lambda: paper_relaxation(model, False, "clarabel"), 2),
         BARE: least_ms(bare_socp(cell, pose), 10),
         EXACT: least_ms(lambda: solve(scenario, hold=True), 10),
-        TWIN: least_ms(on_twin(cell, pose), 2),
+        REFERENCE: least_ms(on_reference(cell, pose), 2),
         PAPER: least_ms(lambda: solve(scenario, "paper", hold=True), 3),
         PLACEMENT: least_ms(lambda: solve(scenario), 3),
     }
@@ -103,7 +103,7 @@ def time_coupled(scenario):
     return {
         CONVEX: least_ms(lambda: run(convex_form(*given)[0], "clarabel"), 2),
         EXACT: least_ms(lambda: solve(scenario, hold=True), 10),
-        TWIN: least_ms(on_twin(cell, pose), 1),
+        REFERENCE: least_ms(on_reference(cell, pose), 1),
         PLACEMENT: least_ms(lambda: solve(scenario), 1),
     }
 
@@ -126,7 +126,7 @@ def compare(title, scenarios, timer):
 def report():
     print(f"Kernel: {core.name}")
     rows = servable(lambda rng: as_mapping(*random_cell(rng)), ("exact", "paper"))
-    row = compare("Ideal row, 3 users", rows, time_row)
+    row = compare("Ideal ULA, 3 users", rows, time_linear)
     with tempfile.TemporaryDirectory() as folder:
         (keys,) = (each.keys for each in antennas(Path(folder)) if each.name == "12 coupled")
         cells = servable(
@@ -135,7 +135,7 @@ def report():
         )
         coupled = compare("12 coupled elements, 4 users", cells, time_coupled)
     return [
-        at_least("Ideal row's slot", row[EXACT], 1000),
+        at_least("Ideal ULA's slot", row[EXACT], 1000),
         at_least("The same against the bare Clarabel call", row[EXACT] / row[BARE], 1),
         at_least("Placement", row[PLACEMENT], 10),
         at_least("Coupled slot", coupled[EXACT], 100),

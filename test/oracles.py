@@ -34,7 +34,7 @@ def relaxed_power_w(channels, targets, limit_w=np.inf, error=0.0):
 
 
 def sdp_bound_w(cell, pose):
-    """For an ideal row, with each user's interval of u at its longest range."""
+    """The bound for an ideal ULA, with each user's interval of cosines at its longest range."""
     wavelength, channels = 299_792_458 / cell.array.carrier_hz, []
     ramp = 2j * np.pi * cell.array.spacing_m / wavelength * np.arange(cell.array.elements)
     for user in cell.users:

@@ -1,4 +1,4 @@
-"""Brute force on the raw geometry. It shares no maths with the product."""
+"""Brute-force SINRs for a uniform linear array. It shares no maths with the product."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -29,7 +29,7 @@ def as_mapping(cell, pose, **extra):
 
 
 def sampled_sight(cell, pose, user):
-    """u and range, for points that fill the user's cylinder and axes that span the jitter."""
+    """The cosine u to the array's axis, and the range, over the user's cylinder and the jitter."""
     disc = np.outer(np.linspace(0, user.radius_m, 6), np.exp(2j * np.pi * np.arange(90) / 90))
     ground = disc.ravel() + complex(user.east_m - pose.east_m, user.north_m - pose.north_m)
     levels = cell.ground_z_m - pose.altitude_m + cell.height_error_m * np.array([-1, 0, 1])

@@ -11,21 +11,21 @@ from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.geometry import pose_row, sinr_db, user_table
 from uav_robust_bf.beamforming.model import Cell, Pose, User
 from uav_robust_bf.beamforming.paper.model import steering
-from uav_robust_bf.kernel.twin.view import PROVING_RIM, View
+from uav_robust_bf.kernel.reference.region import CERTIFIED_RIM_POINTS, UserRegion
 
 quick = settings(max_examples=80, deadline=None, derandomize=True, database=None)
 
 
 def sight(cell, pose):
-    """Each user's interval of u and its longest range, as the certificate takes them for a row."""
-    views, axis = (
-        [View(user, pose_row(pose)) for user in user_table(cell)],
+    """Each user's interval of cosines and longest range, as the certificate has them for a ULA."""
+    regions, axis = (
+        [UserRegion(user, pose_row(pose)) for user in user_table(cell)],
         np.array(cell.array.axis),
     )
     return SimpleNamespace(
-        u_low=np.array([-view.most_cosine(-axis, PROVING_RIM) for view in views]),
-        u_high=np.array([view.most_cosine(axis, PROVING_RIM) for view in views]),
-        range_m=np.sqrt([view.far2 for view in views]),
+        u_low=np.array([-region.max_cosine(-axis, CERTIFIED_RIM_POINTS) for region in regions]),
+        u_high=np.array([region.max_cosine(axis, CERTIFIED_RIM_POINTS) for region in regions]),
+        range_m=np.sqrt([region.max_range2 for region in regions]),
     )
 
 
@@ -68,7 +68,7 @@ def test_the_bound_never_exceeds_brute_force(scene, seed, disorder, log_size):
     noise = np.random.default_rng(seed).normal(size=(*pointed.shape, 2)) @ [1, 1j]
     weights = 10**log_size * (pointed + disorder * noise)
     bound = certify(cell, pose, weights).worst_sinr_db
-    assert np.all(bound <= worst_sinr_db(cell, pose, cell.users, weights) + 1e-6)
+    assert np.all(bound <= worst_sinr_db(cell, pose, cell.users, weights))
 
 
 def test_the_bound_is_tight_when_only_the_angle_is_uncertain():

@@ -65,14 +65,15 @@ def test_the_cvxpy_back_ends_agree(solver):
 
 
 def test_random_cells_are_certified_or_infeasible_and_never_fail():
-    rng, outcomes = np.random.default_rng(3), set()
+    rng, outcomes = np.random.default_rng(3), []
     for _ in range(60):
         cell, pose = random_cell(rng, int(rng.integers(1, 5)), int(rng.integers(2, 11)), 10.0)
         solution = solve_exact(cell, pose)
-        outcomes.add(solution.outcome)
+        outcomes.append(solution.outcome)
         if solution.weights is not None:
             assert_holds(cell, pose, certify(cell, pose, solution.weights))
-    assert outcomes == {Outcome.SOLVED, Outcome.INFEASIBLE}
+    assert outcomes.count(Outcome.SOLVED) >= 40  # of 60; the others are crowded
+    assert set(outcomes) == {Outcome.SOLVED, Outcome.INFEASIBLE}
 
 
 @pytest.mark.parametrize("shift_db", [-60, 60])

@@ -48,7 +48,7 @@ def test_placement_matches_a_long_search(cases, faults):
         near += (
             len(result.slots) == 1 and dbm(result.slots[0].power_w) <= reference["best_dbm"] + 0.5
         )
-    assert near >= 0.9 * len(cases)
+    assert near >= len(cases) - 1  # Placement is a random search, so it may miss one best basin.
 
 
 def test_the_papers_sdp_matches_the_reference_power(cases):
@@ -68,4 +68,4 @@ def test_any_antenna_holds_near_the_reference_power(shared_dir, hold, column):
         assert not judge["faults"](judge["load"](path), result.to_dict()), path.name
         one_slot = len(result.slots) == 1
         near.append(one_slot and dbm(result.slots[0].power_w) <= reference[column] + 0.5)
-    assert sum(near) >= 0.9 * len(near)
+    assert sum(near) >= len(near) - (not hold)  # Only placement is a random search.

@@ -1,4 +1,4 @@
-"""Each compiled build against the twin, and the solver against CVXPY."""
+"""Each compiled build against the reference, and the solver against CVXPY."""
 
 import os
 import subprocess
@@ -14,16 +14,16 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import exact_slot
 from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
 from uav_robust_bf.beamforming.model import Cell, Pose, User
-from uav_robust_bf.kernel.compiled import Compiled
+from uav_robust_bf.kernel.compiled import CompiledKernel
 from uav_robust_bf.kernel.problem import Status
-from uav_robust_bf.kernel.twin.core import Twin
+from uav_robust_bf.kernel.reference.kernel import ReferenceKernel
 from uav_robust_bf.numeric import dbm
 
 
 @pytest.fixture(scope="module")
 def builds():
-    portable = Compiled("portable")
-    return [portable, Compiled("avx2")] if portable.module.has_avx2() else [portable]
+    portable = CompiledKernel("portable")
+    return [portable, CompiledKernel("avx2")] if portable.module.has_avx2() else [portable]
 
 
 def power_dbm(answer):
@@ -31,14 +31,14 @@ def power_dbm(answer):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_call_agrees_with_the_twin(builds, kind):
-    rng, twin, solved = np.random.default_rng(5), Twin(), 0
+def test_every_call_agrees_with_the_reference(builds, kind):
+    rng, reference, solved = np.random.default_rng(5), ReferenceKernel(), 0
     for _ in range(6):
         cell, pose = scene(rng, kind)
         problem, row = (cell.array, user_table(cell)), pose_row(pose)
-        wanted = twin.solve(*problem, row, None)
-        estimate = np.minimum(twin.estimate(*problem, row[None], np.ones(1)), 1e-3)
-        survey = twin.survey(*problem, row[None], np.eye(3))
+        wanted = reference.solve(*problem, row, None)
+        estimate = np.minimum(reference.estimate(*problem, row[None], np.ones(1)), 1e-3)
+        survey = reference.survey(*problem, row[None], np.eye(3))
         for build in builds:
             found = build.solve(*problem, row, None)
             assert found.status is wanted.status
@@ -48,9 +48,12 @@ def test_every_call_agrees_with_the_twin(builds, kind):
             if found.status is Status.SOLVED:
                 solved += 1
                 assert power_dbm(found) == pytest.approx(power_dbm(wanted), abs=0.031)
-                bounds = [each.certify(*problem, row, found.weights / 2) for each in (twin, build)]
+                bounds = [
+                    each.certify(*problem, row, found.weights / 2) for each in (reference, build)
+                ]
                 assert bounds[0] == pytest.approx(bounds[1], rel=2e-3)
-    assert solved
+    # The other scenes hold users whom the antenna cannot separate. Their statuses were compared.
+    assert solved >= len(builds) * (2 if kind == "one patch" else 4)
 
 
 @pytest.mark.parametrize(("error", "limit_dbm"), [(0.0, 20), (0.1, 20), (0.05, -19.5)])
@@ -73,7 +76,7 @@ def test_the_convex_form_in_cvxpy_needs_as_much_or_a_little_more(solver, error):
     assert -0.031 < dbm(stated.power_w) - dbm(direct.power_w) < (0.5 if error else 0.05)
 
 
-def test_an_install_with_no_compiled_kernel_solves_on_the_twin():
+def test_an_install_with_no_compiled_kernel_solves_on_the_reference():
     script = (
         "import sys; sys.modules['uav_robust_bf.kernel.portable'] = None\n"
         "from uav_robust_bf import load_scenario, solve\n"
@@ -82,4 +85,13 @@ def test_an_install_with_no_compiled_kernel_solves_on_the_twin():
         "print(core.name, solve(load_scenario({'users': users}), hold=True).status)"
     )
     env = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
-    assert subprocess.check_output([sys.executable, "-c", script], env=env) == b"NumPy twin ok\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], env=env) == b"NumPy reference ok\n"
+    )
+
+
+@pytest.mark.parametrize("name", ["reference", "twin"])
+def test_the_environment_selects_the_reference_by_either_name(name):
+    script = "from uav_robust_bf.kernel.choice import core; print(core.name)"
+    env = os.environ | {"UAV_BF_KERNEL": name}
+    assert subprocess.check_output([sys.executable, "-c", script], env=env) == b"NumPy reference\n"

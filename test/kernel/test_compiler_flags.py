@@ -17,7 +17,7 @@ from drawn import scene
 
 from uav_robust_bf.beamforming.geometry import pose_row, user_table
 from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.compiled import Compiled
+from uav_robust_bf.kernel.compiled import CompiledKernel
 
 NATIVE = "uav_robust_bf/kernel/native"
 RECKLESS = "-Ofast -ffast-math -funsafe-math-optimizations -ffinite-math-only"
@@ -133,11 +133,11 @@ def test_a_miscompiled_kernel_is_rejected_at_import(repo_dir, tmp_path):
 def test_the_check_at_import_notices_a_small_error(factor):
     from uav_robust_bf.kernel.selfcheck import disagreement
 
-    class Biased(Compiled):
+    class Biased(CompiledKernel):
         def certify(self, *problem):
             return factor * super().certify(*problem)
 
-    assert disagreement(Compiled("portable")) is None
+    assert disagreement(CompiledKernel("portable")) is None
     assert "wrong SINR" in disagreement(Biased("portable"))
 
 

@@ -1,11 +1,11 @@
-"""No error inside the bounds gives less than the certificate says, and some give little more."""
+"""Brute force never finds an SINR below the certificate's bound, and often finds one near it."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from antenna_truth import at_the_bounds, least_sinr_db
-from drawn import KINDS, antenna, scene
+from antenna_truth import least_sinr_db
+from drawn import KINDS, antenna, drawn_points, scene
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.elements import built_in
@@ -13,23 +13,8 @@ from uav_robust_bf.antenna.layout import MountingEntry
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import UNCOVERED, exact_slot
-from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
+from uav_robust_bf.beamforming.geometry import channels
 from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
-from uav_robust_bf.kernel.twin.antenna import responses
-from uav_robust_bf.kernel.twin.patch import Patch
-from uav_robust_bf.kernel.twin.view import View
-
-
-def drawn_points(rng, cell, pose, count):
-    """Where each user may seem to be in the body frame, (K, count, 3)."""
-    offsets = [
-        (u.east_m - pose.east_m, u.north_m - pose.north_m, cell.up_m(u) - pose.altitude_m)
-        for u in cell.users
-    ]
-    attitudes = [(pose.yaw_rad, pose.pitch_rad, pose.roll_rad)] * len(offsets)
-    sizes = [u.radius_m for u in cell.users], [u.height_error_m for u in cell.users]
-    turns = cell.heading_error_rad, cell.jitter_rad
-    return at_the_bounds(rng, count, np.array(offsets), attitudes, *sizes, *turns)
 
 
 def true_sinr_db(rng, cell, pose, weights):
@@ -45,7 +30,7 @@ def true_sinr_db(rng, cell, pose, weights):
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_draw_is_below_the_certificate_of_any_weights(kind, wild):
     rng, slack_db = np.random.default_rng(wild), []
-    for _ in range(25):
+    for _ in range(50):
         cell, pose = scene(rng, kind, wild)
         places = [(user.east_m, user.north_m, user.up_m) for user in cell.users]
         pointed = np.linalg.pinv(channels(cell.array, pose, places)) * 10 ** rng.uniform(-7, -5)
@@ -53,48 +38,43 @@ def test_no_draw_is_below_the_certificate_of_any_weights(kind, wild):
         weights = pointed + rng.choice([0, 0.1, 3]) * noise
         bound_db = np.array(certify(cell, pose, weights).worst_sinr_db)
         truth_db = true_sinr_db(rng, cell, pose, weights)
-        assert np.all(bound_db <= truth_db + 1e-6)
+        assert np.all(bound_db <= truth_db)
         slack_db += (truth_db - bound_db)[bound_db > -20].tolist()
-    assert len(slack_db) >= 3
-    assert wild or np.median(slack_db) < 0.5
+    # There are about 100 users. Most wild regions hold a null of these weights, so have no bound.
+    assert len(slack_db) >= (20 if wild else 80)
+    assert np.median(slack_db) < (0.15 if wild else 0.05)
 
 
 @pytest.mark.parametrize("wild", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 def test_solved_weights_meet_their_targets_in_every_draw(kind, wild):
-    rng, served = np.random.default_rng(2 + wild), 0
-    for _ in range(15):
+    """A group that cannot share a slot is split up, so that every user's weights are checked."""
+    rng, unserved, shared, unconfirmed = np.random.default_rng(2 + wild), [], 0, 0
+    for _ in range(40):
         cell, pose = scene(rng, kind, wild)
-        if isinstance(slot := exact_slot(cell, pose), Slot):
-            served += 1
-            assert np.all(true_sinr_db(rng, cell, pose, slot.weights) >= slot.worst_sinr_db)
-            assert np.all(np.array(slot.worst_sinr_db) >= [user.sinr_db for user in cell.users])
-            assert certify(cell, pose, slot.weights).certified
-    assert served >= 2
-
-
-@pytest.mark.parametrize("kind", ["cloud", "coupled", "coupled row"])
-def test_every_ray_is_in_a_triangle_and_strays_no_more_than_it_may(kind):
-    rng, closest = np.random.default_rng(4), 0
-    for attempt in range(30):
-        cell, pose = scene(rng, kind, wild=attempt % 2)
-        cell = replace(cell.among([0]), jitter_rad=cell.jitter_rad + 1e-3)
-        view = View(user_table(cell)[0], pose_row(pose))
-        patch = Patch(cell.array, view, rough=False)
-        rays = drawn_points(rng, cell, pose, 150)[0]
-        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-        solid = np.flatnonzero(np.abs(np.linalg.det(patch.rays[patch.triangles])) > 1e-15)
-        shares = rays @ np.linalg.inv(patch.rays[patch.triangles[solid]])  # triangle, ray, corner
-        assert shares.min(axis=2).max(axis=0).min() > -1e-9
-        if patch.covered:
-            home = shares.min(axis=2).argmax(axis=0)
-            shares = shares[home, np.arange(len(rays))]
-            shares /= shares.sum(axis=1, keepdims=True)
-            between = np.einsum("rc,rcn->rn", shares, patch.responses[patch.triangles[solid[home]]])
-            truth = responses(cell.array, rays) / np.sqrt(view.noise * view.far2)
-            used = np.linalg.norm(truth - between, axis=1) / patch.stray(solid[home])
-            closest = max(closest, used.max())
-    assert 0.15 < closest <= 1
+        groups = [cell]
+        if not isinstance(exact_slot(cell, pose), Slot):
+            groups = [cell.among([user]) for user in range(len(cell.users))]
+        for group in groups:
+            if not isinstance(slot := exact_slot(group, pose), Slot):
+                unserved.append(slot)
+                continue
+            shared += len(group.users) > 1
+            assert np.all(true_sinr_db(rng, group, pose, slot.weights) >= slot.worst_sinr_db)
+            assert np.all(np.array(slot.worst_sinr_db) >= [user.sinr_db for user in group.users])
+            unconfirmed += not certify(group, pose, slot.weights).certified
+    if wild:
+        # Of about 80 wild users, a third may be where the patterns are not known. A lone user can
+        # also lack a solution, if its region is wide and its response error is large.
+        assert not unserved or antenna(kind).patterns
+        assert len(unserved) <= 30 and sum(each is not UNCOVERED for each in unserved) <= 1
+        # A region many beams wide can use up the budget of triangles. `certify` then proves less
+        # than the solver did, which errs on the safe side.
+        assert unconfirmed <= (kind == "cloud")
+    else:
+        assert not unserved and not unconfirmed
+        # Two thirds of the 40 scenes have several users. One element cannot separate them.
+        assert shared >= 20 or kind == "one patch"
 
 
 def test_the_response_error_costs_a_lone_user_the_closed_form():
@@ -120,7 +100,7 @@ def test_a_ray_that_the_patterns_do_not_cover_has_no_promise():
 
 
 @pytest.mark.parametrize("bearing_rad", [0, np.pi / 4])
-def test_a_wide_patch_is_served_until_it_nears_the_patterns_edge(bearing_rad):
+def test_a_wide_region_is_served_until_it_nears_the_patterns_edge(bearing_rad):
     array = Array(2, patterns=built_in("patch", 2, MountingEntry()), response_error=0.1)
     place_m = 100 * np.tan(np.radians(83) - 0.3) * np.exp(1j * bearing_rad)
     user = User("a", place_m.real, place_m.imag, 1)

@@ -1,1 +1,1 @@
-"""Geometry, schemes, certificate, scheduling and placement. No clock and no ROS."""
+"""The beamforming problem, the schemes that solve it, and the certificate that checks them."""

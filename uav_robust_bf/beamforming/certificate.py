@@ -1,7 +1,7 @@
-"""The one certificate: a rigorous lower bound on each user's worst SINR, for any weights.
+"""The certificate: a proved lower bound on each user's worst-case SINR, for any weights.
 
-It holds for every place in a user's cylinder, every heading and jitter within their bounds, and
-every response within `response_error`. kernel/twin/proof.py has the argument.
+The bound holds for every position in the user's cylinder, every heading error and jitter within
+their bounds, and every response within `response_error`. docs/certificate.md has the proof.
 """
 
 import numpy as np
@@ -12,15 +12,20 @@ from uav_robust_bf.kernel.choice import core
 from uav_robust_bf.kernel.problem import TARGET
 from uav_robust_bf.numeric import Complexes, Floats
 
+# Far above any real weight, and below the 1e60 at which the compiled kernel refuses its input.
 _LARGEST_WEIGHT = 1e50
 
 
 def element_power_w(weights: Complexes) -> Floats:
+    """Return the power (W) that each element transmits, (N,), for weights (N, K)."""
     return np.asarray((weights.real**2 + weights.imag**2).sum(axis=1))
 
 
 def certify(cell: Cell, pose: Pose, weights: Complexes) -> Slot:
-    """Judge `weights` (N, K), whose columns are `cell.users`, on the true geometry."""
+    """Check `weights` (N, K) in √W, whose columns follow `cell.users`, at `pose`.
+
+    The slot is certified if every target is proved and no element exceeds its power limit.
+    """
     if weights.shape != (cell.array.elements, len(cell.users)):
         raise ValueError(f"weights are {weights.shape}, not elements x users")
     users = user_table(cell)
@@ -29,11 +34,14 @@ def certify(cell: Cell, pose: Pose, weights: Complexes) -> Slot:
     sinr = core.certify(cell.array, users, pose_row(pose), weights)
     meets = bool(np.all(sinr >= users[:, TARGET]))
     within = bool(element_power_w(weights).max() <= cell.array.element_limit_w)
-    return Slot(cell.users, weights, in_db(cell, users, sinr), meets and within)
+    return Slot(cell.users, weights, sinr_in_db(cell, users, sinr), meets and within)
 
 
-def in_db(cell: Cell, users: Floats, sinr: Floats) -> tuple[float, ...]:
-    """Proved ratios in decibels. One that is its target reads as exactly that, despite rounding."""
+def sinr_in_db(cell: Cell, users: Floats, sinr: Floats) -> tuple[float, ...]:
+    """Convert proved SINRs from ratios to decibels. `users` is the cell's `user_table`.
+
+    The conversion is relative to each target, so that rounding cannot put a met target below it.
+    """
     over_db = to_db(sinr / users[:, TARGET]).tolist()
     return tuple(
         user.sinr_db + over if over > FLOOR_DB else FLOOR_DB

@@ -1,9 +1,12 @@
-"""The `exact` scheme stated in CVXPY, for a user who selects Clarabel or SCS. At each sample h,
+"""The `exact` scheme in CVXPY, which runs when the solver is Clarabel or SCS.
+
+At each sampled channel h of user k, it imposes the second-order cone constraint
 
     Re(e^{−jφ} h w_k) − ρ‖h‖‖w_k‖ ≥ √Γ ‖(‖h W_others‖ + ρ‖h‖‖W_others‖₂, 1)‖
 
-with φ from the last round's weights. The certificate adds samples, as it does for the kernel. With
-a response error this form costs more power, as it takes the worst signal and the worst leak apart.
+with the phase φ from the last round's weights. The certificate adds samples, as it does for the
+kernel. With a response error this form needs more power, because it bounds the signal and the
+interference separately.
 """
 
 from typing import Any
@@ -14,21 +17,24 @@ import numpy as np
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Outcome, Solver
 from uav_robust_bf.beamforming.modelling import run
-from uav_robust_bf.kernel.problem import Answer, Status
-from uav_robust_bf.kernel.twin.samples import Samples
+from uav_robust_bf.kernel.problem import SolverResult, Status
+from uav_robust_bf.kernel.reference.samples import Samples
 from uav_robust_bf.numeric import Complexes, Floats
 
-_MOST_ROUNDS = 12
+# This and the tolerance below (0.013 dB at first) are judgements: each round is a whole conic
+# solve.
+_MAX_ROUNDS = 12
 
 
 def least_power(
     solver: Solver, array: Array, users: Floats, pose: Floats, start: Complexes | None
-) -> Answer:
+) -> SolverResult:
+    """Do what `Kernel.solve` does, with the conic solver that `solver` names."""
     samples = Samples(array, users, pose)
     if not samples.covered or samples.floor_w > array.elements * array.element_limit_w:
         return samples.answer(Status.INFEASIBLE if samples.covered else Status.UNCOVERED, 0)
     weights = samples.first_beams() if start is None else start
-    for done in range(1, _MOST_ROUNDS + 1):
+    for done in range(1, _MAX_ROUNDS + 1):
         tolerance = 0.003 * 1.5 ** max(done - 4, 0)
         problem, beams = convex_form(samples, weights, array.element_limit_w / (1 + tolerance))
         outcome, _ = run(problem, solver)
@@ -40,11 +46,14 @@ def least_power(
         if found := samples.proved(weights, need, tolerance, settled=True):
             return samples.answer(Status.SOLVED, done, found)
         samples.add_worst_rays(tolerance)
-    return samples.answer(Status.UNSETTLED, _MOST_ROUNDS)
+    return samples.answer(Status.UNSETTLED, _MAX_ROUNDS)
 
 
 def convex_form(samples: Samples, phases_from: Complexes, limit_w: float) -> tuple[Any, Any]:
-    """The problem, and its weights in units of √`floor_w`, which brings them near 1."""
+    """Return the CVXPY problem and its variable, the weights in units of √`samples.floor_w`.
+
+    Those units bring the weights near 1. `limit_w` is the power limit of one element.
+    """
     beams = cp.Variable(phases_from.shape, complex=True)
     constraints = [cp.norm(beams, 2, axis=1) <= np.sqrt(min(limit_w / samples.floor_w, 1e12))]
     for k, (target, error) in enumerate(zip(samples.targets, samples.errors, strict=True)):

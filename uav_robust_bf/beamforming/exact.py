@@ -1,7 +1,7 @@
-"""The `exact` scheme: the least power at which every target holds for every error allowed.
+"""The `exact` scheme: the minimum power at which every target holds for every allowed error.
 
-The kernel solves and certifies in one loop; kernel/twin/solver.py describes it. The problem is not
-convex in the beams' phases, so this chooses where that loop starts.
+The kernel solves and certifies in one loop, which kernel/reference/solver.py describes. The problem
+is not convex in the beams' phases, so this module chooses the loop's starting points.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from uav_robust_bf.beamforming.certificate import in_db
+from uav_robust_bf.beamforming.certificate import sinr_in_db
 from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
 from uav_robust_bf.beamforming.model import (
     NO_WEIGHTS,
@@ -21,7 +21,7 @@ from uav_robust_bf.beamforming.model import (
     Solver,
 )
 from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.problem import TARGET, Answer, Status, geometry
+from uav_robust_bf.kernel.problem import TARGET, SolverResult, Status, geometry
 from uav_robust_bf.numeric import Complexes
 
 UNCOVERED = Solution(
@@ -32,17 +32,21 @@ _FAILURES = {
     Status.UNCOVERED: UNCOVERED,
     Status.UNSETTLED: Solution(Outcome.FAILED, detail="no weights could be proved to hold"),
 }
-_WARM_SLACK = 2  # times the last power, up to which a cold start is not tried too
-_STRUGGLED = 20  # rounds, after which an answer may be well above the least
-_BROAD = 8  # times a pointed beam's power, from which other shapes of beam may do better
+# These three are judgements. Each trades the time of further solves against the power they save.
+# A warm start that needs more than this many times the last slot's power is also solved cold.
+_WARM_START_RATIO = 2
+# A solve that took more rounds than this had a loose tolerance, so it may be far from the minimum.
+_MANY_ROUNDS = 20
+# A single user who needs this many times a focused beam's power is also tried with broad beams.
+_BROAD_BEAM_RATIO = 8
 
 
 def exact_slot(
     cell: Cell, pose: Pose, solver: Solver = "direct", last: Slot | None = None
 ) -> Slot | Solution:
-    """A certified slot for all of `cell.users`, or the solution that says why there is none.
+    """Return a certified slot for all of `cell.users`, or a `Solution` that says why there is none.
 
-    `last` is an earlier slot to start from, if it is for the same users.
+    `last` is an earlier slot. It serves as a warm start if it has the same users.
     """
     users = user_table(cell)
     if solver == "direct":
@@ -54,23 +58,25 @@ def exact_slot(
 
     tried, enough_w = [], 0.0
     if last is not None and _is_for(cell, last):
-        tried, enough_w = [solve(last.weights)], _WARM_SLACK * last.power_w
+        tried, enough_w = [solve(last.weights)], _WARM_START_RATIO * last.power_w
     if not tried or _power_w(tried[0]) > enough_w:
         tried.append(cold := solve(None))
         lone = len(users) == 1 and cold.rounds > 0
-        if lone and _power_w(cold) > min(_BROAD, cell.array.elements / 2) * cold.floor_w:
+        if lone and _power_w(cold) > min(_BROAD_BEAM_RATIO, cell.array.elements / 2) * cold.floor_w:
             starts = list(_broad_beams(cell, pose, cold.floor_w))
             tried += map(solve, starts)
-            if all(each.status is not Status.SOLVED or each.rounds > _STRUGGLED for each in tried):
+            if all(
+                each.status is not Status.SOLVED or each.rounds > _MANY_ROUNDS for each in tried
+            ):
                 tried += (_scaled_to_hold(cell, pose, start, cold) for start in starts)
     best = min(tried, key=_power_w) if len(tried) > 1 else tried[0]
     if best.status is not Status.SOLVED:
         return _FAILURES[best.status]
-    return Slot(cell.users, best.weights, in_db(cell, users, best.worst_sinr), certified=True)
+    return Slot(cell.users, best.weights, sinr_in_db(cell, users, best.worst_sinr), certified=True)
 
 
 def solve_exact(cell: Cell, pose: Pose, solver: Solver = "direct") -> Solution:
-    """`exact_slot` in the form that every scheme has."""
+    """Run `exact_slot`, and return its result as a `Solution`, as the other schemes do."""
     found = exact_slot(cell, pose, solver)
     return Solution(Outcome.SOLVED, found.weights) if isinstance(found, Slot) else found
 
@@ -80,13 +86,13 @@ def _is_for(cell: Cell, slot: Slot) -> bool:
     return same_users and len(slot.weights) == cell.array.elements
 
 
-def _power_w(answer: Answer) -> float:
+def _power_w(answer: SolverResult) -> float:
     solved = answer.status is Status.SOLVED
     return float(np.vdot(answer.weights, answer.weights).real) if solved else np.inf
 
 
-def _scaled_to_hold(cell: Cell, pose: Pose, beam: Complexes, failure: Answer) -> Answer:
-    """A lone user's SINR goes with the power, so the certificate says how much it takes."""
+def _scaled_to_hold(cell: Cell, pose: Pose, beam: Complexes, failure: SolverResult) -> SolverResult:
+    """Scale a single user's beam to its target, or return `failure` if that exceeds the limit."""
     users = user_table(cell)
     (sinr,), target = core.certify(cell.array, users, pose_row(pose), beam), users[:, TARGET]
     if not np.abs(beam).max() ** 2 * target[0] * (1 + 2e-6) < sinr * cell.array.element_limit_w:
@@ -96,9 +102,9 @@ def _scaled_to_hold(cell: Cell, pose: Pose, beam: Complexes, failure: Answer) ->
 
 
 def _broad_beams(cell: Cell, pose: Pose, floor_w: float) -> Iterator[Complexes]:
-    """Beams out of focus, and the middle element alone, for a lone user with a wide patch.
+    """Starting beams for a single user in a wide region: two defocused ones, and one element.
 
-    A beam with one phase over the whole patch may need a null there, and loads elements unevenly.
+    A focused beam may have a null inside such a region, and loads the elements unevenly.
     """
     (user,) = cell.users
     pointed = channels(cell.array, pose, [(user.east_m, user.north_m, cell.up_m(user))]).T

@@ -1,4 +1,4 @@
-"""From a pose and users to channels, and to the tables that the kernel takes."""
+"""Channels and SINRs from a pose and users' positions, and the inputs that the kernel takes."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,12 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Cell, Pose
 from uav_robust_bf.numeric import Complexes, Floats
 
+# Stands for "no signal". It is far below any real SINR, and finite so that JSON can hold it.
 FLOOR_DB = -300.0
 
 
 def user_table(cell: Cell) -> Floats:
-    """The users as `kernel.problem` describes them, (K, 9)."""
+    """Return the users as the (K, 9) table that kernel/problem.py describes."""
     noise_at_0_dbm = 10 ** (cell.fade_margin_db / 10 - 3) / cell.array.gain_at_1m
     rows = [
         (
@@ -32,17 +33,21 @@ def user_table(cell: Cell) -> Floats:
 
 
 def pose_row(pose: Pose) -> Floats:
+    """Return the pose as the six numbers that kernel/problem.py describes."""
     place = pose.east_m, pose.north_m, pose.altitude_m
     return np.array((*place, pose.yaw_rad, pose.pitch_rad, pose.roll_rad), dtype=float)
 
 
 def map_from_body(pose: Pose) -> Floats:
-    """The rotation (3, 3) whose columns are forward, left and up in the map."""
+    """Return the rotation (3, 3) whose columns are the body's forward, left and up in the map."""
     return np.asarray(euler2mat(pose.roll_rad, pose.pitch_rad, pose.yaw_rad))
 
 
 def channels(array: Array, pose: Pose, points_m: ArrayLike) -> Complexes:
-    """h = (λ/4πd) g(v): a point in the map receives h·x. (..., 3) to (..., N)."""
+    """Return the channels h = (λ/4πd) g(v), (..., N), to map points (..., 3).
+
+    A receiver at such a point gets h·x when the elements send x.
+    """
     ray = np.asarray(points_m, dtype=float) - (pose.east_m, pose.north_m, pose.altitude_m)
     range_m = np.maximum(np.linalg.norm(ray, axis=-1, keepdims=True), 1e-9)
     loss = np.sqrt(array.gain_at_1m) / range_m
@@ -63,5 +68,5 @@ def sinr_db(
 
 
 def to_db(ratio: ArrayLike) -> Floats:
-    """Decibels, always finite: zero and NaN give the floor."""
+    """Convert power ratios to decibels. Zero and NaN give `FLOOR_DB`."""
     return np.asarray(10 * np.log10(np.fmax(ratio, 10 ** (FLOOR_DB / 10))))

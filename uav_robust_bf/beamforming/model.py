@@ -1,6 +1,8 @@
-"""The things the maths speaks of. World frame ENU, body frame FLU; defaults are Table I.
+"""The data types of the beamforming problem and of its solutions.
 
-Weights W are elements × users, in √W, and the array sends x = W s.
+The map frame is east, north, up (ENU), and the body frame is forward, left, up (FLU). Weights W are
+elements × users, in √W, and the array sends x = W s for unit-power symbols s. The defaults follow
+Table I of Xu, Sun, Ng and Schober's paper.
 """
 
 from collections.abc import Sequence
@@ -16,13 +18,18 @@ from uav_robust_bf.numeric import Complexes
 # The package's own solvers, or the problem stated in CVXPY and solved with Clarabel or SCS.
 Solver = Literal["direct", "clarabel", "scs"]
 
+# The compiled kernel's buffers have this size: see kMaxUsers in kernel/native/lanes.hpp.
 MAX_USERS = 64
-TIME_LIMIT_S = 20.0  # for one call to Clarabel
+# The limit on one call to Clarabel. It is a judgement of how long someone will wait for an answer.
+TIME_LIMIT_S = 20.0
 
 
 @dataclass(frozen=True)
 class Pose:
-    """Where the vehicle is. Yaw is from east towards north; positive pitch is nose down."""
+    """The vehicle's position and attitude in the map frame.
+
+    Yaw is measured from east towards north, and a positive pitch is nose down.
+    """
 
     east_m: float = 0.0
     north_m: float = 0.0
@@ -34,7 +41,10 @@ class Pose:
 
 @dataclass(frozen=True)
 class User:
-    """A user within `radius_m` of the point given, and within its height error of `up_m`."""
+    """A receiver, with its SINR target, its noise power and the bounds on its position.
+
+    It is within `radius_m` of the given point horizontally, and within its height error of `up_m`.
+    """
 
     id: str
     east_m: float
@@ -43,30 +53,33 @@ class User:
     sinr_db: float = 10.0
     noise_dbm: float = -110.0
     up_m: float | None = None  # in the map; without it, the cell's `ground_z_m`
-    height_error_m: float = 0.0  # on top of the cell's
+    height_error_m: float = 0.0  # added to the cell's
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Everything about a problem but the vehicle's pose."""
+    """A beamforming problem, apart from the vehicle's pose: the array, users and error bounds."""
 
     array: Array
     users: tuple[User, ...]
-    jitter_rad: float = 0.0
+    jitter_rad: float = 0.0  # α, which bounds a rotation about any axis
     height_error_m: float = 0.0
     ground_z_m: float = 0.0
-    heading_error_rad: float = 0.0  # a turn about the vertical, before the jitter
+    heading_error_rad: float = 0.0  # bounds a rotation about the vertical, before the jitter
     fade_margin_db: float = 0.0  # multiplies the noise
 
     def up_m(self, user: User) -> float:
+        """Return the user's height in the map, which is the ground's if it has none of its own."""
         return self.ground_z_m if user.up_m is None else user.up_m
 
     def among(self, group: Sequence[int]) -> "Cell":
-        """The same with only some of the users."""
+        """Return the same problem with only the users whose indices are in `group`."""
         return replace(self, users=tuple(self.users[user] for user in group))
 
 
 class Outcome(Enum):
+    """How a scheme ended."""
+
     SOLVED = "solved"
     INFEASIBLE = "infeasible"  # no weights meet the targets
     FAILED = "failed"  # the solver gave up, which says nothing about the problem
@@ -74,7 +87,7 @@ class Outcome(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What a scheme returns. It claims no SINR: only the certificate does."""
+    """The result of a scheme, before certification. Only the certificate states an SINR."""
 
     outcome: Outcome
     weights: Complexes | None = None
@@ -87,7 +100,7 @@ NO_WEIGHTS = Solution(Outcome.INFEASIBLE, detail="no weights meet the targets wi
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """Weights for some users, with the certificate's bound on each one's SINR."""
+    """One time slot: its users, their weights (N, K), and each user's proved SINR."""
 
     users: tuple[User, ...]
     weights: Complexes
@@ -96,4 +109,5 @@ class Slot:
 
     @property
     def power_w(self) -> float:
+        """The total transmit power."""
         return float(np.vdot(self.weights, self.weights).real)

@@ -7,11 +7,12 @@ import cvxpy as cp
 
 from uav_robust_bf.beamforming.model import TIME_LIMIT_S, Outcome, Solver
 
+# A judgement: SCS converges slowly on a barely feasible problem, so it is stopped early.
 SCS_TIME_LIMIT_S = 5.0
 
 
 def run(problem: Any, solver: Solver) -> tuple[Outcome, str]:
-    """The outcome, and the solver's word for how it ended."""
+    """Solve `problem` in place. Return the outcome, and a phrase with the solver's own status."""
     options: dict[str, Any] = {"solver": cp.CLARABEL, "time_limit": TIME_LIMIT_S, "max_threads": 1}
     if solver == "scs":
         options = {"solver": cp.SCS, "time_limit_secs": SCS_TIME_LIMIT_S, "eps": 1e-6}

@@ -10,7 +10,7 @@ Steps = Generator[None, None, T]
 
 
 def finish(steps: Steps[T]) -> T:
-    """Run to the end."""
+    """Run the computation to its end, and return its result."""
     while True:
         try:
             next(steps)

@@ -6,12 +6,12 @@
 import os
 import warnings
 
-from uav_robust_bf.kernel.compiled import Compiled, available_builds
-from uav_robust_bf.kernel.problem import Core
+from uav_robust_bf.kernel.compiled import CompiledKernel, available_builds
+from uav_robust_bf.kernel.problem import Kernel
 from uav_robust_bf.kernel.selfcheck import disagreement
 
 
-def _select() -> Core:
+def _select() -> Kernel:
     wants_reference = os.environ.get("UAV_BF_KERNEL") in ("reference", "twin")
     for build in [] if wants_reference else available_builds():
         try:
@@ -27,10 +27,11 @@ def _select() -> Core:
             RuntimeWarning,
             stacklevel=1,
         )
-    from uav_robust_bf.kernel.twin.core import Twin  # It loads SciPy, which is slow.
+    # Imported late, because it loads SciPy, which is slow.
+    from uav_robust_bf.kernel.reference.kernel import ReferenceKernel
 
-    return Twin()
+    return ReferenceKernel()
 
 
 core = _select()
-IS_COMPILED = isinstance(core, Compiled)
+IS_COMPILED = isinstance(core, CompiledKernel)

@@ -1,4 +1,4 @@
-"""The front of the compiled kernel, whose source is in native/."""
+"""The Python interface to the compiled kernel, whose C++ source is in native/."""
 
 import ctypes
 import os
@@ -11,24 +11,29 @@ from typing import Any
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.kernel.problem import Answer, Status, geometry
+from uav_robust_bf.kernel.problem import SolverResult, Status, geometry
 from uav_robust_bf.numeric import Complexes, Floats
 
 
-class Compiled:
-    """A `Core`. `build` is `portable` or `avx2`. Raises ImportError if it was not built."""
+class CompiledKernel:
+    """The `Kernel` in C++. Its calls release the GIL, and threads share no state.
+
+    `build` is `portable` or `avx2`. Raises ImportError if that build is not installed.
+    """
 
     def __init__(self, build: str) -> None:
         self.name = f"compiled ({build})"
         with _floating_point_mode_kept():
             self.module = import_module(f"uav_robust_bf.kernel.{build}")
 
-    def solve(self, array: Array, users: Floats, pose: Floats, start: Complexes | None) -> Answer:
+    def solve(
+        self, array: Array, users: Floats, pose: Floats, start: Complexes | None
+    ) -> SolverResult:
         weights, sinr = np.zeros((array.elements, len(users)), complex), np.zeros(len(users))
         if start is not None:
             weights[...] = start
         status, floor_w, rounds = self.module.solve(*packed(array), users, pose, weights, sinr)
-        return Answer(Status(status), weights, sinr, floor_w, rounds)
+        return SolverResult(Status(status), weights, sinr, floor_w, rounds)
 
     def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
         sinr = np.zeros(len(users))
@@ -48,13 +53,13 @@ class Compiled:
         return found
 
 
-def available_builds() -> list[Compiled]:
+def available_builds() -> list[CompiledKernel]:
     """The builds that are installed and that this CPU can run, the fastest first."""
-    builds: list[Compiled] = []
+    builds: list[CompiledKernel] = []
     with suppress(ImportError):
-        builds.append(Compiled("portable"))
+        builds.append(CompiledKernel("portable"))
         if builds[0].module.has_avx2():
-            builds.insert(0, Compiled("avx2"))
+            builds.insert(0, CompiledKernel("avx2"))
     return builds
 
 
@@ -73,7 +78,7 @@ def _floating_point_mode_kept() -> Iterator[None]:
 
 @lru_cache(maxsize=16)
 def packed(array: Array) -> tuple[Any, ...]:
-    """The figures, places, caps, chart and extremes of native/antenna.hpp."""
+    """The antenna as the five buffers of native/antenna.hpp, which start every native call."""
     shape, patterns = geometry(array), array.patterns
     axis = np.zeros(3) if shape.blind_axis is None else shape.blind_axis
     step, table = 1.0, [np.empty(0)] * 3
@@ -81,5 +86,5 @@ def packed(array: Array) -> tuple[Any, ...]:
         chart = patterns.chart
         step, table = chart.step, [patterns.caps, chart.coefficients.view(float), chart.extremes]
     limits = array.response_error, array.element_limit_w
-    figures = np.array([*limits, *axis, *shape.spread.flat, shape.widest, shape.quartic, step])
-    return tuple(np.ascontiguousarray(part) for part in (figures, shape.places, *table))
+    parameters = np.array([*limits, *axis, *shape.spread.flat, shape.widest, shape.quartic, step])
+    return tuple(np.ascontiguousarray(part) for part in (parameters, shape.places, *table))

@@ -1,8 +1,15 @@
-"""What the compiled kernel and its twin are told, and what they answer.
+"""The interface that the compiled kernel and the reference implementation share.
 
-A table of users is (K, 9): east, north and up, the radius and the height's error, all in metres;
-α and the heading's error in radians; the target Γ; and the noise σ²/ϱ, fade margin included.
-A pose is east, north, altitude, yaw, pitch and roll. Weights are (N, K).
+`users` is a (K, 9) table with a row for each user. Its columns are:
+
+    0-2  east, north and up in the map (m)
+    3-4  the horizontal and the vertical bound on the position error (m)
+    5-6  the bounds on the jitter, α, and on the heading error, β (rad)
+    7    the SINR target Γ, as a ratio
+    8    the noise power, with the fade margin, divided by the path gain at 1 m (W)
+
+A pose is east, north and altitude (m), then yaw, pitch and roll (rad). Weights are (N, K) for N
+elements, in √W.
 """
 
 from enum import IntEnum
@@ -14,57 +21,73 @@ import numpy as np
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.numeric import Complexes, Floats
 
-TARGET, NOISE = 7, 8  # columns of the users' table
+TARGET = 7  # a column of the users' table
 
 
 class Status(IntEnum):
+    """How a solve ended. native/solver.hpp has the same values."""
+
     SOLVED = 0
-    INFEASIBLE = 1
-    UNSETTLED = 2  # weights held at the sampled rays, but none could be proved
-    UNCOVERED = 3  # the patterns do not cover every ray of some user
+    INFEASIBLE = 1  # no weights were found within the power limits, which is not a proof
+    UNSETTLED = 2  # weights held at the sampled directions, but none could be proved
+    UNCOVERED = 3  # the patterns do not cover every direction to some user
 
 
-class Answer(NamedTuple):
-    """The weights and SINRs mean nothing unless the status is SOLVED."""
+class SolverResult(NamedTuple):
+    """The result of one solve. The weights and SINRs are valid only if the status is SOLVED."""
 
     status: Status
     weights: Complexes
-    worst_sinr: Floats  # proved, as ratios
-    floor_w: float  # the power if no beam had to avoid another, or to widen
-    rounds: int
+    worst_sinr: Floats  # (K,) proved lower bounds, as ratios
+    floor_w: float  # the power that focused beams would need with no interference
+    rounds: int  # Newton iterations
 
 
-class Core(Protocol):
+class Kernel(Protocol):
+    """The solver and the certificate, for one antenna array and one group of users."""
+
     name: str
 
-    def solve(self, array: Array, users: Floats, pose: Floats, start: Complexes | None) -> Answer:
-        """Least-power weights for everyone at once, from the weights `start` if there are any."""
+    def solve(
+        self, array: Array, users: Floats, pose: Floats, start: Complexes | None
+    ) -> SolverResult:
+        """Find certified minimum-power weights. `start` is a warm start, or None."""
 
     def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
-        """A rigorous lower bound on each user's worst SINR, as a ratio."""
+        """Return a proved lower bound on each user's worst-case SINR, as (K,) ratios."""
 
     def estimate(self, array: Array, users: Floats, poses: Floats, ceilings_w: Floats) -> Floats:
-        """About what `solve` would need at each pose. Infinite if well over its ceiling."""
+        """Estimate the power (W) that `solve` would need at each of (P, 6) poses, with no proof.
+
+        The estimate is infinite where there is no solution, or where it is well above that pose's
+        entry in `ceilings_w`.
+        """
 
     def survey(self, array: Array, users: Floats, poses: Floats, axes: Floats) -> Floats:
-        """(poses, K, axes + 1): about the largest cosine between each axis and the rays to each
-        user, and last the power that one average element would need to serve it."""
+        """Estimate the geometry that the scheduler needs, as a (P, K, A + 1) array.
+
+        For each pose and user, it holds the largest cosine between each of (A, 3) `axes` in the
+        body frame and any direction to the user, and then the power (W) that one element of average
+        gain would need to serve that user.
+        """
 
 
-class Geometry(NamedTuple):
-    """An antenna's positions p in radians, about their mean, and how they bend its responses."""
+class ArrayGeometry(NamedTuple):
+    """The element positions, and the constants of Lemma 7 that follow from them."""
 
-    # The one place where a row of isotropic elements gets its faster path: it sees only the cosine
-    # to its axis, so it is laid along x, and a user's rays are an interval of x.
+    # The axis of a linear array of isotropic elements, or None for any other array. Such an array
+    # responds only to the cosine to its axis, so `places` lays it along x, and the directions to a
+    # user become an interval of x (Lemma 2).
     blind_axis: Floats | None
-    places: Floats
+    places: Floats  # (N, 3) positions p about their mean, times the wavenumber (rad)
     spread: Floats  # C = Σ p pᵀ
-    widest: float  # √ of C's largest eigenvalue
+    widest: float  # σ, the square root of C's largest eigenvalue
     quartic: float  # κ, such that ‖(p·d)²‖ ≤ κ dᵀCd for every d
 
 
 @lru_cache(maxsize=16)
-def geometry(array: Array) -> Geometry:
+def geometry(array: Array) -> ArrayGeometry:
+    """Compute the array's `ArrayGeometry`. The result is cached."""
     places = array.wavenumber * (array.places_m - array.places_m.mean(axis=0))
     axis = None if array.blind_axis is None else np.array(array.blind_axis, dtype=float)
     if axis is not None:
@@ -75,4 +98,4 @@ def geometry(array: Array) -> Geometry:
     whitened = whitened[:, sizes > 1e-14 * sizes[0]]
     loaded = whitened * np.linalg.norm(whitened, axis=1, keepdims=True)
     quartic = float(np.linalg.norm(loaded, 2)) if loaded.size else 0.0
-    return Geometry(axis, places, places.T @ places, float(sizes[0]), quartic)
+    return ArrayGeometry(axis, places, places.T @ places, float(sizes[0]), quartic)

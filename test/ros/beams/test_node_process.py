@@ -61,7 +61,7 @@ def test_the_antenna_the_lead_and_the_kernel_show_in_what_is_published(graph, re
     )
     assert slot.elements == 16 and stop - start == pytest.approx(0.22, abs=1e-3)
     values = {each.key: each.value for part in graph.next(reports).status for each in part.values}
-    assert values["kernel"] == "NumPy twin" and process.output.count("slow twin solves;") == 1
+    assert values["kernel"] == "NumPy reference" and process.output.count("slow reference solves;") == 1
     assert "ideal row" in graph.set_parameter("bf_node", "scheme", "paper").reason
 
 

@@ -1,14 +1,15 @@
-// The least of (g + δ) Q (g + δ)ᴴ over ‖δ‖ ≤ r, by the S-procedure. See twin/ball.py.
+// The minimum of (g + δ) Q (g + δ)ᴴ over ‖δ‖ ≤ r, by the S-procedure (Lemmas 10 and 13 of
+// docs/certificate.md). reference/ball.py explains the method.
 #pragma once
 
 #include "lanes.hpp"
 
 namespace bf {
 
-using Loads = std::array<Lanes, kMostElements>;
-using Block = std::array<Numbers, kMostElements>;
+using Loads = std::array<Lanes, kMaxElements>;
+using Block = std::array<Numbers, kMaxElements>;
 
-// Weights, a beam after another, and the same in an orthonormal basis of their span.
+// The weights, stored beam by beam, and their coordinates in an orthonormal basis of their span.
 struct Beams {
   Index elements = 0, users = 0, rank = 0;
   List<Number> weights, basis, parts;
@@ -22,7 +23,8 @@ struct Beams {
     return total;
   }
 
-  // Gram-Schmidt, twice over. `Form` needs it after every change of the weights.
+  // Gram-Schmidt with reorthogonalisation. Call it after every change of the weights, before
+  // `QuadraticForm::make`.
   void factorise() {
     rank = 0;
     basis.room((elements + 1) * elements);
@@ -46,11 +48,11 @@ struct Beams {
 };
 
 // Q = w_k w_kᴴ / Γ − Σ w_r w_rᴴ over the other beams, by its eigenvalues and eigenvectors.
-class Form {
+class QuadraticForm {
  public:
   Index rank = 0;
-  std::array<double, kMostElements> values{};
-  double rounding = 0;  // bounds the error in Q's norm
+  std::array<double, kMaxElements> values{};
+  double rounding = 0;  // ε of Lemma 13
 
   void make(const Beams& beams, Index user, double target) {
     rank = beams.rank;
@@ -75,6 +77,7 @@ class Form {
       values[j] = size * at(j, j).re;
       if (values[j] < values[lowest_]) lowest_ = j;
     }
+    // The least μ that is used. It keeps Q + μI clearly positive definite.
     floor_ = (rank > 0 ? std::max(-values[lowest_], 0.0) : 0) * (1 + 1e-6) + 1e-12 * size;
   }
 
@@ -83,7 +86,7 @@ class Form {
     for (Index j = 0; j < rank; ++j) z[j] = dot(g, &vectors_[j * elements_], elements_);
   }
 
-  // The best μ for |z|² = `loads`, by Newton's method from below. Any μ it returns gives a bound.
+  // The best μ for |z|² = `loads`, by Newton's method from below. Any μ it returns is valid.
   [[nodiscard]] Lanes multiplier(const Loads& loads, Lanes radius, int steps) const {
     const Lanes inverse = 1 / (radius + kTiny);
     Lanes mu = all(floor_);
@@ -94,10 +97,10 @@ class Form {
       Lanes length2{};
       Lanes slope = all(kTiny * kTiny);
       for (Index j = 0; j < rank; ++j) {
-        const Lanes soft = 1 / (mu + values[j]);
-        const Lanes share = soft * values[j] * inverse;
+        const Lanes reciprocal = 1 / (mu + values[j]);
+        const Lanes share = reciprocal * values[j] * inverse;
         length2 += loads[j] * share * share;
-        slope += loads[j] * share * share * soft;
+        slope += loads[j] * share * share * reciprocal;
       }
       const Lanes excess = most(root(length2) - 1, all(0));
       mu += excess * length2 / slope;
@@ -107,29 +110,29 @@ class Form {
   }
 
   // The eigenvalues of μQ(Q + μI)⁻¹.
-  void soften(Lanes mu, Loads& soft) const {
-    for (Index j = 0; j < rank; ++j) soft[j] = values[j] * (mu / (mu + values[j]));
+  void regularise(Lanes mu, Loads& regular) const {
+    for (Index j = 0; j < rank; ++j) regular[j] = values[j] * (mu / (mu + values[j]));
   }
 
-  // The least of the form within `radius` of each of four vectors, given their z.
+  // The minimum of the form within `radius` of each of four vectors, given their z (Lemma 10).
   [[nodiscard]] Lanes least_value(const Numbers* z, Lanes radius) const {
     Loads loads;
-    Loads soft;
+    Loads regular;
     for (Index j = 0; j < rank; ++j) {
       loads[j] = power(z[j]);
-      soft[j] = all(values[j]);
+      regular[j] = all(values[j]);
     }
     Lanes value{};
     if (most(radius) > 0) {
       const Lanes mu = multiplier(loads, radius, kSteps);
-      soften(mu, soft);
+      regularise(mu, regular);
       value = -mu * radius * radius;
     }
-    for (Index j = 0; j < rank; ++j) value += soft[j] * loads[j];
+    for (Index j = 0; j < rank; ++j) value += regular[j] * loads[j];
     return value;
   }
 
-  // The g + δ at which the form is least. Returns 1/μ.
+  // Writes the minimiser g + δ to `out`, and returns 1/μ.
   Lanes worst(const Numbers* g, Lanes radius, Numbers* out) const {
     std::copy_n(g, elements_, out);
     if (rank == 0) return Lanes{};
@@ -154,6 +157,7 @@ class Form {
 
  private:
   static constexpr int kSteps = 12;
+  // The allowance for each step of Lemma 13. It is 36 times the unit roundoff of a double.
   static constexpr double kStepRounding = 4e-15;
   Index elements_ = 0, lowest_ = 0;
   double floor_ = 0;

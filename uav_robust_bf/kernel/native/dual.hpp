@@ -1,5 +1,5 @@
 // Minimises ½ νᵀ(JᵀJ/2 + diag(ridge))ν − bᵀν over ν ≥ 0, by Lawson and Hanson's active sets.
-// Only the columns of JᵀJ that enter are ever formed. The twin calls SciPy for this.
+// Only the columns of JᵀJ that enter are ever formed. The reference calls SciPy for this.
 #pragma once
 
 #include "lanes.hpp"

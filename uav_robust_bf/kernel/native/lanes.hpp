@@ -1,4 +1,5 @@
-// Four doubles at a time. The compiler maps them to AVX2, SSE2 or NEON.
+// SIMD vectors of four doubles, and complex numbers and containers built on them. The compiler maps
+// them to AVX2, SSE2 or NEON.
 #pragma once
 
 #include <algorithm>
@@ -16,9 +17,11 @@ using Index = std::ptrdiff_t;
 using Lanes = double __attribute__((vector_size(32)));
 
 constexpr Index kLanes = 4;
-constexpr Index kMostElements = 32;
-constexpr Index kMostUsers = 64;
+// MAX_ELEMENTS in antenna/array.py, and MAX_USERS in beamforming/model.py.
+constexpr Index kMaxElements = 32;
+constexpr Index kMaxUsers = 64;
 constexpr double kPi = 3.14159265358979323846;
+// Added to a divisor that may be zero. Its square is still a normal double.
 constexpr double kTiny = 1e-150;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
@@ -116,8 +119,9 @@ T power(const Complex<T>* a, Index count) {
   return total;
 }
 
-// exp(j·phase): the Taylor series at half the reduced phase, squared. The error is under
-// 1e-15 · (1 + |phase|).
+// exp(j·phase): the Taylor series at half the reduced phase, squared. The error is under 1e-15 · (1
+// + |phase|), as Lemma 12 assumes. Adding and subtracting kRound rounds to a whole number, which
+// -ffast-math would optimise away: see arithmetic.hpp.
 inline Numbers phasor(Lanes phase) {
   constexpr double kRound = 0x1.8p52;
   const Lanes turns = (phase * (0.5 / kPi) + kRound) - kRound;

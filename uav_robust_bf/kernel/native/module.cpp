@@ -53,20 +53,20 @@ class Items {
   const char* name_;
 };
 
-// What every call starts with: the fields of `Packed`, the users and the poses.
+// What every call starts with: the buffers of `packed` in compiled.py, the users and the poses.
 struct Problem {
   static constexpr Py_ssize_t kArguments = 7;
-  Items<bf::Figures> figures;
+  Items<bf::AntennaParameters> parameters;
   Items<bf::Ray> places;
   Items<bf::Cap> caps;
   Items<bf::Number> chart;
-  Items<bf::Extremes> extremes;
+  Items<bf::PatternBounds> extremes;
   Items<bf::User> users;
   Items<bf::Pose> poses;
   bf::Antenna antenna;
 
   explicit Problem(PyObject* const* arguments)
-      : figures(arguments[0], "figures"),
+      : parameters(arguments[0], "parameters"),
         places(arguments[1], "places"),
         caps(arguments[2], "caps"),
         chart(arguments[3], "chart"),
@@ -74,20 +74,20 @@ struct Problem {
         users(arguments[5], "users"),
         poses(arguments[6], "poses") {
     const auto side = static_cast<Index>(std::sqrt(bf::real_of(extremes.count())));
-    figures.require(figures.count() == 1);
-    figures.require_within(1e100);
-    const double error = figures.data()->response_error;
-    figures.require(error >= 0 && error < 1 && figures.data()->chart_step > 0);
-    places.require(places.count() >= 1 && places.count() <= bf::kMostElements);
+    parameters.require(parameters.count() == 1);
+    parameters.require_within(1e100);
+    const double error = parameters.data()->response_error;
+    parameters.require(error >= 0 && error < 1 && parameters.data()->chart_step > 0);
+    places.require(places.count() >= 1 && places.count() <= bf::kMaxElements);
     places.require_within(1e9);
     extremes.require(side * side == extremes.count() && (side == 0 || side >= 4));
     chart.require(chart.count() == extremes.count() * places.count());
-    users.require(users.count() >= 1 && users.count() <= bf::kMostUsers);
+    users.require(users.count() >= 1 && users.count() <= bf::kMaxUsers);
     users.require_within(1e100);
     users.require(std::all_of(users.data(), users.data() + users.count(), is_sound));
     poses.require_within(1e9);
-    antenna = {*figures.data(), places.count(), places.data(), caps.count(),
-               caps.data(),     side,           chart.data(),  extremes.data()};
+    antenna = {*parameters.data(), places.count(), places.data(), caps.count(),
+               caps.data(),        side,           chart.data(),  extremes.data()};
   }
 
   static bool is_sound(const bf::User& user) {
@@ -113,7 +113,7 @@ bf::Solver& workspace() {
   return solver;
 }
 
-// Weights are elements × users in Python, and a beam after another here.
+// Weights are elements × users in Python, and stored beam by beam here.
 void load(const Items<bf::Number>& weights, bf::Beams& beams) {
   for (Index at = 0; at < weights.count(); ++at) {
     beams.beam(at % beams.users)[at / beams.users] = weights.data()[at];
@@ -188,7 +188,7 @@ PyObject* survey(const Problem& problem, PyObject* const* rest) {
   const Items<bf::Ray> axes(rest[0], "axes");
   const Items<double> found(rest[1], "survey", true);
   axes.require_within(2);
-  axes.require(axes.count() <= bf::kMostElements);
+  axes.require(axes.count() <= bf::kMaxElements);
   found.require(found.count() ==
                 problem.poses.count() * problem.users.count() * (axes.count() + 1));
   {
@@ -199,9 +199,11 @@ PyObject* survey(const Problem& problem, PyObject* const* rest) {
       const bf::Matrix body = bf::body_from_map(pose);
       for (Index k = 0; k < problem.users.count(); ++k) {
         const bf::User& user = problem.users.data()[k];
-        const bf::View view(user, pose, body);
-        for (Index a = 0; a < axes.count(); ++a) *out++ = bf::most_cosine<16>(view, axes.data()[a]);
-        *out++ = user.target * user.noise * view.far2 / bf::element_gain(problem.antenna, view);
+        const bf::UserRegion region(user, pose, body);
+        for (Index a = 0; a < axes.count(); ++a)
+          *out++ = bf::max_cosine<16>(region, axes.data()[a]);
+        *out++ = user.target * user.noise * region.max_range2 /
+                 bf::element_gain(problem.antenna, region);
       }
     }
   }

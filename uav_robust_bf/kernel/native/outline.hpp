@@ -1,4 +1,6 @@
-// Where a user can appear, under every error allowed. See twin/outline.py.
+// The directions in which a user may appear, under every allowed error (Lemmas 1 to 5 of
+// docs/certificate.md). reference/region.py and reference/outline.py explain the method and its
+// constants.
 #pragma once
 
 #include "lanes.hpp"
@@ -14,6 +16,7 @@ struct Pose {
   double east_m, north_m, altitude_m, yaw_rad, pitch_rad, roll_rad;
 };
 
+// Exceeds the rounding error of a cosine, which adding the jitter would magnify (Lemma 12).
 constexpr double kCosineRounding = 1e-13;
 
 using Triangle = std::array<Index, 3>;  // a segment repeats its second corner
@@ -29,19 +32,20 @@ inline Matrix body_from_map(const Pose& pose) {
 }
 
 // One user's cylinder in a level frame at the vehicle, with x towards the user and z up.
-struct View {
+struct UserRegion {
+  // A cylinder this near counts as containing the vehicle, so no shorter range arises (Lemma 12).
   static constexpr double kTouchingM = 1e-3;
-  double distance, radius, bottom, top, far2;
+  double distance, radius, bottom, top, max_range2;
   double jitter_rad, heading_rad;
   Number jitter{}, heading{};  // cosine and sine
   Matrix to_body{};
 
-  View(const User& user, const Pose& pose, const Matrix& body)
+  UserRegion(const User& user, const Pose& pose, const Matrix& body)
       : distance(std::sqrt(power(Number{user.east_m - pose.east_m, user.north_m - pose.north_m}))),
         radius(user.radius_m),
         bottom(user.up_m - pose.altitude_m - user.height_error_m),
         top(user.up_m - pose.altitude_m + user.height_error_m),
-        far2(std::max(power(Number{distance + radius, std::max(-bottom, top)}), 1e-18)),
+        max_range2(std::max(power(Number{distance + radius, std::max(-bottom, top)}), 1e-18)),
         jitter_rad(std::min(user.jitter_rad, kPi)),
         heading_rad(std::min(user.heading_rad, kPi)) {
     const Numbers turn = phasor(Lanes{jitter_rad, heading_rad, 0, 0});
@@ -53,7 +57,7 @@ struct View {
     to_body = {body * out, body * Ray{-out.y, out.x, 0}, body.z};
   }
 
-  [[nodiscard]] bool holds_vehicle() const {
+  [[nodiscard]] bool contains_vehicle() const {
     return std::max({distance - radius, bottom, -top}) <= kTouchingM;
   }
 };
@@ -71,58 +75,59 @@ const std::array<Numbers, Count / kLanes>& circle() {
   return points;
 }
 
-inline bool pierces(const View& view, const Number& level, double climb) {
+// Whether the ray with the horizontal part `level` and the height `climb` meets the cylinder.
+inline bool pierces(const UserRegion& region, const Number& level, double climb) {
   const double rise = std::abs(climb) > 1e-12 ? climb : 1e-12;
-  const double first = std::min(view.bottom / rise, view.top / rise);
-  const double last = std::max(view.bottom / rise, view.top / rise);
-  const double closest = view.distance * level.re / std::max(power(level), 1e-24);
+  const double first = std::min(region.bottom / rise, region.top / rise);
+  const double last = std::max(region.bottom / rise, region.top / rise);
+  const double closest = region.distance * level.re / std::max(power(level), 1e-24);
   const double along = std::min(std::max({closest, first, 0.0}), last);
-  const Number miss = scaled(level, along) - Number{view.distance, 0};
-  return last >= 0 && power(miss) <= view.radius * view.radius;
+  const Number miss = scaled(level, along) - Number{region.distance, 0};
+  return last >= 0 && power(miss) <= region.radius * region.radius;
 }
 
-// The largest cosine between `axis`, in the body, and a ray to the user. With 256 points on the
-// rim it is a proof; with fewer, an estimate.
+// The largest cosine between `axis`, in the body frame, and a ray to the user. With 256 points on
+// the rim it is the upper bound of Lemma 2, and with fewer it is an estimate.
 template <Index Rim>
-double most_cosine(const View& view, const Ray& axis) {
-  Number level{dot(axis, view.to_body.x), std::abs(dot(axis, view.to_body.y))};
-  const double climb = dot(axis, view.to_body.z);
+double max_cosine(const UserRegion& region, const Ray& axis) {
+  Number level{dot(axis, region.to_body.x), std::abs(dot(axis, region.to_body.y))};
+  const double climb = dot(axis, region.to_body.z);
   const double size = std::sqrt(power(level));
-  level = level.re >= size * view.heading.re ? Number{size, 0} : level * conj(view.heading);
-  if (view.holds_vehicle() || pierces(view, level, climb)) return 1;
+  level = level.re >= size * region.heading.re ? Number{size, 0} : level * conj(region.heading);
+  if (region.contains_vehicle() || pierces(region, level, climb)) return 1;
 
   Lanes best = all(-1);
   for (const Numbers& point : circle<Rim>()) {
-    const Numbers at{view.distance + view.radius * point.re, view.radius * point.im};
+    const Numbers at{region.distance + region.radius * point.re, region.radius * point.im};
     const Lanes along = at.re * level.re + at.im * level.im;
     const Lanes ground2 = power(at) + 1e-18;
     const auto cosine = [&](Lanes z) { return (along + climb * z) / root(ground2 + z * z); };
-    best = most(best, cosine(all(view.bottom)));
-    if (view.top > view.bottom) {
+    best = most(best, cosine(all(region.bottom)));
+    if (region.top > region.bottom) {
       const Lanes peak = climb * ground2 / most(along, all(kTiny));
-      best = most(best, cosine(all(view.top)));
-      best = most(best, cosine(least(most(peak, all(view.bottom)), all(view.top))));
+      best = most(best, cosine(all(region.top)));
+      best = most(best, cosine(least(most(peak, all(region.bottom)), all(region.top))));
     }
   }
   double found = most(best);
   if constexpr (Rim >= 256) {
-    const Number nearest{std::max(view.distance - view.radius, 0.0),
-                         std::max({view.bottom, -view.top, 1e-9})};
-    const double ratio = view.radius / std::sqrt(power(nearest));
+    const Number nearest{std::max(region.distance - region.radius, 0.0),
+                         std::max({region.bottom, -region.top, 1e-9})};
+    const double ratio = region.radius / std::sqrt(power(nearest));
     found += (ratio + 2 / std::sqrt(3.0) * ratio * ratio) * (kPi * kPi / 2 / Rim / Rim);
     found += kCosineRounding;
   }
-  if (found >= view.jitter.re) return 1;
-  return found * view.jitter.re + std::sqrt(std::max(1 - found * found, 0.0)) * view.jitter.im;
+  if (found >= region.jitter.re) return 1;
+  return found * region.jitter.re + std::sqrt(std::max(1 - found * found, 0.0)) * region.jitter.im;
 }
 
-// Triangles of rays in the body frame that together hold every ray to the user.
+// Spherical triangles in the body frame that cover every ray to the user (Lemma 5).
 class Outline {
  public:
   List<Ray> rays;
   List<Triangle> triangles;
 
-  // For an array with a blind axis, a "ray" is its cosine along x.
+  // For a linear array, a "ray" is its cosine along x.
   void make_line(double low, double high, Index steps) {
     clear();
     for (Index i = 0; i <= steps; ++i) {
@@ -131,27 +136,28 @@ class Outline {
     }
   }
 
-  // `Sides` is the polygon's. A rough one has its corners on the patch, not round it.
+  // `Sides` is the polygon's number of sides. A rough polygon has its corners on the region, and
+  // not round it, so it serves only for estimates.
   template <Index Sides>
-  void make(const View& view, bool rough) {
+  void make(const UserRegion& region, bool rough) {
     clear();
-    const double near = std::max(view.distance - view.radius, 0.0);
-    const double far = view.distance + view.radius;
-    const bool polygon = add_polygon<Sides>(view, rough ? std::cos(kPi / Sides) : 1);
-    if (polygon && view.heading_rad == 0) return;
-    double low = std::min(std::atan2(near, -view.bottom), std::atan2(far, -view.bottom));
-    double high = std::max(std::atan2(near, -view.top), std::atan2(far, -view.top));
-    if (view.holds_vehicle()) low = 0, high = kPi;
-    double half = view.heading_rad;
+    const double near = std::max(region.distance - region.radius, 0.0);
+    const double far = region.distance + region.radius;
+    const bool polygon = add_polygon<Sides>(region, rough ? std::cos(kPi / Sides) : 1);
+    if (polygon && region.heading_rad == 0) return;
+    double low = std::min(std::atan2(near, -region.bottom), std::atan2(far, -region.bottom));
+    double high = std::max(std::atan2(near, -region.top), std::atan2(far, -region.top));
+    if (region.contains_vehicle()) low = 0, high = kPi;
+    double half = region.heading_rad;
     if (!polygon) {
       const double narrowest = std::min(std::sin(low), std::sin(high));
-      const bool round = near == 0 || view.jitter_rad >= 1.5 || view.jitter.im >= narrowest;
-      half += round
-                  ? kPi
-                  : std::asin(view.radius / view.distance) + std::asin(view.jitter.im / narrowest);
+      const bool round = near == 0 || region.jitter_rad >= 1.5 || region.jitter.im >= narrowest;
+      half += round ? kPi
+                    : std::asin(region.radius / region.distance) +
+                          std::asin(region.jitter.im / narrowest);
     }
-    add_band(view, std::max(low - view.jitter_rad, 0.0), std::min(high + view.jitter_rad, kPi),
-             std::min(half, kPi), rough ? 0.3 : 0.08);
+    add_band(region, std::max(low - region.jitter_rad, 0.0),
+             std::min(high + region.jitter_rad, kPi), std::min(half, kPi), rough ? 0.3 : 0.08);
   }
 
  private:
@@ -160,43 +166,44 @@ class Outline {
     triangles.clear();
   }
 
-  // The tangent from the middle ray to the plane that touches the cylinder, towards `way`.
-  static double support(const View& view, const Ray& middle, const Number& way) {
+  // The support function t(e) of Lemma 4, for e = `way`.
+  static double support(const UserRegion& region, const Ray& middle, const Number& way) {
     double found = 0;
-    for (const double z : {view.bottom, view.top}) {
-      const double depth = middle.x * view.distance + middle.z * z;
-      const double aside = way.re * (middle.x * z - middle.z * view.distance);
+    for (const double z : {region.bottom, region.top}) {
+      const double depth = middle.x * region.distance + middle.z * z;
+      const double aside = way.re * (middle.x * z - middle.z * region.distance);
       const double outward = -way.re * middle.z;
-      const double square = (depth - view.radius * middle.x) * (depth + view.radius * middle.x);
+      const double square = (depth - region.radius * middle.x) * (depth + region.radius * middle.x);
       const double cross = aside * middle.x - depth * outward;
-      const double swing = view.radius * std::sqrt(cross * cross + square * way.im * way.im);
-      const double centre = aside * depth - view.radius * view.radius * outward * middle.x;
+      const double swing = region.radius * std::sqrt(cross * cross + square * way.im * way.im);
+      const double centre = aside * depth - region.radius * region.radius * outward * middle.x;
       found = std::max(found, (centre + swing) / square);
     }
     return found;
   }
 
-  // Two halves, one each side of the vertical plane, turned apart by the heading's error.
+  // Adds the two halves of Lemma 4's polygon, turned apart by the heading error. Returns false if
+  // the region is too wide for a polygon.
   template <Index Sides>
-  bool add_polygon(const View& view, double shrink) {
+  bool add_polygon(const UserRegion& region, double shrink) {
     constexpr Index kHalf = Sides / 2;
-    if (view.holds_vehicle() || view.jitter_rad > 1) return false;
-    const Ray middle = unit({view.distance, 0, (view.bottom + view.top) / 2});
-    const double front = middle.x * (view.distance - view.radius) +
-                         std::min(middle.z * view.bottom, middle.z * view.top);
-    if (!(front > 1e-3 * std::sqrt(view.far2))) return false;
+    if (region.contains_vehicle() || region.jitter_rad > 1) return false;
+    const Ray middle = unit({region.distance, 0, (region.bottom + region.top) / 2});
+    const double front = middle.x * (region.distance - region.radius) +
+                         std::min(middle.z * region.bottom, middle.z * region.top);
+    if (!(front > 1e-3 * std::sqrt(region.max_range2))) return false;
 
-    const double pad = view.jitter_rad + 1e-9;
-    const double length = (support(view, middle, {1, 0}) + support(view, middle, {-1, 0})) / 2;
+    const double pad = region.jitter_rad + 1e-9;
+    const double length = (support(region, middle, {1, 0}) + support(region, middle, {-1, 0})) / 2;
     const double aspect =
-        std::clamp((length + pad) / (support(view, middle, {0, 1}) + pad), .125, 8.);
+        std::clamp((length + pad) / (support(region, middle, {0, 1}) + pad), .125, 8.);
     std::array<Number, kHalf + 1> ways{};
     std::array<double, kHalf + 1> reach{};
     for (Index j = 0; j <= kHalf; ++j) {
       const Number even = lane(circle<Sides>()[block_of(j)], lane_of(j));
       const Number way{even.re, aspect * even.im};
       ways[j] = scaled(way, 1 / std::sqrt(power(way)));
-      reach[j] = support(view, middle, ways[j]);
+      reach[j] = support(region, middle, ways[j]);
     }
     const auto corner = [&](Index j) {
       const Number& a = ways[j];
@@ -207,16 +214,16 @@ class Outline {
     };
     double widest2 = 0;
     for (Index j = 0; j < kHalf; ++j) widest2 = std::max(widest2, power(corner(j)));
-    if (!(std::atan(std::sqrt(widest2)) + view.jitter_rad < 1.3)) return false;
-    const double s = view.jitter.im * std::sqrt(1 + widest2);
+    if (!(std::atan(std::sqrt(widest2)) + region.jitter_rad < 1.3)) return false;
+    const double s = region.jitter.im * std::sqrt(1 + widest2);
     if (s > 0.9) return false;
     for (double& m : reach) m = (m + s * std::sqrt(1 + m * m - s * s)) / (1 - s * s) + 1e-12;
 
     for (const double side : {1.0, -1.0}) {
       const Index hub = rays.count();
       const auto add = [&](const Number& at) {
-        const Number level = Number{middle.x - at.re * middle.z, at.im} * view.heading;
-        rays.push_back(view.to_body *
+        const Number level = Number{middle.x - at.re * middle.z, at.im} * region.heading;
+        rays.push_back(region.to_body *
                        unit({level.re, side * level.im, middle.z + at.re * middle.x}));
       };
       add({0, 0});
@@ -239,8 +246,9 @@ class Outline {
     return true;
   }
 
-  // All rays from `low` to `high` off the nadir, and within `half` of the user's bearing.
-  void add_band(const View& view, double low, double high, double half, double step) {
+  // Adds the band of Lemma 3: nadir angles from `low` to `high`, and bearings within `half` of the
+  // user's.
+  void add_band(const UserRegion& region, double low, double high, double half, double step) {
     const auto parts = [](double ratio) { return ratio > 0 && ratio < 100 ? Index(ratio) + 1 : 1; };
     const Index columns = parts(2 * half / step);
     const Index rings = parts((high - low) / 0.4);
@@ -253,7 +261,7 @@ class Outline {
       const double out = std::sin(off) / (outer ? std::cos(width / 2) : 1);
       for (Index j = 0; j <= columns; ++j) {
         const double bearing = width * real_of(j) - half;
-        rays.push_back(view.to_body *
+        rays.push_back(region.to_body *
                        unit({out * std::cos(bearing), out * std::sin(bearing), -std::cos(off)}));
         if (i == 0 || j == 0) continue;
         const Index here = first + i * (columns + 1) + j;

@@ -1,4 +1,5 @@
-// Least-power weights for one group at one pose, with their proof. See twin/solver.py.
+// The minimum-power solver for one group of users at one pose. reference/solver.py and
+// reference/samples.py explain the method and its constants.
 #pragma once
 
 #include "proof.hpp"
@@ -13,24 +14,25 @@ enum class Status : std::uint8_t { kSolved, kInfeasible, kUnsettled, kUncovered 
 struct Samples {
   Vectors h;  // scaled so that each one's noise is 1
   List<Index> rays;
-  List<double> multipliers, gives;
+  List<double> multipliers, inverse_mus;
 };
 
+// Holds one problem and all the working memory for it, which later problems reuse.
 class Solver {
  public:
   Beams beams;
-  double floor_w = 0;  // the power if no beam had to avoid another, or to widen
+  double floor_w = 0;  // the power that focused beams would need with no interference
   double power_w = 0;
   Index rounds = 0;
 
-  // False if the patterns do not cover everyone.
+  // Sets up a problem. Returns false if the antenna's patterns do not cover every user.
   bool set(const Antenna& antenna, const User* users, Index count, const Pose& pose, bool rough) {
     error_ = 0;
-    limit_w_ = antenna.figures.element_limit_w;
+    limit_w_ = antenna.parameters.element_limit_w;
     rough_ = rough;
-    first_samples_ = antenna.is_line() ? 4 : 13;
+    first_samples_ = antenna.is_linear() ? 4 : 13;
     tolerance_ = rough ? 0.02 : 0.007;
-    if (!rough && antenna.is_line()) tolerance_ = 0.0005;
+    if (!rough && antenna.is_linear()) tolerance_ = 0.0005;
     beams.elements = antenna.elements;
     beams.users = count;
     beams.weights.fill(count * antenna.elements, {});
@@ -40,23 +42,23 @@ class Solver {
     bool covered = true;
     for (Index k = 0; k < count; ++k) {
       targets_[k] = users[k].target;
-      proofs_[k].patch.make(antenna, users[k], View(users[k], pose, body), rough);
+      proofs_[k].mesh.make(antenna, users[k], UserRegion(users[k], pose, body), rough);
       covered = covered && covers(k);
-      error_ = std::max(error_, proofs_[k].patch.error);
+      error_ = std::max(error_, proofs_[k].mesh.error);
     }
     return covered;
   }
 
-  [[nodiscard]] bool covers(Index user) const { return proofs_[user].patch.covered; }
+  [[nodiscard]] bool covers(Index user) const { return proofs_[user].mesh.covered; }
 
   // `beams.factorise` must come first.
   double worst_sinr(Index user) {
     return covers(user) ? proofs_[user].worst_sinr(beams, user, targets_[user]) : 0;
   }
 
-  // After `solve`: what was proved, or more for a user who has room to spare.
+  // After `solve`, returns the target, or a higher proved SINR for a user with margin to spare.
   double proved_sinr(Index user) {
-    if (proofs_[user].least_seen() < 1.05 * proved_) return targets_[user];
+    if (proofs_[user].least_margin_seen() < 1.05 * proved_) return targets_[user];
     beams.factorise();
     return std::max(worst_sinr(user), targets_[user]);
   }
@@ -66,8 +68,8 @@ class Solver {
     rounds = 0;
     power_w = kInfinity;
     choose_samples();
-    const double most_w = std::min(real_of(beams.elements) * limit_w_, 1e12 * floor_w);
-    if (!(floor_w <= std::min(most_w, ceiling_w))) return Status::kInfeasible;
+    const double max_w = std::min(real_of(beams.elements) * limit_w_, 1e12 * floor_w);
+    if (!(floor_w <= std::min(max_w, ceiling_w))) return Status::kInfeasible;
     if (!warm) first_beams();
     kept_.reset(beams.elements);
     limit_multipliers_.fill(0);
@@ -82,32 +84,32 @@ class Solver {
         const double need =
             std::max(total_w / (step_.model_w * (1 + tolerance)), peak_w() / limit_w_);
         const bool settled = step_.model_w > 0 && step_.moved_w < 4 * tolerance * total_w;
-        if (rough_ && settled && step_.least_headroom >= need) {
+        if (rough_ && settled && step_.least_margin >= need) {
           power_w = step_.model_w;
           return Status::kSolved;
         }
-        if (!rough_ && step_.least_headroom > 0.2) {
+        if (!rough_ && step_.least_margin > 0.2) {
           if (prove(settled, need, tolerance)) return Status::kSolved;
           if (add_worst_rays(tolerance)) gather_cuts(tolerance);
         }
-        ever_held = ever_held || step_.least_headroom * limit_w_ > peak_w();
+        ever_held = ever_held || step_.least_margin * limit_w_ > peak_w();
       }
       step_.take(cuts_, beams, targets_.data());
-      if (!(step_.model_w < std::min(30 * most_w, 1.3 * ceiling_w))) return Status::kInfeasible;
+      if (!(step_.model_w < std::min(30 * max_w, 1.3 * ceiling_w))) return Status::kInfeasible;
       keep_multipliers();
     }
     return ever_held ? Status::kUnsettled : Status::kInfeasible;
   }
 
  private:
-  static constexpr Index kMostFirstSamples = 96;
+  static constexpr Index kMaxFirstSamples = 96;
   static constexpr Index kPatientRounds = 15;
-  double error_ = 0;  // the largest of the patches'
+  double error_ = 0;  // the largest of the meshes'
   double tolerance_ = 0, limit_w_ = 0, proved_ = 0;
   bool rough_ = false, forms_are_made_ = false;
   Index first_samples_ = 0;
-  std::array<double, kMostUsers> targets_{};
-  std::array<double, kMostElements> limit_multipliers_{};
+  std::array<double, kMaxUsers> targets_{};
+  std::array<double, kMaxElements> limit_multipliers_{};
   List<Proof> proofs_;
   List<Samples> samples_;
   List<double> distances_;
@@ -122,29 +124,30 @@ class Solver {
   }
 
   void add_sample(Index user, Index ray) {
-    const Patch& patch = proofs_[user].patch;
+    const DirectionMesh& mesh = proofs_[user].mesh;
     Samples& samples = samples_[user];
-    samples.h.add(patch.responses, ray, 1 / std::sqrt(patch.noise(ray)));
+    samples.h.add(mesh.responses, ray, 1 / std::sqrt(mesh.noise(ray)));
     samples.rays.push_back(ray);
     samples.multipliers.push_back(0);
-    samples.gives.push_back(0);
+    samples.inverse_mus.push_back(0);
   }
 
   // Each next sample is the ray farthest from those before it.
   void choose_samples() {
     floor_w = 0;
     for (Index k = 0; k < beams.users; ++k) {
-      const Patch& patch = proofs_[k].patch;
+      const DirectionMesh& mesh = proofs_[k].mesh;
       Samples& samples = samples_[k];
       samples.h.reset(beams.elements);
       samples.rays.clear();
       samples.multipliers.clear();
-      samples.gives.clear();
-      distances_.fill(patch.rays().count(), kInfinity);
-      for (Index next = 0; samples.rays.count() < kMostFirstSamples;) {
+      samples.inverse_mus.clear();
+      distances_.fill(mesh.rays().count(), kInfinity);
+      for (Index next = 0; samples.rays.count() < kMaxFirstSamples;) {
         add_sample(k, next);
         for (Index ray = 0; ray < distances_.count(); ++ray) {
-          distances_[ray] = std::min(distances_[ray], patch.apart2(ray, samples.rays.back()));
+          distances_[ray] =
+              std::min(distances_[ray], mesh.phase_distance2(ray, samples.rays.back()));
         }
         next = std::max_element(distances_.begin(), distances_.end()) - distances_.begin();
         if (!(distances_[next] > (samples.rays.count() < first_samples_ ? 1e-20 : 0.1))) break;
@@ -155,14 +158,14 @@ class Solver {
         weakest = std::min(weakest, gain);
         samples.multipliers[s] = 4 * targets_[k] / gain / real_of(samples.rays.count());
       }
-      floor_w += targets_[k] / weakest / ((1 - patch.error) * (1 - patch.error));
+      floor_w += targets_[k] / weakest / ((1 - mesh.error) * (1 - mesh.error));
     }
   }
 
   [[nodiscard]] double gain_of(Index user, Index sample) const {
-    const Patch& patch = proofs_[user].patch;
+    const DirectionMesh& mesh = proofs_[user].mesh;
     const Index ray = samples_[user].rays[sample];
-    return patch.size.at(ray) * patch.size.at(ray) / patch.noise(ray);
+    return mesh.size.at(ray) * mesh.size.at(ray) / mesh.noise(ray);
   }
 
   // Regularised zero forcing on all the samples.
@@ -210,23 +213,23 @@ class Solver {
       Samples& samples = samples_[k];
       for (Index b = 0; b < samples.h.blocks(); ++b) {
         const Numbers* h = samples.h.block(b);
-        Lanes give{};
+        Lanes inverse_mu{};
         if (error_ > 0) {
-          give = proofs_[k].form.worst(h, proofs_[k].patch.error * root(power(h, size)),
-                                       shifted.data());
+          inverse_mu = proofs_[k].form.worst(h, proofs_[k].mesh.error * root(power(h, size)),
+                                             shifted.data());
           h = shifted.data();
         }
         for (Index i = 0; i < std::min(kLanes, samples.h.count() - b * kLanes); ++i) {
           const Index s = b * kLanes + i;
-          samples.gives[s] = give[i];
+          samples.inverse_mus[s] = inverse_mu[i];
           cuts_.h.add(h, i);
-          cuts_.list.push_back({k, s, samples.multipliers[s], give[i]});
+          cuts_.list.push_back({k, s, samples.multipliers[s], inverse_mu[i]});
         }
       }
     }
     for (Index at = 0; at < kept_.list.count(); ++at) {
       Cut cut = kept_.list[at];
-      cut.give = samples_[cut.user].gives[cut.source];
+      cut.inverse_mu = samples_[cut.user].inverse_mus[cut.source];
       cuts_.h.add(kept_.h, at);
       cuts_.list.push_back(cut);
     }
@@ -256,13 +259,13 @@ class Solver {
     }
   }
 
-  // The stopping rule: a headroom of `need` is proved everywhere. If so, scales the weights to it.
+  // The stopping rule: a margin of `need` is proved everywhere. If so, scales the weights to it.
   bool prove(bool settled, double need, double tolerance) {
     make_forms();
     const double refuted = need * (1 + std::min(tolerance / 3, 0.1));
     for (Index k = 0; k < beams.users; ++k) {
       proofs_[k].scan();
-      settled = settled && proofs_[k].least_seen() >= refuted;
+      settled = settled && proofs_[k].least_margin_seen() >= refuted;
     }
     proved_ = kInfinity;
     for (Index k = 0; k < beams.users && settled; ++k) {
@@ -283,20 +286,20 @@ class Solver {
       const List<Index>& rays = samples_[k].rays;
       const Index known = rays.count();
       double level = 1;
-      for (const Index ray : rays) level = std::min(level, proof.headroom.at(ray));
+      for (const Index ray : rays) level = std::min(level, proof.margin.at(ray));
       level -= std::min(tolerance / 10, 0.01);
-      const double clear2 = known > 1 ? proof.patch.apart2(rays[0], rays[1]) / 10 : 0;
-      for (int extra = 0; extra < 3 && proof.least_seen() < level; ++extra) {
+      const double clear2 = known > 1 ? proof.mesh.phase_distance2(rays[0], rays[1]) / 10 : 0;
+      for (int extra = 0; extra < 3 && proof.least_margin_seen() < level; ++extra) {
         Index worst = -1;
         double lowest = level;
-        for (Index ray = 0; ray < proof.patch.rays().count(); ++ray) {
+        for (Index ray = 0; ray < proof.mesh.rays().count(); ++ray) {
           const auto is_clear = [&](Index other) {
-            return proof.patch.apart2(ray, other) > clear2;
+            return proof.mesh.phase_distance2(ray, other) > clear2;
           };
-          if (proof.headroom.at(ray) < lowest &&
+          if (proof.margin.at(ray) < lowest &&
               std::all_of(rays.begin() + known, rays.end(), is_clear)) {
             worst = ray;
-            lowest = proof.headroom.at(ray);
+            lowest = proof.margin.at(ray);
           }
         }
         if (worst < 0) break;

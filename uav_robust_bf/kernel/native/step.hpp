@@ -1,4 +1,4 @@
-// One Newton step of the least-power problem on a set of cuts. See twin/step.py.
+// One Newton step of the least-power problem on a set of cuts. See reference/step.py.
 #pragma once
 
 #include "ball.hpp"
@@ -13,7 +13,7 @@ struct Cut {
   Index user;    // or kLimit
   Index source;  // the user's sample, or the element
   double multiplier;
-  double give;  // 1/μ: how readily the worst response follows the weights
+  double inverse_mu;  // 1/μ: how readily the worst response follows the weights
 };
 
 struct Cuts {
@@ -56,7 +56,7 @@ inline void solve_upper(const Number* factor, Index size, Number* x) {
 // Adds weight · hᴴh to the lower triangle.
 inline void add_outer(Number* __restrict matrix, const Vectors& h, Index at, Index size,
                       double weight) {
-  std::array<Number, kMostElements> row;
+  std::array<Number, kMaxElements> row;
   for (Index n = 0; n < size; ++n) row[n] = h.at(at, n);
   for (Index i = 0; i < size; ++i) {
     const Number left = scaled(conj(row[i]), weight);
@@ -73,9 +73,9 @@ inline void add_diagonal(Number* matrix, Index size, double floor) {
 
 class Step {
  public:
-  double least_headroom = 0;  // after `measure`
-  double model_w = 0;         // after `take`: the least power, as the step's model has it
-  double moved_w = 0;         // and the step's own size
+  double least_margin = 0;  // after `measure`
+  double model_w = 0;       // after `take`: the least power, as the step's model has it
+  double moved_w = 0;       // and the step's own size
 
   // What the weights do at each cut.
   void measure(const Cuts& cuts, const Beams& beams, const double* targets) {
@@ -85,7 +85,7 @@ class Step {
     pull_.resize(count);
     slack_.room(count);
     rest_.room(count);
-    Lanes headroom = all(kInfinity);
+    Lanes margin = all(kInfinity);
     for (Index b = 0; b < pull_.blocks(); ++b) {
       Lanes owner = all(kLimit);
       Lanes gain{};
@@ -104,7 +104,7 @@ class Step {
       }
       const Lanes rest = root(leak + (owner < 0 ? all(kTiny) : all(1)));
       const Lanes own = root(signal * gain);
-      headroom = owner < 0 ? headroom : least(signal * gain - leak, headroom);
+      margin = owner < 0 ? margin : least(signal * gain - leak, margin);
       rest_.blocks[b] = rest;
       slack_.blocks[b] = (owner < 0 ? all(1) : own) - rest;
       const Lanes for_own = gain / (own + kTiny);
@@ -112,7 +112,7 @@ class Step {
       for (Index k = 0; k < users; ++k)
         y[k] = scaled(y[k], owner == real_of(k) ? for_own : for_others);
     }
-    least_headroom = least(headroom);
+    least_margin = least(margin);
   }
 
   // After `measure`: moves the weights, and gives the cuts their new multipliers.
@@ -154,7 +154,7 @@ class Step {
     const Index size = beams.elements;
     const Index area = size * size;
     by_owner_.fill((beams.users + 1) * area, {});
-    std::array<double, kMostUsers> floor;
+    std::array<double, kMaxUsers> floor;
     std::fill_n(floor.begin(), beams.users, 1.0);
     for (Index at = 0; at < cuts.list.count(); ++at) {
       const Cut& cut = cuts.list[at];
@@ -162,11 +162,11 @@ class Step {
       const double rest = rest_.at(at);
       const double weight = cut.multiplier / (2 * rest);
       add_outer(&by_owner_[(cut.user + 1) * area], cuts.h, at, size, weight);
-      for (Index k = 0; k < beams.users && cut.give > 0; ++k) {
+      for (Index k = 0; k < beams.users && cut.inverse_mu > 0; ++k) {
         const double own = slack_.at(at) + rest;
         const double moved2 =
             k == cut.user ? own * own / targets[k] : power(pull_.at(at, k)) * rest * rest;
-        floor[k] += weight * cut.give * moved2;
+        floor[k] += weight * cut.inverse_mu * moved2;
       }
     }
     hessians_.fill(beams.users * area, {});

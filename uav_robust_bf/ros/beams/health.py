@@ -14,7 +14,7 @@ from uav_robust_bf.planner.planner import Planner
 
 _THROTTLE_S = 5.0
 _DISCOVERY_S = 3.0  # it is normal to hear nothing for this long after the start
-_SLOW = "the compiled kernel is not in use, so the slow twin solves"
+_SLOW = "the compiled kernel is not in use, so the slow reference solves"
 _LEVELS = {
     Status.OK: DiagnosticStatus.OK,
     Status.NO_USERS: DiagnosticStatus.OK,

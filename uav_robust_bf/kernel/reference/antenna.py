@@ -1,6 +1,6 @@
-"""Rays in, responses out, and how far the responses bend between rays.
+"""The array response, and bounds on its first and second derivatives (Lemmas 6 and 7).
 
-With g_n = f_n·exp(j p_n·v), along a unit-speed arc in direction t,
+Element n responds with g_n = f_n·exp(j p_n·v). Along a unit-speed great circle in direction t,
 
     |g_n″| ≤ |f_n″| + 2|f_n′||p_n·t| + |f_n| (|p_n·v| + (p_n·t)²)
 """
@@ -14,13 +14,16 @@ from uav_robust_bf.numeric import Complexes, Floats
 
 
 def responses(array: Array, rays: Floats) -> Complexes:
-    """g with its phase taken about the array's middle, (M, 3) to (M, N)."""
+    """Return g (M, N) for rays (M, 3), with the phase referred to the array's centroid."""
     phasors = np.exp(1j * rays @ geometry(array).places.T)
     return np.asarray(phasors * (array.patterns.chart.at(rays) if array.patterns else 1))
 
 
 def curvature(array: Array, value: float, slope: float, bend: float) -> tuple[Floats, float]:
-    """M and s such that ‖g″‖ ≤ tᵀMt and ‖g′‖ ≤ s, given the patterns' `extremes`."""
+    """Return M (3, 3) and S such that ‖g″‖ ≤ tᵀMt and ‖g′‖ ≤ S (Lemma 7).
+
+    `value`, `slope` and `bend` are the bounds F₀, F₁ and F₂ from `extremes`.
+    """
     shape = geometry(array)
     balance = shape.widest / 2 + 1e-150  # 2ab ≤ η a² + b²/η, for any η
     all_round = bend + slope * balance + value * shape.widest if shape.blind_axis is None else 0
@@ -29,7 +32,10 @@ def curvature(array: Array, value: float, slope: float, bend: float) -> tuple[Fl
 
 
 def extremes(array: Array, rays: Floats, edge2: float) -> list[float]:
-    """The chart's extremes over the triangles between `rays`, with no edge over √`edge2`."""
+    """Return F₀, F₁ and F₂ of Lemma 6, and the pattern table's misfit, over a mesh.
+
+    `rays` (M, 3) are its vertices, and `edge2` is the square of its longest chord.
+    """
     if array.patterns is None:
         return [1, 0, 0, 0]
     chart, points = array.patterns.chart, on_chart(rays)

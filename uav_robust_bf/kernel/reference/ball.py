@@ -1,18 +1,28 @@
-"""The least of (g + δ) Q (g + δ)ᴴ over ‖δ‖ ≤ r, where Q = w_k w_kᴴ/Γ − Σ_{r≠k} w_r w_rᴴ.
+"""The worst case of one user's SINR constraint under a bounded response error (Lemma 10).
 
-By the S-procedure, every μ > 0 with Q + μI ≻ 0 bounds it from below by
+The task is to minimise (g + δ) Q (g + δ)ᴴ over ‖δ‖ ≤ r. By the S-procedure, every μ > 0 with Q + μI
+≻ 0 gives the lower bound
 
     g · μQ(Q + μI)⁻¹ · gᴴ − μr²
 
-and the best μ attains it. All of it is done on z = gV, for Q's eigenvectors V.
+and the best μ attains the minimum. The methods work on z = gV, where V holds Q's eigenvectors.
 """
 
 import numpy as np
 
 from uav_robust_bf.numeric import Complexes, Floats
 
+# The allowance for each step of Lemma 13. It is 36 times the unit roundoff of a double.
+_STEP_ROUNDING = 4e-15
 
-class Form:
+
+class QuadraticForm:
+    """Q = w_k w_kᴴ/Γ − Σ_{l≠k} w_l w_lᴴ for user k and target Γ, by its eigendecomposition.
+
+    `values` (R,) are in rising order, and `vectors` is (N, R), where R = min(N, K). `rounding`
+    bounds the error of that decomposition, and of values computed from it (Lemma 13).
+    """
+
     def __init__(self, weights: Complexes, user: int, target: float) -> None:
         signs = np.where(np.arange(weights.shape[1]) == user, 1 / target, -1.0)
         basis, parts = np.linalg.qr(weights)
@@ -21,11 +31,16 @@ class Form:
         size = float(np.sum(np.abs(parts) ** 2 * np.abs(signs))) + 1e-150
         residual = weights * signs @ weights.conj().T
         residual -= self.vectors * self.values @ self.vectors.conj().T
-        self.rounding = float(np.linalg.norm(residual)) + 4e-15 * (sum(weights.shape) + 2) * size
+        allowance = _STEP_ROUNDING * (sum(weights.shape) + 2) * size
+        self.rounding = float(np.linalg.norm(residual)) + allowance
+        # The least μ that is used. It keeps Q + μI clearly positive definite.
         self._floor = max(-float(self.values[0]), 0) * (1 + 1e-6) + 1e-12 * size
 
     def multiplier(self, z: Complexes, radius: Floats, steps: int = 12) -> Floats:
-        """The best μ, (M, 1), by Newton's method from below. Any μ it returns gives a bound."""
+        """Return the best μ (M, 1) for z (M, R) and radii (M,), by Newton's method from below.
+
+        Every iterate is a valid μ, so stopping early only loosens the bound.
+        """
         pull = np.abs(z * self.values) / (radius[:, None] + 1e-150)
         mu = np.max(pull - self.values, axis=1, keepdims=True, initial=self._floor)
         for _ in range(steps):
@@ -38,18 +53,21 @@ class Form:
                 break
         return np.asarray(mu)
 
-    def softened(self, mu: Floats) -> Floats:
-        """The eigenvalues of μQ(Q + μI)⁻¹, (M, rank)."""
+    def regularised(self, mu: Floats) -> Floats:
+        """Return the eigenvalues of μQ(Q + μI)⁻¹, as (M, R)."""
         return np.asarray(self.values * (mu / (mu + self.values)))
 
     def least(self, z: Complexes, radius: Floats) -> Floats:
+        """Return the minimum (M,) of the form over each ball."""
         if not radius.any():
             return np.asarray(np.abs(z) ** 2 @ self.values)
         mu = self.multiplier(z, radius)
-        return np.asarray(np.sum(self.softened(mu) * np.abs(z) ** 2, axis=1) - mu[:, 0] * radius**2)
+        return np.asarray(
+            np.sum(self.regularised(mu) * np.abs(z) ** 2, axis=1) - mu[:, 0] * radius**2
+        )
 
     def worst(self, g: Complexes, response_error: float) -> tuple[Complexes, Floats]:
-        """The g + δ at which the form is least, and 1/μ, for r = ρ‖g‖."""
+        """Return the minimisers g + δ (M, N), and 1/μ (M,), for the radii r = ρ‖g‖."""
         if response_error == 0:
             return g, np.zeros(len(g))
         z, radius = g @ self.vectors, response_error * np.linalg.norm(g, axis=1)

@@ -17,29 +17,36 @@ from scipy.optimize import nnls
 
 from uav_robust_bf.numeric import Complexes, Floats
 
+# Stands in for the user's index in a cut that is an element's power limit.
 LIMIT = -1
 
 
 class Cuts(NamedTuple):
+    """S constraints, each with its channel, its user and its Lagrange multiplier ν."""
+
     h: Complexes  # (S, N)
     user: NDArray[np.intp]  # or LIMIT
     multiplier: Floats
-    give: Floats  # 1/μ: how readily the worst response follows the weights
+    inverse_mu: Floats  # 1/μ: how readily the worst response follows the weights
 
 
 class Step(NamedTuple):
+    """The result of one Newton step: new weights (N, K), and a multiplier for each cut."""
+
     weights: Complexes
     multipliers: Floats
     model_w: float  # the least power, as the step's model has it
     moved_w: float  # the step's own size
 
 
-def least_headroom(cuts: Cuts, weights: Complexes, targets: Floats) -> float:
+def least_margin(cuts: Cuts, weights: Complexes, targets: Floats) -> float:
+    """Return the least margin of the weights over the users' cuts."""
     signs = np.where(cuts.user[:, None] == np.arange(len(targets)), 1 / targets, -1)
     return float(np.sum(signs * np.abs(cuts.h @ weights) ** 2, axis=1)[cuts.user != LIMIT].min())
 
 
 def take_step(cuts: Cuts, weights: Complexes, targets: Floats) -> Step:
+    """Take one step from `weights` (N, K). `targets` (K,) are SINRs as ratios."""
     h, own, is_limit = cuts.h, cuts.user[:, None] == np.arange(len(targets)), cuts.user == LIMIT
     y = h @ weights
     rest = np.sqrt(np.sum(np.abs(y) ** 2 * ~own, axis=1) + np.where(is_limit, 1e-150, 1))
@@ -49,7 +56,7 @@ def take_step(cuts: Cuts, weights: Complexes, targets: Floats) -> Step:
 
     share = cuts.multiplier / (2 * rest)
     # The worst response moves with the weights, which stiffens every direction a little.
-    floors = 1 + (share * cuts.give) @ np.abs(y / np.where(own, targets, 1)) ** 2
+    floors = 1 + (share * cuts.inverse_mu) @ np.abs(y / np.where(own, targets, 1)) ** 2
     hessians = (h.conj().T * (share * ~own.T)[:, None, :]) @ h
     factors = np.linalg.cholesky(with_diagonal(hessians, floors))
     jacobian = np.linalg.solve(factors, h.conj().T * pull.T[:, None, :]).reshape(-1, len(h))
@@ -69,7 +76,7 @@ def take_step(cuts: Cuts, weights: Complexes, targets: Floats) -> Step:
 
 
 def with_diagonal(matrices: Complexes, floors: Floats) -> Complexes:
-    """`floors` on the diagonals, and enough more that rounding cannot swallow them."""
+    """Add `floors` to the diagonals, and enough more that rounding cannot swallow them."""
     added = floors + 1e-14 * np.einsum("...ii->...", matrices).real
     return np.asarray(matrices + added[..., None, None] * np.eye(matrices.shape[-1]))
 
