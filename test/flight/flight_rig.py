@@ -128,7 +128,7 @@ class Rig:
             failsafe_and_user_took_over=px4.overruled,
             vehicle_type=1,
         )
-        # PX4 sends an extra status as the battery turns critical, and its bridge at most 5 a second.
+        # PX4 sends an extra status as the battery turns critical. Its bridge passes 5 a second.
         changed = (status, px4.battery_is_critical) != self._status
         if now_s - self._status_s > (0.19 if changed else 0.49):
             feed.on_status(status, now_s)

@@ -29,7 +29,7 @@ def test_it_ends_by_itself_with_a_summary_and_a_picture(graph, tmp_path):
 
 def test_it_waits_for_what_its_summary_needs(graph, tmp_path):
     (params := tmp_path / "slow.yaml").write_text("/**: {ros__parameters: {report_period_s: 4}}")
-    assert_served(graph.run([*DEMO, "--duration", "0.1", "--params-file", params]))
+    assert_served(graph.run([*DEMO, "--duration", "1", "--params-file", params]))
 
 
 def test_it_flies_px4_and_ctrl_c_sums_up_early(graph):
