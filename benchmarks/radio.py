@@ -1,4 +1,7 @@
-"""The GNU Radio block's rate beside the stock matrix block's. It measures on GNU Radio's Python."""
+"""Compares the block's throughput with that of GNU Radio's `multiply_matrix_cc`.
+
+The measurement runs in a second process, on GNU Radio's own Python.
+"""
 
 import json
 import subprocess
@@ -11,7 +14,7 @@ USERS, ELEMENTS, SAMPLES, RATE_HZ = 3, 6, 10_000_000, 1e6
 
 
 def measure():
-    """Each block's samples a CPU-second, whole flowgraph, in the best of three runs."""
+    """Samples per CPU-second of a flowgraph with each block, in the best of three runs."""
     import numpy as np
     from gnuradio import blocks, gr
     from uav_bf_radio.beamformer import Beamformer
@@ -43,6 +46,7 @@ def measure():
 
 
 def report():
+    """A list of (target, measured, whether it is met); empty without GNU Radio."""
     from uav_robust_bf.radio import install
 
     try:

@@ -1,10 +1,11 @@
-"""How many OK cells really meet their targets, with the truth ignored and with it declared.
+"""Counts how many OK results meet their targets on an imperfect array, declared or not.
 
-python benchmarks/real_antennas.py [CELLS]
+    python benchmarks/real_antennas.py [SCENARIOS]
 
-Users are within ±250 m, with D = 8 m and α = 0.05, under six elements placed by `solve`. The judge
-is a brute force over each user's disc and the jitter cone, through the true antenna. The coupled
-dipoles need `nec2c`. Exits 1 if a cell misses with the truth declared.
+Users are within ±250 m, with a position error of 8 m and a jitter of 0.05 rad, under six elements
+placed by `solve`. Each result is checked by brute force over the users' discs and the jitter cone,
+through the true antenna. The coupled dipoles need `nec2c`. It exits with 1 if a target is missed
+although the imperfection was declared.
 """
 
 import os
@@ -25,25 +26,27 @@ from scipy.interpolate import RegularGridInterpolator
 
 from uav_robust_bf import load_scenario, solve
 
-ROW_M = np.outer(0.0625 * (np.arange(6) - 2.5), [1, 0, 0])
+ULA_M = np.outer(0.0625 * (np.arange(6) - 2.5), [1, 0, 0])
 RADIUS_M, JITTER_RAD, TARGET_DB, NOISE_DBM = 8.0, 0.05, 10.0, -110.0
 CHAIN_DB, CHAIN_DEG = 0.5, 5.0
 SAMPLES, SLACK_DB = 4000, 0.01
 
 
 @dataclass
-class Truth:
+class TrueArray:
+    """One way in which the real array, or its users, differ from the ideal ULA over flat ground."""
+
     name: str
     declared: dict  # the scenario's array
     response: object
     up_m: float = 0.0
     has_chain_errors: bool = False
-    calibration: object = 1.0  # what one who assumes the ideal row would multiply its chains by
+    calibration: object = 1.0  # the chain gains that make it look like the ideal ULA from below
 
 
 def run_nec(folder, step_deg):
     """Dipoles along y, a quarter wave from a reflector, each with 75 Ω behind it."""
-    ports = list(enumerate(ROW_M[:, 0], 1))
+    ports = list(enumerate(ULA_M[:, 0], 1))
     cards = ["CE", *(f"GW {n} 9 {x} -.0284 .0312 {x} .0284 .0312 .0005" for n, x in ports)]
     cards += ["GE 1", "GN 1", *(f"LD 4 {n} 5 5 75 0" for n, _ in ports), "FR 0 1 0 0 2400 0"]
     pattern = f"RP 0 {90 // step_deg} {360 // step_deg + 1} 1000 0 0 {step_deg} {step_deg}"
@@ -54,7 +57,7 @@ def run_nec(folder, step_deg):
 
 
 def nec_response(output):
-    """Straight lines through NEC's table at 1°, which the product never sees."""
+    """The true response: NEC's table at 1°, interpolated linearly. The solver gets one at 5°."""
     rows = [line.split() for line in output.read_text().splitlines()]
     rows = [
         row[:2] + row[-4:]
@@ -66,7 +69,7 @@ def nec_response(output):
     volts = of_t * np.exp(1j * np.radians(t_deg)) * np.sin(p)
     volts += of_p * np.exp(1j * np.radians(p_deg)) * np.cos(p)
     rays = np.stack([np.sin(t) * np.cos(p), -np.sin(t) * np.sin(p), -np.cos(t)], -1)[:, :, 0]
-    local = volts * np.sqrt(8 * 75 / 59.96) / phasors(rays, ROW_M)
+    local = volts * np.sqrt(8 * 75 / 59.96) / phasors(rays, ULA_M)
     table = RegularGridInterpolator(
         (t[:, 0, 0], p[0, :, 0]), local, bounds_error=False, fill_value=0
     )
@@ -74,26 +77,26 @@ def nec_response(output):
     def response(rays):
         x, y, z = np.moveaxis(rays, -1, 0)
         angles = np.arctan2(np.hypot(x, y), -z), np.arctan2(-y, x) % (2 * np.pi)
-        return table(np.stack(angles, -1)) * phasors(rays, ROW_M)
+        return table(np.stack(angles, -1)) * phasors(rays, ULA_M)
 
     return response
 
 
 def truths(folder):
     def ideal(rays):
-        return phasors(rays, ROW_M)
+        return phasors(rays, ULA_M)
 
     worst = abs(10 ** (CHAIN_DB / 20) * np.exp(1j * np.radians(CHAIN_DEG)) - 1)
-    yield Truth("The ideal row", {}, ideal)
-    yield Truth("Chains off by 0.5 dB and 5°", {"response_error": worst}, ideal, 0, True)
+    yield TrueArray("The ideal row", {}, ideal)
+    yield TrueArray("Chains off by 0.5 dB and 5°", {"response_error": worst}, ideal, 0, True)
     if shutil.which("nec2c"):
         coupled = nec_response(run_nec(folder, 1))
         declared = {"patterns": str(run_nec(folder, 5)), "response_error": 0.005}
         down = coupled(np.array([[0, 0, -1.0]]))[0]
-        yield Truth("Coupled dipoles (NEC2)", declared, coupled, calibration=1 / down)
+        yield TrueArray("Coupled dipoles (NEC2)", declared, coupled, calibration=1 / down)
     else:
         print("No nec2c, so no coupled dipoles", file=sys.stderr)
-    yield Truth("Users 30 m up", {}, ideal, 30.0)
+    yield TrueArray("Users 30 m up", {}, ideal, 30.0)
 
 
 def plan(places_m, array, up_m):
@@ -102,6 +105,7 @@ def plan(places_m, array, up_m):
 
 
 def is_met(result, truth, chains, rng):
+    """Whether every served user meets its target at every sampled error, through the true array."""
     pose = result.pose
     for slot in result.slots:
         count = len(slot.users)
@@ -119,7 +123,7 @@ def is_ok(result):
     return not result.unserved and all(slot.certified for slot in result.slots)
 
 
-def round_dbm(result):
+def cycle_power_dbm(result):
     """The power of all slots together, which is the energy of serving everyone once."""
     return 10 * np.log10(1e3 * sum(slot.power_w for slot in result.slots) + 1e-30)
 
@@ -138,21 +142,23 @@ def main(count):
                 gain_db, phase_deg = rng.uniform(-1, 1, (2, count, 6)) * truth.has_chain_errors
                 chains = 10 ** (CHAIN_DB * gain_db / 20 + 0j)
                 chains *= np.exp(1j * np.radians(CHAIN_DEG * phase_deg))
-                told = [plan(cell, truth.declared, truth.up_m) for cell in cells]
+                declared = [plan(cell, truth.declared, truth.up_m) for cell in cells]
                 ignored = [
                     is_met(result, truth, own * truth.calibration, rng)
                     for result, own in zip(assumed, chains, strict=True)
                     if is_ok(result)
                 ]
-                met = [is_met(r, truth, own, rng) for r, own in zip(told, chains, strict=True)]
+                met = [is_met(r, truth, own, rng) for r, own in zip(declared, chains, strict=True)]
                 misses += met.count(False)
-                ok = [n for n, result in enumerate(told) if is_ok(result)]
-                alike = [n for n in ok if len(told[n].slots) == len(assumed[n].slots)]
-                more_db = np.median([round_dbm(told[n]) - round_dbm(assumed[n]) for n in alike])
+                ok = [n for n, result in enumerate(declared) if is_ok(result)]
+                alike = [n for n in ok if len(declared[n].slots) == len(assumed[n].slots)]
+                more_db = np.median(
+                    [cycle_power_dbm(declared[n]) - cycle_power_dbm(assumed[n]) for n in alike]
+                )
                 print(
                     f"| {truth.name} | {users} | {sum(ignored)} of {len(ignored)} "
                     f"| {sum(met[n] for n in ok)} of {len(ok)} "
-                    f"| {np.mean([len(told[n].slots) for n in ok]):.2f} "
+                    f"| {np.mean([len(declared[n].slots) for n in ok]):.2f} "
                     f"| {more_db:+.1f} dB in {len(alike)} |",
                     flush=True,
                 )

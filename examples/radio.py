@@ -1,4 +1,4 @@
-"""The radio's side of beam_weights: keep the newest weights, and apply them until they expire."""
+"""A minimal subscriber to beam_weights: it applies the newest weights until they expire."""
 
 import contextlib
 

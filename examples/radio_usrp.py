@@ -28,7 +28,7 @@ PACKET_SAMPLES = 1200  # 2 sync, 1 header and 12 payload symbols, of 80 samples 
 OFDM_CARRIERS = 52  # ofdm_tx's mean power, which the block needs to be 1
 LOOP_PACKETS = 4096  # each user's random packets repeat after this many
 STAGGER_SAMPLES = 6  # a null of the autocorrelation of 52 carriers in 64
-MAX_CLOCK_ERROR_S = 0.005
+MAX_CLOCK_ERROR_S = 0.005  # as docs/radio.md requires
 
 
 def wait_for(condition, timeout_s, problem):

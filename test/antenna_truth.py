@@ -1,4 +1,4 @@
-"""Antennas in closed form, and the SINR that weights give through them, with no product maths."""
+"""Antennas in closed form, and a brute-force SINR through them that uses none of the package."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +12,15 @@ _HALF_M = WAVELENGTH_M / 2
 
 @dataclass(frozen=True)
 class TrueAntenna:
+    """An antenna as its file describes it, and its true response."""
+
     name: str
     keys: dict  # its antenna file
     response: Callable  # unit rays in the body frame (..., 3), to g (..., N)
 
 
 def phasors(rays, places_m):
+    """The response of isotropic elements at `places_m` (N, 3) along unit rays (..., 3)."""
     return np.exp(2j * np.pi / WAVELENGTH_M * (rays @ np.transpose(places_m)))
 
 
@@ -59,6 +62,7 @@ def antennas(folder):
 
 
 def write_table(path, response):
+    """Write `response` as a pattern CSV in steps of 5°, and return its path."""
     theta, phi = (a.ravel() for a in np.meshgrid(np.arange(0, 86, 5), np.arange(0, 360, 5)))
     t, p = np.radians([theta, phi])
     fields = response(np.stack([np.sin(t) * np.cos(p), -np.sin(t) * np.sin(p), -np.cos(t)], -1))
@@ -79,10 +83,10 @@ def in_body(offsets_m, attitudes_rad):
 def at_the_bounds(
     rng, samples, offset_m, attitude_rad, radius_m, height_m, heading_rad, jitter_rad
 ):
-    """Where B users may seem to be, in the body frame: (B, samples, 3).
+    """Sample where B users may be in the body frame, under all their errors: (B, samples, 3).
 
-    Each error is at its bound two times in three. For half of the points, the jitter carries the
-    ray further the way that the other errors took it.
+    Each error is at its bound two times in three. For half of the points, the jitter moves the ray
+    further in the direction in which the other errors moved it.
     """
     shape = (len(offset_m), samples)
 

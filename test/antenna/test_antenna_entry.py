@@ -14,7 +14,7 @@ def array(**values):
     return validate(ArrayEntry, values).array()
 
 
-def test_no_keys_give_the_ideal_row():
+def test_no_keys_give_the_ideal_ula():
     assert array() == Array()
 
 
@@ -87,7 +87,7 @@ def test_patterns_are_found_beside_their_file_and_read_once(tmp_path):
     entry = load_antenna(tmp_path / "a.yaml")
     assert entry.files() == (tmp_path / "p.csv",)
     assert validate(ArrayEntry, entry.model_dump()).array() == entry.array()
-    (tmp_path / "p.csv").write_text("spoilt")
+    (tmp_path / "p.csv").write_text("corrupted")
     assert entry.array() is entry.array()
     with pytest.raises(InputError, match=r"p\.csv"):
         load_antenna(tmp_path / "a.yaml")

@@ -1,4 +1,4 @@
-"""The antenna and its margins, from parameters to the cell."""
+"""How bf_node's parameters for the antenna, its power limit and its margins reach the solver."""
 
 import numpy as np
 import pytest
@@ -26,7 +26,7 @@ def square(tmp_path):
     return str(path)
 
 
-def test_the_file_and_the_margins_reach_the_cell_and_can_change(square):
+def test_the_file_and_the_margins_reach_the_solver_and_can_change(square):
     bench = Bench({}, array_file=square, fade_margin_db=3, heading_error_rad=0.2, elements=6)
     cell = bench.slot().cell
     assert (cell.array.elements, cell.fade_margin_db, cell.heading_error_rad) == (4, 3, 0.2)
@@ -47,13 +47,13 @@ def test_the_files_power_limit_is_named_and_a_live_one_is_never_exceeded(square)
         assert ("27 as in" in planner.notes["power"]) == (asked_dbm != limit_dbm)
 
 
-def test_a_row_may_be_stated_twice_alike(tmp_path):
+def test_a_ula_may_be_stated_in_both_places_if_they_agree(tmp_path):
     (path := tmp_path / "row.yaml").write_text("spacing_m: 0.05\naxis: [0, 1, 0]\n")
     settings = PlannerSettings(array_file=str(path), spacing_m=0.05, array_axis=(0, 2, 0))
     assert settings.array().axis == (0, 1, 0)
 
 
-def test_roll_counts_in_alpha_unless_the_array_is_blind_to_it(square):
+def test_roll_counts_as_jitter_unless_it_is_about_a_ulas_axis(square):
     row, flat = Bench({}), Bench({}, array_file=square)
     for step in range(30):
         row.pose = flat.pose = Pose(yaw_rad=3.1, roll_rad=0.1 * (step % 2))

@@ -1,4 +1,4 @@
-"""When radio_node lets OK stand, and what it does to the weights."""
+"""When radio_node passes OK on, and how it calibrates the weights."""
 
 from dataclasses import replace
 

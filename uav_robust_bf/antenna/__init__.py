@@ -1,1 +1,1 @@
-"""An antenna: rays in, responses out."""
+"""Antenna array models: layouts, element patterns, and the array's response in each direction."""

@@ -1,7 +1,8 @@
-"""Patterns as a cubic B-spline over the stereographic chart c = (forward, left) / (1 − up).
+"""Element patterns as a bicubic B-spline on a stereographic projection of the directions.
 
-A spline over θ and φ has a kink at its pole, which is where the users are. This one is smooth
-there, and its coefficients bound its derivatives, which the certificate needs.
+The projection, or chart, takes a unit ray to c = (forward, left) / (1 − up), so straight down is
+its origin. A spline over θ and φ has a kink at its pole, which is where the users are. This one is
+smooth there, and its coefficients bound its derivatives, which the certificate needs.
 """
 
 from collections.abc import Callable
@@ -10,13 +11,19 @@ import numpy as np
 
 from uav_robust_bf.numeric import Complexes, Floats
 
-# No pattern is read farther than this from the body's straight down.
+# No pattern is used farther than this from the body's straight down. A judgement: it covers the
+# horizon at a tilt of 45°, and the chart grows without bound towards straight up.
 WIDEST_RAD = np.radians(135)
-_BORDER = 7  # nodes, over which the effect of the chart's edge dies away
+# Spare nodes on each side. The edge's effect on a cubic spline falls by 3.7 with each node.
+_BORDER = 7
 
 
 class Chart:
-    """`pattern`, (M, 3) to (M, N), on nodes `step` apart that reach `extent` each way."""
+    """A spline through `pattern`, which maps unit rays (M, 3) to the elements' fields (M, N).
+
+    Its nodes are `step` apart and reach `extent` each way, both in chart coordinates. `extremes`,
+    (side, side, 4), holds for each cell the bounds of `_extremes`.
+    """
 
     def __init__(self, pattern: Callable[[Floats], Complexes], step: float, extent: float) -> None:
         half = int(extent / step) + _BORDER
@@ -31,19 +38,19 @@ class Chart:
         self.extremes = _extremes(self.coefficients, nodes, step)
 
     def note_misfit(self, rays: Floats, wanted: Complexes) -> None:
-        """Record, in the cells about `rays`, the share by which the chart misses `wanted`."""
+        """Record the spline's relative error against `wanted`, (M, N), in the cells of `rays`."""
         miss = np.linalg.norm(self.at(rays) - wanted, axis=1)
         shares = miss / np.maximum(np.linalg.norm(wanted, axis=1) - miss, miss + 1e-300)
         rows, columns = self.node(on_chart(rays)).astype(np.intp).T
         np.maximum.at(self.extremes[..., 3], (rows, columns), shares)
 
     def node(self, coordinates: Floats) -> Floats:
-        """Where chart coordinates fall among the nodes."""
+        """The fractional node indices of chart coordinates, kept to where the spline is defined."""
         side = len(self.coefficients)
         return np.fmin(np.fmax(coordinates / self.step + (side - 1) / 2, 1), side - 2 - 1e-9)
 
     def at(self, rays: Floats) -> Complexes:
-        """(M, 3) to (M, N)."""
+        """The elements' fields, (M, N), along unit rays in the body frame, (M, 3)."""
         where = self.node(on_chart(rays))
         cell = where.astype(np.intp)
         t, s = where - cell, 1 + cell - where
@@ -54,26 +61,33 @@ class Chart:
 
 
 def on_chart(rays: Floats) -> Floats:
+    """The chart coordinates, (M, 2), of unit rays in the body frame, (M, 3)."""
     return np.asarray(rays[:, :2] / np.maximum(1 - rays[:, 2:], 1e-12))
 
 
 def rays_at(x: Floats, y: Floats) -> Floats:
+    """The unit rays, (..., 3), at chart coordinates x and y. It is the inverse of `on_chart`."""
     square = x * x + y * y
     return np.asarray(np.stack([2 * x, 2 * y, square - 1], axis=-1) / (1 + square)[..., None])
 
 
 def weighted(near: Complexes, by_row: Floats, by_column: Floats) -> Complexes:
-    """Σ_ij by_row_i · by_column_j · near_ij, from (M, 4, 4, N) to (M, N)."""
+    """Evaluate a bicubic spline: Σ_ij by_row_i · by_column_j · near_ij.
+
+    `near` is each point's coefficients, (M, 4, 4, N), and the others are its basis values, (M, 4).
+    Returns (M, N).
+    """
     both = (by_row[:, :, None] * by_column[:, None, :]).reshape(-1, 1, 16)
     parts = np.ascontiguousarray(near).view(float).reshape(len(near), 16, 2 * near.shape[-1])
     return np.asarray((both @ parts)[:, 0].view(complex))
 
 
 def _extremes(c: Complexes, nodes: Floats, step: float) -> Floats:
-    """(side, side, 4): the most of |f_n|, |f_n′| and ‖f″‖ in each cell, and room for its misfit.
+    """Upper bounds on |f_n|, |f_n′| and ‖f″‖ in each cell, and a fourth entry for `note_misfit`.
 
-    A spline's derivatives lie in the hull of its coefficients' differences. On the chart a
-    unit-speed arc has speed s = (1 + |c|²)/2, and acceleration s·|c|.
+    Returns (side, side, 4), with derivatives per radian along a great circle. A spline's
+    derivatives lie in the convex hull of its coefficients' differences. On the chart, a unit-speed
+    arc has speed s = (1 + |c|²)/2, and acceleration s·|c|.
     """
 
     def most(rows: int, columns: int, norm: float) -> Floats:

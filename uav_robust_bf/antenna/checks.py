@@ -1,4 +1,9 @@
-"""Measures of whether a well-formed table can be what its antenna file says it is."""
+"""Plausibility checks of a pattern table against the layout that its antenna file states.
+
+A table can be well formed and still be for a mirrored, reordered or rescaled array. Each element's
+phase centre is fitted, and compared with its stated position. Layouts are (N, 3), in wavelengths
+and in the antenna's frame.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,13 +12,16 @@ from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.table import Table
 from uav_robust_bf.numeric import Complexes, Floats
 
-# In wavelengths, RMS: how far coupling moves phase centres, and how far a reflector may.
+# In wavelengths, RMS: how far coupling may move the phase centres, and how far a reflector may.
+# Both are judgements. Lower values would warn of sound arrays, and higher ones would miss mistakes.
 _NEAR, _FAR = 0.1, 0.3
 # In wavelengths, for one element. A judgement: above _FAR, and below the half wavelength by which
 # a pattern is off if it refers to its neighbour's place.
 _DISPLACED = 0.4
-_CLEARLY = 2.5  # times better must another reading fit
-_MOST_RAYS = 3000
+# A judgement: another interpretation must fit this many times better to be taken as the truth.
+_CLEARLY_BETTER = 2.5
+_MAX_RAYS = 3000  # directions sampled for an error estimate; a judgement that keeps it quick
+# The usual mistakes with axes: what to tell the user, and what each does to a layout.
 _MIRRORS = {
     "mirrored in y: does φ turn the other way, or is left taken for right?": np.diag([1, -1, 1]),
     "mirrored in x: is their order reversed?": np.diag([-1, 1, 1]),
@@ -46,18 +54,20 @@ def phase_centres(table: Table) -> Floats:
     return np.asarray(np.array(centres) / (2 * np.pi))
 
 
-def misfit(one: Floats, other: Floats) -> float:
-    """The RMS distance between two layouts, wherever their origins are."""
+def layout_distance(one: Floats, other: Floats) -> float:
+    """The RMS distance between two layouts' elements, once their centroids are aligned."""
     apart = one - other
     return float(np.sqrt(np.mean(np.sum((apart - apart.mean(axis=0)) ** 2, axis=1))))
 
 
-def is_clearly_worse(one_misfit: float, other_misfit: float) -> bool:
-    return one_misfit > max(_NEAR, _CLEARLY * other_misfit)
+def is_clearly_worse(one_distance: float, other_distance: float) -> bool:
+    """Whether the first distance is more than coupling explains, and far above the second."""
+    return one_distance > max(_NEAR, _CLEARLY_BETTER * other_distance)
 
 
 def is_far(seen: Floats, stated: Floats) -> bool:
-    return misfit(seen, stated) > _FAR
+    """Whether the phase centres `seen` are farther from `stated` than a reflector explains."""
+    return layout_distance(seen, stated) > _FAR
 
 
 def displaced_elements(offsets: Floats) -> NDArray[np.intp]:
@@ -72,12 +82,12 @@ def displaced_elements(offsets: Floats) -> NDArray[np.intp]:
 
 
 def likely_mistake(seen: Floats, stated: Floats) -> str | None:
-    """The usual mistake, if any, that turns the `stated` layout into the one `seen`."""
+    """A message that names the usual mistake which turns `stated` into `seen`, or None."""
 
     def fits_better(other: Floats) -> bool:
-        return is_clearly_worse(misfit(seen, stated), misfit(seen, other))
+        return is_clearly_worse(layout_distance(seen, stated), layout_distance(seen, other))
 
-    cause = min(_MIRRORS, key=lambda each: round(misfit(seen, stated @ _MIRRORS[each]), 2))
+    cause = min(_MIRRORS, key=lambda each: round(layout_distance(seen, stated @ _MIRRORS[each]), 2))
     if fits_better(stated @ _MIRRORS[cause]):
         return f"the phases are those of the elements' positions {cause}"
     centred = stated - stated.mean(axis=0)
@@ -94,8 +104,8 @@ def likely_mistake(seen: Floats, stated: Floats) -> str | None:
     return None
 
 
-def twins(table: Table) -> tuple[int, int] | None:
-    """Two elements with the very same field, which two ports about one origin never have."""
+def identical_elements(table: Table) -> tuple[int, int] | None:
+    """Two elements with identical fields, or None. Ports about one origin never have them."""
     seen: dict[bytes, int] = {}
     for index, field in enumerate(table.fields):
         if (first := seen.setdefault(field.tobytes(), index)) < index:
@@ -103,12 +113,13 @@ def twins(table: Table) -> tuple[int, int] | None:
     return None
 
 
-def reading_error(table: Table, patterns: Patterns) -> float:
-    """An estimate of ‖δ‖/‖g‖ between the table's points, over all but the worst 5% of its power.
+def interpolation_error(table: Table, patterns: Patterns) -> float:
+    """An estimate of the relative error ‖δ‖/‖g‖ between the table's points.
 
-    Every other point is read from a table of the rest. Halving the step cuts a cubic's error by
-    up to 16, and by less as the ripples near the step. The factor fits NEC's runs at 2° to 15°.
-    To that is added what `patterns` loses of a table that is finer than its own chart.
+    It holds for all but the worst 5% of the radiated power. Every other point is interpolated from
+    the rest, which gives the error at twice the step. Halving the step cuts a cubic's error by up
+    to 16, and by less as the ripples near the step; the factor used fits NEC2 runs at 2° to 15°. To
+    that is added what the chart of `patterns` loses of a table that is finer than itself.
     """
     from scipy.interpolate import make_interp_spline  # slow to import, and often not needed
 
@@ -119,14 +130,17 @@ def reading_error(table: Table, patterns: Patterns) -> float:
         read = make_interp_spline(angles[kept], read.take(kept, axis), order, axis=axis)(angles)
     rays, areas = table.rays() @ patterns.body_from_pattern.T, table.areas_sr()
     used = patterns.covers(rays)
-    halved = min(_error(read[:, used], table.fields[:, used], areas[used]), 1.0)
-    some = np.flatnonzero(used)[:: 1 + used.sum() // _MOST_RAYS]
+    halved = min(_error_quantile(read[:, used], table.fields[:, used], areas[used]), 1.0)
+    some = np.flatnonzero(used)[:: 1 + used.sum() // _MAX_RAYS]
     charted = patterns.at(rays.reshape(-1, 3)[some]).T
-    lost = _error(charted, table.fields.reshape(len(read), -1)[:, some], areas.ravel()[some])
+    lost = _error_quantile(
+        charted, table.fields.reshape(len(read), -1)[:, some], areas.ravel()[some]
+    )
     return halved * max(1 / 8, halved**2) + lost
 
 
-def _error(read: Complexes, true: Complexes, areas_sr: Floats) -> float:
+def _error_quantile(read: Complexes, true: Complexes, areas_sr: Floats) -> float:
+    """The relative error of `read`, (N, M), within which 95% of the radiated power lies."""
     power = np.sum(np.abs(true) ** 2, axis=0) + 1e-300
     errors = np.sqrt(np.sum(np.abs(read - true) ** 2, axis=0) / power)
     order = np.argsort(errors)
@@ -135,7 +149,7 @@ def _error(read: Complexes, true: Complexes, areas_sr: Floats) -> float:
 
 
 def radiated_share(table: Table) -> Floats:
-    """How much of its incident power each element radiates into the table's directions."""
+    """The share of its incident power that each element radiates within the table, (N,)."""
     return np.asarray(
         np.sum(np.abs(table.fields) ** 2 * table.areas_sr(), axis=(1, 2)) / (4 * np.pi)
     )

@@ -1,4 +1,7 @@
-"""Built-in elements, all alike and uncoupled. The user's antenna is taken as matched to them."""
+"""Built-in element patterns, for planning before real ones have been simulated or measured.
+
+All elements are alike and uncoupled, and the user's polarisation is taken to match theirs.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,7 +13,7 @@ from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.table import Table
 from uav_robust_bf.numeric import Floats
 
-_STEP_DEG = 3.0
+_STEP_DEG = 3.0  # interpolation then keeps the dipole within 1e-4 of its closed form
 
 
 def _dipole(rays: Floats) -> Floats:
@@ -33,6 +36,7 @@ _ELEMENTS: dict[str, tuple[Callable[[Floats], Floats], int]] = {
 
 @lru_cache(maxsize=8)
 def built_in(name: str, count: int, mounting: MountingEntry) -> Patterns:
+    """The patterns of `count` elements of the kind `name`, which is dipole or patch."""
     gain, widest_deg = _ELEMENTS[name]
     theta, phi = np.arange(0, widest_deg + 1, _STEP_DEG), np.arange(0, 360, _STEP_DEG)
     table = Table(theta, phi, np.zeros((count, len(theta), len(phi)), complex))

@@ -1,4 +1,4 @@
-"""An antenna as a user describes it: a scenario's `array`, or an antenna file."""
+"""The schema of an antenna file, which is also a scenario's `array`, and its loader."""
 
 import logging
 import os
@@ -24,25 +24,30 @@ from uav_robust_bf.antenna.layout import (
 )
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.polarisation import Polarisation
-from uav_robust_bf.antenna.reading import Account, PhaseOrigin, Request, read_patterns
+from uav_robust_bf.antenna.reading import PatternRequest, PhaseOrigin, ReadingReport, read_patterns
 from uav_robust_bf.files.document import read_document
 from uav_robust_bf.files.output import printable
 from uav_robust_bf.files.text import file_error
 from uav_robust_bf.numeric import Floats
 from uav_robust_bf.schema import Real, Schema, validate
 
-_MAX_WAVELENGTHS = 100  # between a row's neighbours, or across any other layout
-_ROW_KEYS = ("elements", "spacing_m", "axis")
+# The most between a ULA's neighbours, or across any other layout. A judgement: a multicopter's
+# array is far smaller, so more means that the positions are not in metres.
+_MAX_WAVELENGTHS = 100
+_ULA_KEYS = ("elements", "spacing_m", "axis")
 _LAYOUT_KEYS = ("positions_m", "grid", "ring")
 _FILE_KEYS = ("polarisation", "phase_origin", "incident_power_w")
-_UNDERNEATH = MountingEntry.model_validate({})
+_FACING_DOWN = MountingEntry.model_validate({})
 _Metres = Annotated[Real, Field(ge=-1e3, le=1e3)]
 
 _log = logging.getLogger(__name__)
 
 
 class ArrayEntry(Schema):
-    """A scenario's `array`."""
+    """An antenna as the user describes it. docs/antenna.md explains each key.
+
+    Validation reads the pattern files and builds the `Array`, so a valid entry is a usable antenna.
+    """
 
     elements: Count = Array.elements
     spacing_m: Length = Array.spacing_m
@@ -60,7 +65,7 @@ class ArrayEntry(Schema):
     incident_power_w: Real | None = Field(None, ge=1e-12, le=1e6)
     response_error: Real = Field(0.0, ge=0, lt=1)
 
-    _built: tuple[dict[str, Any], Array, Account | None] | None = PrivateAttr(None)
+    _built: tuple[dict[str, Any], Array, ReadingReport | None] | None = PrivateAttr(None)
 
     @field_validator("positions_m", "patterns", mode="before")
     @classmethod
@@ -83,10 +88,10 @@ class ArrayEntry(Schema):
         layouts = [key for key in _LAYOUT_KEYS if getattr(self, key)]
         if not layouts and self.spacing_m * self.carrier_hz / LIGHT_M_S > _MAX_WAVELENGTHS:
             raise ValueError(f"spacing_m is over {_MAX_WAVELENGTHS} wavelengths")
-        row = [key for key in _ROW_KEYS if key in self.model_fields_set]
-        if row == ["elements"] and len(self.positions_m or ()) == self.elements:
-            row = []
-        if len(clash := layouts + row[:1]) > 1:
+        ula_keys = [key for key in _ULA_KEYS if key in self.model_fields_set]
+        if ula_keys == ["elements"] and len(self.positions_m or ()) == self.elements:
+            ula_keys = []
+        if len(clash := layouts + ula_keys[:1]) > 1:
             raise ValueError(f"give {clash[0]} or {clash[1]}, not both")
         if self.patterns and self.element:
             raise ValueError("give patterns or element, not both")
@@ -95,69 +100,69 @@ class ArrayEntry(Schema):
                 raise ValueError(f"{key} applies only to patterns")
         if self.mounting and not (self.patterns or self.grid or self.ring or self._is_built_in):
             raise ValueError(
-                "mounting turns patterns, elements, a grid or a ring, and none is given"
+                "mounting turns patterns, an element, a grid or a ring, and none of them is given"
             )
         self.array()
         return self
 
     @model_serializer(mode="wrap")
     def _without_unused_keys(self, dump: Any):  # type: ignore[no-untyped-def]
-        unused = () if self._is_row else _ROW_KEYS
+        unused = () if self._is_ula else _ULA_KEYS
         return {k: v for k, v in dump(self).items() if v is not None and k not in unused}
 
     @property
-    def _is_row(self) -> bool:
+    def _is_ula(self) -> bool:
         if self.positions_m or self.grid or self.ring:
             return False
-        return not self.patterns or not self.model_fields_set.isdisjoint(_ROW_KEYS)
+        return not self.patterns or not self.model_fields_set.isdisjoint(_ULA_KEYS)
 
     @property
     def _is_built_in(self) -> bool:
         return self.element not in (None, "isotropic")
 
     def files(self) -> tuple[Path, ...]:
-        """The pattern files that it reads."""
+        """Every pattern file and index that it names."""
         names = [Path(name) for name in self.patterns or ()]
         return tuple(dict.fromkeys(names + pattern_files(names)))
 
     def array(self) -> Array:
-        """The same object each time: files are read once, when the entry is checked."""
-        return self._understood()[1]
+        """The array model. It is the same object each time, as the files are read only once."""
+        return self._cached()[1]
 
-    def account(self) -> Account | None:
-        """What was understood of the pattern files, if there are any."""
-        return self._understood()[2]
+    def account(self) -> ReadingReport | None:
+        """How the pattern files were interpreted, with any warnings; None if there are none."""
+        return self._cached()[2]
 
-    def _understood(self) -> tuple[dict[str, Any], Array, Account | None]:
+    def _cached(self) -> tuple[dict[str, Any], Array, ReadingReport | None]:
         # Plain access to a private attribute takes microseconds, which a solve would notice.
         private: Any = self.__pydantic_private__
-        built: tuple[dict[str, Any], Array, Account | None] | None = private["_built"]
+        built: tuple[dict[str, Any], Array, ReadingReport | None] | None = private["_built"]
         if built is None or built[0] != self.__dict__:  # `model_copy` changes values unchecked
             built = private["_built"] = (dict(self.__dict__), *self._build())
         return built
 
-    def _build(self) -> tuple[Array, Account | None]:
+    def _build(self) -> tuple[Array, ReadingReport | None]:
         values = (self.elements, self.spacing_m, self.carrier_hz, self.max_element_power_dbm)
         array = Array(*values, self.axis, response_error=self.response_error)
-        mounting, positions_m = self.mounting or _UNDERNEATH, self.positions_m
+        mounting, positions_m = self.mounting or _FACING_DOWN, self.positions_m
         if shape := self.grid or self.ring:
             positions_m = _points(
                 shape.places_m(array.wavelength_m) @ mounting.body_from_antenna().T
             )
         if positions_m:
-            array = _placed(array, positions_m, may_coincide=bool(self.patterns))
+            array = _with_positions(array, positions_m, may_coincide=bool(self.patterns))
         if self.element and self._is_built_in:
             return replace(array, patterns=built_in(self.element, array.elements, mounting)), None
         if not self.patterns:
             return array, None
         names = tuple(map(Path, self.patterns))
-        given_m = _points(array.places_m) if self._is_row else positions_m
+        given_m = _points(array.places_m) if self._is_ula else positions_m
         options = (self.polarisation, self.phase_origin, self.incident_power_w, self.response_error)
-        request = Request(names, self.carrier_hz, given_m, mounting, *options)
-        patterns, places_m, account = _read(request, tuple(map(_version, self.files())))
+        request = PatternRequest(names, self.carrier_hz, given_m, mounting, *options)
+        patterns, places_m, account = _read_cached(request, tuple(map(_file_version, self.files())))
         for doubt in account.doubts:
             _log.warning("%s", printable(f"{names[0]}: {doubt}"))
-        array = _placed(array, given_m or _points(places_m), may_coincide=True)
+        array = _with_positions(array, given_m or _points(places_m), may_coincide=True)
         return replace(array, patterns=patterns), account
 
 
@@ -165,7 +170,8 @@ def _points(rows: Floats) -> tuple[Point, ...]:
     return tuple((x, y, z) for x, y, z in (rows + 0.0).tolist())
 
 
-def _placed(array: Array, positions_m: tuple[Point, ...], *, may_coincide: bool) -> Array:
+def _with_positions(array: Array, positions_m: tuple[Point, ...], *, may_coincide: bool) -> Array:
+    """`array` with its elements at `positions_m`. Raises ValueError if those are implausible."""
     across = np.linalg.norm(np.ptp(positions_m, axis=0)) / array.wavelength_m
     if across > _MAX_WAVELENGTHS:
         raise ValueError(
@@ -178,7 +184,8 @@ def _placed(array: Array, positions_m: tuple[Point, ...], *, may_coincide: bool)
     return replace(array, elements=len(positions_m), positions_m=positions_m)
 
 
-def _version(path: Path) -> tuple[int, ...]:
+def _file_version(path: Path) -> tuple[int, ...]:
+    """A key that changes whenever the file does, so that the cache never serves old patterns."""
     try:
         status = path.stat()
     except OSError:
@@ -187,7 +194,9 @@ def _version(path: Path) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=4)
-def _read(request: Request, _versions: object) -> tuple[Patterns, Floats, Account]:
+def _read_cached(
+    request: PatternRequest, _versions: object
+) -> tuple[Patterns, Floats, ReadingReport]:
     return read_patterns(request)
 
 
@@ -215,9 +224,9 @@ def load_antenna(path: str | os.PathLike[str]) -> ArrayEntry:
 
 
 def located(array: Any, folder: Path) -> Any:
-    """The value of `array` in a file in `folder`, with the files that it names found from there.
+    """Resolve the file names in a scenario's `array` against the scenario's `folder`.
 
-    The name of an antenna file becomes that file's entry. Raises InputError.
+    If `array` names an antenna file, that file's entry is returned. Raises InputError.
     """
 
     def found(name: object) -> object:

@@ -1,4 +1,4 @@
-"""Shorthands for where elements are: a grid, a ring, and how the antenna is mounted."""
+"""The antenna file's keys `grid`, `ring` and `mounting`."""
 
 import math
 from typing import Annotated
@@ -24,12 +24,15 @@ Count = Annotated[Whole, Field(ge=1, le=MAX_ELEMENTS)]
 
 
 class GridEntry(Schema):
-    """Rows along the antenna's x, about its origin. Elements are counted row by row."""
+    """A uniform rectangular array, centred on the antenna's origin.
+
+    Its rows run along the antenna's x axis, and its elements are counted row by row.
+    """
 
     rows: Count
     columns: Count
-    spacing_m: Length | None = None  # half a wavelength
-    row_spacing_m: Length | None = None  # `spacing_m`
+    spacing_m: Length | None = None  # between columns; by default half a wavelength
+    row_spacing_m: Length | None = None  # between rows; by default `spacing_m`
 
     @model_validator(mode="after")
     def _is_small(self) -> "GridEntry":
@@ -38,6 +41,7 @@ class GridEntry(Schema):
         return self
 
     def places_m(self, wavelength_m: float) -> Floats:
+        """The elements' positions in the antenna's frame, (N, 3)."""
         spacing_m = self.spacing_m or wavelength_m / 2
         row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
         x = (column - (self.columns - 1) / 2) * spacing_m
@@ -46,12 +50,13 @@ class GridEntry(Schema):
 
 
 class RingEntry(Schema):
-    """A circle about the antenna's origin. Elements are counted from its x towards its y."""
+    """A uniform circular array about the antenna's origin, counted from its x towards its y."""
 
     elements: Whole = Field(ge=2, le=MAX_ELEMENTS)
-    radius_m: Length | None = None  # that which puts neighbours half a wavelength apart
+    radius_m: Length | None = None  # by default it puts neighbours half a wavelength apart
 
     def places_m(self, wavelength_m: float) -> Floats:
+        """The elements' positions in the antenna's frame, (N, 3)."""
         radius_m = self.radius_m or wavelength_m / (4 * math.sin(math.pi / self.elements))
         angles = 2 * np.pi * np.arange(self.elements) / self.elements
         x, y = radius_m * np.cos(angles), radius_m * np.sin(angles)
@@ -59,10 +64,13 @@ class RingEntry(Schema):
 
 
 class MountingEntry(Schema):
-    """The antenna's own axes, as [forward, left, up]. θ is from z, and φ from x towards y."""
+    """How the antenna is fixed to the vehicle: its own axes, as [forward, left, up].
+
+    In the antenna's frame, θ is measured from z, and φ from x towards y.
+    """
 
     z_axis: Direction = (0.0, 0.0, -1.0)
-    x_axis: Direction | None = None  # as near forward as can be; up, if z is forward
+    x_axis: Direction | None = None  # by default nearest to forward; up if z is forward
 
     @model_validator(mode="after")
     def _is_square(self) -> "MountingEntry":
@@ -71,6 +79,7 @@ class MountingEntry(Schema):
         return self
 
     def body_from_antenna(self) -> Floats:
+        """The rotation, (3, 3), whose columns are the antenna's x, y and z in the body frame."""
         z = np.array(self.z_axis)
         wanted = self.x_axis or ((1, 0, 0) if abs(z[0]) < 1 - 1e-9 else (0, 0, z[0]))
         x = wanted - (z @ wanted) * z

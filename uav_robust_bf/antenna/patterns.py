@@ -1,4 +1,4 @@
-"""Element patterns from a table over θ and φ, read between its points with cubics."""
+"""Element patterns, interpolated with cubic splines from a table over θ and φ."""
 
 from functools import cached_property
 
@@ -8,18 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 from uav_robust_bf.antenna.chart import WIDEST_RAD, Chart, rays_at, weighted
 from uav_robust_bf.numeric import Complexes, Flags, Floats
 
-__all__ = ["FORWARD_RIGHT_DOWN", "WIDEST_RAD", "Patterns"]
-
-# Columns: a pattern's x, y and z in the body frame, unless the mounting says otherwise.
+# The default mounting. Its columns are the antenna's x, y and z in the body frame.
 FORWARD_RIGHT_DOWN = np.diag([1.0, -1.0, -1.0])
 
 
 class Patterns:
-    """f_n(v), with each element's position phase already taken out. |f|² is realised gain.
+    """The elements' complex patterns f_n(v), with the phase of each one's position taken out.
 
-    `fields` is (N, T, P). `theta_rad` (T,) rises within 0 to π. `phi_rad` (P,) rises, and either
-    goes round, ending on its first value plus 2π, or spans at most π. Each has four values or
-    more. `body_from_pattern` is a rotation.
+    |f|² is realised gain. `fields` is (N, T, P). `theta_rad` (T,) rises within 0 to π. `phi_rad`
+    (P,) rises, and either goes right round, ending on its first value plus 2π, or spans at most π.
+    Each has four values or more. `body_from_pattern` rotates the table's frame into the body's.
     """
 
     def __init__(
@@ -46,7 +44,9 @@ class Patterns:
 
     @cached_property
     def chart(self) -> Chart:
-        """The table's spline, sampled again where straight down is a point like any other."""
+        """The patterns resampled on a `Chart`, which is smooth straight below the vehicle."""
+        # Straight down, a table step of δ rad is δ/2 on the chart, which 0.35δ resolves. The limits
+        # are judgements: a finer chart costs memory and time, and a coarser one loses detail.
         step = float(np.clip(0.35 * np.median(np.diff(self.theta_rad)), 0.015, 0.03))
         widest = np.arange(-np.tan(WIDEST_RAD / 2), np.tan(WIDEST_RAD / 2) + step, step)
         x, y = np.meshgrid(widest, widest)
@@ -61,15 +61,16 @@ class Patterns:
         return chart
 
     def covers(self, rays: Floats) -> Flags:
+        """Whether the table covers each unit ray in the body frame: (..., 3) to (...)."""
         return np.asarray(np.all(rays @ self.caps[:, :3].T >= self.caps[:, 3] - 1e-12, axis=-1))
 
     def at(self, rays: Floats) -> Complexes:
-        """(..., 3) to (..., N). Zero where not covered."""
+        """The fields, (..., N), along unit body rays, (..., 3). They are zero if not covered."""
         values = self.chart.at(rays.reshape(-1, 3)).reshape(*rays.shape[:-1], -1)
         return np.where(self.covers(rays)[..., None], values, 0)
 
     def _caps(self) -> Floats:
-        """Rows (a, c): a ray is covered if a·v ≥ c for each."""
+        """The covered directions as spherical caps (a, c), (K, 4). A ray v needs a·v ≥ c in all."""
         x, y, z = self.body_from_pattern.T
         caps = [[0, 0, -1, np.cos(WIDEST_RAD)]]
         if self.theta_rad[-1] < np.pi - 1e-9:
@@ -82,6 +83,7 @@ class Patterns:
         return np.array(caps, dtype=float)
 
     def _from_table(self, rays: Floats) -> Complexes:
+        """The fields, (M, N), by the spline over θ and φ, along body rays (M, 3)."""
         x, y, z = (rays @ self.body_from_pattern).T
         middle = (self.phi_rad[0] + self.phi_rad[-1]) / 2
         phi = middle + (np.arctan2(y, x) - middle + np.pi) % (2 * np.pi) - np.pi
@@ -93,7 +95,7 @@ class Patterns:
 
 
 def _just_beyond(table: Floats, angles: Floats) -> Floats:
-    """The angles, at most two steps outside the table: far enough to keep its edge smooth."""
+    """The angles, clipped to two steps outside the table, which keeps the table's edge smooth."""
     return np.clip(angles, 3 * table[0] - 2 * table[1], 3 * table[-1] - 2 * table[-2])
 
 

@@ -1,4 +1,4 @@
-"""The part of a far field that the users' antennas receive."""
+"""Projects a far field onto the polarisation of the users' antennas."""
 
 from dataclasses import replace
 from typing import Literal, get_args
@@ -8,12 +8,12 @@ import numpy as np
 from uav_robust_bf.antenna.table import Table
 from uav_robust_bf.numeric import Floats
 
-# x and y are the antenna's axes, by Ludwig's third definition. Hands are the IEEE's.
+# x and y are the antenna's axes, by Ludwig's third definition. Handedness follows the IEEE.
 Polarisation = Literal["x", "y", "rhcp", "lhcp", "theta", "phi"]
 
 
 def received(table: Table, polarisation: Polarisation) -> Table:
-    """From Eθ and Eφ, (N, T, P, 2), to one component, (N, T, P)."""
+    """The table's component in one polarisation: from Eθ and Eφ, (N, T, P, 2), to (N, T, P)."""
     theta, phi = table.fields[..., 0], table.fields[..., 1]
     cos, sin = np.cos(np.radians(table.phi_deg)), np.sin(np.radians(table.phi_deg))
     turn = (cos + 1j * sin) / np.sqrt(2)
@@ -29,7 +29,7 @@ def received(table: Table, polarisation: Polarisation) -> Table:
 
 
 def shares(table: Table, weights: Floats) -> dict[Polarisation, float]:
-    """How much of the power each polarisation holds, over directions with (T, P) `weights`."""
+    """The share of the power in each polarisation, over directions weighted by `weights`."""
     total = np.sum(np.abs(table.fields) ** 2 * weights[..., None]) + 1e-300
     return {
         name: float(np.sum(np.abs(received(table, name).fields) ** 2 * weights) / total)

@@ -1,24 +1,28 @@
-"""Far fields on a grid of θ and φ, from samples in whatever order and ranges a file has them."""
+"""Arranges far-field samples on a grid of θ and φ, whatever their order and ranges in the file."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.numeric import Complexes, Floats
 
-_WIDEST_STEP_DEG = 45
-_GAP_STEPS = 1.5  # a step this many times those beside it is a gap, and no coarser part
-_SAME_FIELD = (
-    0.1  # of the peak: two samples of one direction may differ by this, as measured ones do
-)
+_WIDEST_STEP_DEG = 45  # a judgement: a cubic through fewer points than this gives is a guess
+# A step this many times its neighbours is a gap. One missing row makes it 2.
+_GAP_STEPS = 1.5
+# Two samples of one direction may differ by this share of the peak. A judgement that allows for
+# measurement noise.
+_SAME_FIELD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`fields` is (N, T, P, ...). θ rises within 0° to 180°, and φ rises by less than 360°."""
+    """Far fields on a grid, in the antenna's frame.
+
+    `theta_deg` (T,) rises within 0° to 180°, and `phi_deg` (P,) rises by less than 360°. `fields`
+    is (N, T, P), with a last axis of components until a polarisation has been selected.
+    """
 
     theta_deg: Floats
     phi_deg: Floats
@@ -26,10 +30,11 @@ class Table:
 
     @property
     def goes_round(self) -> bool:
+        """Whether φ covers the whole circle. Otherwise it covers half or less."""
         return bool(np.ptp(self.phi_deg) > 180)
 
     def rays(self) -> Floats:
-        """(T, P, 3), in the antenna's frame."""
+        """The unit vector of each grid point, (T, P, 3)."""
         theta, phi = np.meshgrid(*map(np.radians, (self.theta_deg, self.phi_deg)), indexing="ij")
         across = np.sin(theta)
         return np.stack([across * np.cos(phi), across * np.sin(phi), np.cos(theta)], axis=-1)
@@ -40,17 +45,13 @@ class Table:
         bands = -np.diff(np.cos(np.r_[theta[0], (theta[1:] + theta[:-1]) / 2, theta[-1]]))
         return np.outer(bands, np.gradient(np.radians(self.phi_deg)))
 
-    def moved(self, waves: Floats) -> "Table":
-        """The same with element n moved by `waves[n]` wavelengths, in the antenna's frame."""
-        turns = np.moveaxis(self.rays() @ waves.T, -1, 0)
+    def moved(self, shifts: Floats) -> "Table":
+        """The fields with element n displaced by `shifts[n]`, (N, 3), in wavelengths."""
+        turns = np.moveaxis(self.rays() @ shifts.T, -1, 0)
         return replace(self, fields=self.fields * np.exp(2j * np.pi * turns))
 
-    def part(self, rows: slice | NDArray[np.intp], columns: slice | NDArray[np.intp]) -> "Table":
-        return Table(
-            self.theta_deg[rows], self.phi_deg[columns], self.fields[:, rows][:, :, columns]
-        )
-
     def patterns(self, body_from_antenna: Floats) -> Patterns:
+        """The table as `Patterns`, for an antenna mounted with this rotation."""
         phi_deg, fields = self.phi_deg, self.fields
         if self.goes_round:
             phi_deg, fields = np.r_[phi_deg, phi_deg[0] + 360], np.dstack([fields, fields[..., :1]])
@@ -58,7 +59,7 @@ class Table:
 
 
 def tabulate(theta_deg: Floats, phi_deg: Floats, fields: Complexes) -> Table:
-    """One element's samples as a table (1, T, P, C). Raises InputError for a gap.
+    """Arrange one element's M samples as a table (1, T, P, C). Raises InputError for a gap.
 
     `fields` is (M, 1) for one polarisation, or (M, 2) for Eθ and Eφ.
     """
@@ -94,7 +95,10 @@ def tabulate(theta_deg: Floats, phi_deg: Floats, fields: Complexes) -> Table:
 
 
 def _folded(theta: Floats, phi: Floats, fields: Complexes) -> tuple[Floats, Floats, Complexes]:
-    """(−θ, φ) is the direction (θ, φ + 180°), where the unit vectors of θ and φ are reversed."""
+    """Bring the samples into θ from 0° to 180°, and φ from 0° to 360°.
+
+    (−θ, φ) is the direction (θ, φ + 180°), where the unit vectors of θ and φ are reversed.
+    """
     theta = np.where(np.abs(theta) > 180, (theta + 180) % 360 - 180, theta).round(3)
     over = theta < 0
     if over.any():  # a cut through a pole gives it for both halves

@@ -17,7 +17,7 @@ from uav_robust_bf.numeric import Flags, Floats
 from uav_robust_bf.schema import validate
 
 _DOCUMENTS = (".yaml", ".yml", ".json")
-_STEP_DEG = 1
+_STEP_DEG = 1  # between the directions at which coverage is reported
 _SKETCH = (35, 17)  # columns and rows
 _SHADES = "#*+-."
 _BUILT_IN = {
@@ -51,7 +51,7 @@ def command(file: Path, plot: str | None) -> None:
 
 
 def _load(file: Path) -> tuple[ArrayEntry, list[Path]]:
-    """The entry, and the documents that it came from."""
+    """The antenna in `file`, and the paths of the documents that describe it."""
     if file.suffix.lower() not in _DOCUMENTS or read_index(file):
         carrier_hz = read_ports([file], None)[1][0].frequency_hz or Array.carrier_hz
         return validate(ArrayEntry, {"patterns": file, "carrier_hz": carrier_hz}), []
@@ -64,6 +64,7 @@ def _load(file: Path) -> tuple[ArrayEntry, list[Path]]:
 
 
 def _describe(entry: ArrayEntry) -> list[str]:
+    """The lines that state what was read, and a table of the elements."""
     array, account = entry.array(), entry.account()
     span_m = np.round(np.ptp(array.places_m, axis=0), 6)
     facts = {
@@ -96,7 +97,7 @@ def _describe(entry: ArrayEntry) -> list[str]:
 
 
 def _sketch(array: Array) -> list[str]:
-    """The elements' mean gain below the horizon, in characters."""
+    """The elements' mean gain below the horizon, drawn in text."""
     rays = disc_rays(90, *_SKETCH) @ BODY_FROM_PAGE.T
     gain_dbi = to_db(np.mean(np.abs(array.responses(rays)) ** 2, axis=1))
     top_dbi = gain_dbi[rays[:, 2] < 0].max()
@@ -125,6 +126,7 @@ def _sphere() -> tuple[Floats, Floats]:
 
 
 def _covered(is_covered: Flags, angles: Floats) -> str:
+    """A phrase that says which directions the patterns cover."""
     if is_covered.all():
         return "every direction"
     whole, some = is_covered.all(axis=1), is_covered.any(axis=1)

@@ -1,4 +1,4 @@
-"""`uav-bf calibrate`: pilots to send, and each chain's gain and phase from recordings of them."""
+"""`uav-bf calibrate`: write pilots to send, and fit the chains' gains to recordings of them."""
 
 import importlib
 import math
@@ -20,7 +20,7 @@ from uav_robust_bf.radio.calibration.stored import Calibration, write_calibratio
 _FILE = click.Path(path_type=Path, readable=False)
 
 
-def _a_rate(ctx: click.Context, param: click.Parameter, rate_hz: float) -> float:
+def _check_rate(ctx: click.Context, param: click.Parameter, rate_hz: float) -> float:
     if not 1 <= rate_hz <= 1e12:
         raise InputError(f"--rate: must be from 1 to 1e12 samples a second, got {rate_hz:g}")
     return rate_hz
@@ -30,7 +30,7 @@ _rate = click.option(
     "--rate",
     default=RATE_HZ,
     show_default=True,
-    callback=_a_rate,
+    callback=_check_rate,
     metavar="HZ",
     help="The sample rate at which the pilots are sent and recorded.",
 )
@@ -84,7 +84,7 @@ def fit(
     antenna: Path, probes: tuple[str, ...], out: Path | None, as_json: bool, plot: Path, rate: float
 ) -> None:
     """Find each chain's gain and phase from recordings of the pilots."""
-    recordings = [_recording(text) for text in probes]
+    recordings = [_parse_probe(text) for text in probes]
     entry = load_antenna(antenna)
     read = [path for name, _ in recordings for path in (name, *sigmf_files(name))]
     check_outputs([out, plot], [antenna, *entry.files(), *read])
@@ -103,7 +103,8 @@ def fit(
     click.echo("\n".join(map(printable, lines)))
 
 
-def _recording(text: str) -> tuple[str, Point]:
+def _parse_probe(text: str) -> tuple[str, Point]:
+    """The recording's name and the position in one --probe."""
     name, _, place = text.rpartition("=")
     try:
         forward, left, up = map(float, place.split(","))
@@ -120,13 +121,13 @@ def _table(calibration: Calibration, found: Fit, rate_hz: float, array: Array) -
         lines.append(f"{chain:5}  {gain_db:7.2f}  {calibration.phase_rad[chain]:9.3f}")
     lines.append("")
     for probe in found.probes:
-        heard = f"SNR {probe.arrival.snr_db:.0f} dB, offset {probe.arrival.offset * rate_hz:.0f} Hz"
-        lines.append(f"{'Probe':<16}{probe.name}: {heard}")
+        snr_db, offset_hz = probe.measurement.snr_db, probe.measurement.offset * rate_hz
+        lines.append(f"{'Probe':<16}{probe.name}: SNR {snr_db:.0f} dB, offset {offset_hz:.0f} Hz")
     lines.append(f"{'Origin':<16}{describe_origin(array)}")
     if found.offset:
         lines.append(f"{'Warning':<16}{found.offset.advice()}")
     if calibration.response_error is None:
-        verdict = f"over {calibration.noise_error:g}; probes 10° or more apart would measure it"
+        verdict = f"at least {calibration.noise_error:g}; probes 10° apart would measure it"
     else:
         verdict = f"{calibration.response_error:g}"
     lines.append(f"{'Response error':<16}{verdict}")

@@ -1,4 +1,4 @@
-"""`uav-bf radio install`: put the block into GNU Radio."""
+"""`uav-bf radio install`: install the beamformer block into GNU Radio."""
 
 import click
 

@@ -1,1 +1,1 @@
-"""From weights to the air: calibration, the checks before sending, and the GNU Radio block."""
+"""The path from weights to a radio: calibration, radio_node's checks, and the GNU Radio block."""

@@ -1,4 +1,4 @@
-"""Finds GNU Radio's own Python, and puts the block where it and GNU Radio Companion look."""
+"""Finds the Python that has GNU Radio, and installs the block for it and GNU Radio Companion."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from uav_robust_bf.files.output import printable
 PACKAGE = "uav_bf_radio"
 
 _BLOCK = Path(__file__).with_name("block")
-_ASK = """
+_QUERY_SCRIPT = """
 import json, site, sysconfig, zmq
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
@@ -24,11 +24,13 @@ print(json.dumps([gr.version(), modules, Config.hier_block_lib_dir]))
 
 
 class NoGnuRadioError(Exception):
-    """The message is one line that says what to install."""
+    """GNU Radio was not found. The message is one line that says what to install."""
 
 
 @dataclass(frozen=True)
 class GnuRadio:
+    """A GNU Radio installation."""
+
     python: str
     version: str
     modules: Path  # where this user's Python packages go
@@ -36,12 +38,18 @@ class GnuRadio:
 
 
 def find_gnuradio(python: str | None = None) -> GnuRadio:
-    """The first Python that has GNU Radio 3.10 or later, and pyzmq."""
+    """Find GNU Radio 3.10 or later with pyzmq, in `python` or else in each python3 on PATH.
+
+    Raises NoGnuRadioError.
+    """
     on_path = (shutil.which("python3", path=folder) for folder in os.get_exec_path())
     for each in [python] if python else dict.fromkeys(filter(None, [*on_path, sys.executable])):
         try:
             answer = subprocess.check_output(
-                [each, "-c", _ASK], env=environment(), stderr=subprocess.DEVNULL, timeout=120
+                [each, "-c", _QUERY_SCRIPT],
+                env=environment(),
+                stderr=subprocess.DEVNULL,
+                timeout=120,
             )
             version, modules, definitions = json.loads(answer.splitlines()[-1])
             if tuple(map(int, version.lstrip("v").split(".")[:2])) >= (3, 10):
@@ -56,7 +64,10 @@ def find_gnuradio(python: str | None = None) -> GnuRadio:
 
 
 def environment(*modules: Path) -> dict[str, str]:
-    """For GNU Radio's Python: without our virtual environment's libraries, and with `modules`."""
+    """The environment variables with which to run GNU Radio's Python.
+
+    This virtual environment's libraries are left out, and `modules` go first on PYTHONPATH.
+    """
     env = dict(os.environ)
     for name, first in (("PYTHONPATH", modules), ("LD_LIBRARY_PATH", ())):
         entries = [*map(str, first)]

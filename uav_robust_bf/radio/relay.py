@@ -1,4 +1,4 @@
-"""What radio_node decides: whether OK is still true at the radio, and the weights to send it."""
+"""radio_node's logic, with no ROS: it calibrates the weights, and checks that OK still holds."""
 
 import math
 from collections.abc import Callable
@@ -10,17 +10,23 @@ from uav_robust_bf.radio.block.wire import OK, Frame
 from uav_robust_bf.radio.calibration.stored import Calibration, read_calibration
 from uav_robust_bf.radio.setup import Setup, is_same_antenna
 
-_SKEW_NS = 10_000_000  # how far bf_node's stamps, less their lead, may be ahead of our clock
-_SAME_CARRIER = 1e-4
+# How far bf_node's stamps, less their lead, may be ahead of radio_node's clock. A judgement: it is
+# a tenth of the default slot.
+_MAX_CLOCK_SKEW_NS = 10_000_000
+_SAME_CARRIER = 1e-4  # relative; a judgement that allows for a rounded frequency
 
 
 class CalibrationFile:
-    """The newest good calibration. A file that is bad or gone leaves the one before in force."""
+    """Watches the calibration file, and holds the newest valid calibration.
 
-    def __init__(self, tell: Callable[[str], None]) -> None:
+    If the file is bad or gone, the previous calibration stays in force and `fault` says why. `log`
+    is told of each change.
+    """
+
+    def __init__(self, log: Callable[[str], None]) -> None:
         self.calibration: Calibration | None = None
         self.fault = ""
-        self._tell = tell
+        self._log = log
         self._seen: object = ""
 
     def refresh(self, name: str) -> None:
@@ -40,7 +46,7 @@ class CalibrationFile:
         except ValueError as error:
             self.fault = f"{error}{'; the old calibration stays' if self.calibration else ''}"
         else:
-            self._tell(f"calibration taken from {name!r}" if name else "calibration dropped")
+            self._log(f"calibration taken from {name!r}" if name else "calibration dropped")
 
 
 def relay(
@@ -50,9 +56,11 @@ def relay(
     assume_calibrated: bool = False,
     max_age_s: float = 0.0,
 ) -> Frame:
-    """The frame for the radio. `frame` has our clock in `sent_ns`.
+    """The frame to send to the radio: its weights calibrated, and its status checked again.
 
-    One that is not OK starts at once, so that it also ends the weights that are yet to start.
+    `frame.sent_ns` is radio_node's present time. OK becomes BAD_CLOCK or UNCALIBRATED where it
+    would be untrue on the air. A `max_age_s` of 0 accepts a calibration of any age. A frame that is
+    not OK starts at once, so that it also cancels weights that are yet to start.
     """
     status, reason = frame.status, frame.reason
     if status == OK:
@@ -69,7 +77,11 @@ def relay(
 
 
 def _clock_fault(frame: Frame, setup: Setup | None) -> str:
-    if setup and (ahead_ns := frame.start_ns - frame.sent_ns - setup.lead_s * 1e9) > _SKEW_NS:
+    """Why the frame's times cannot be trusted; empty if they can."""
+    if (
+        setup
+        and (ahead_ns := frame.start_ns - frame.sent_ns - setup.lead_s * 1e9) > _MAX_CLOCK_SKEW_NS
+    ):
         return f"bf_node's clock is {ahead_ns / 1e9:.3f} s ahead of radio_node's"
     if (late_ns := frame.sent_ns - frame.until_ns) >= 0:
         return f"the weights came {late_ns / 1e9:.3f} s after their end: late, or the clocks differ"
@@ -77,24 +89,34 @@ def _clock_fault(frame: Frame, setup: Setup | None) -> str:
 
 
 def _calibration_fault(
-    frame: Frame, setup: Setup | None, made: Calibration | None, assume: bool, max_age_s: float
+    frame: Frame,
+    setup: Setup | None,
+    calibration: Calibration | None,
+    assume: bool,
+    max_age_s: float,
 ) -> str:
-    if made is None:
+    """Why the calibration does not support these weights; empty if it does."""
+    if calibration is None:
         advice = "give calibration_file, or assume_calibrated if the radio corrects itself"
         return "" if assume else f"there is no calibration: {advice}"
-    if len(made.gain_db) != len(frame.weights):
-        return f"the calibration is for {len(made.gain_db)} elements, not {len(frame.weights)}"
-    if setup is None:
-        return "no beam_setup has come from bf_node, to check the calibration against"
-    if not math.isclose(made.carrier_hz, setup.carrier_hz, rel_tol=_SAME_CARRIER):
-        return f"the calibration is for {made.carrier_hz:.10g} Hz, not {setup.carrier_hz:.10g} Hz"
-    if made.fingerprint and not is_same_antenna(made.fingerprint, setup.fingerprint):
-        return "the calibration was fitted with another antenna than bf_node's"
-    if not made.least_error <= setup.response_error:
+    if len(calibration.gain_db) != len(frame.weights):
         return (
-            f"the calibration leaves a response_error of {made.least_error:g}, and bf_node assumes "
-            f"{setup.response_error:g}: raise it there"
+            f"the calibration is for {len(calibration.gain_db)} elements, not {len(frame.weights)}"
         )
-    if max_age_s and frame.sent_ns - made.made_ns > max_age_s * 1e9:
+    if setup is None:
+        return "no beam_setup has arrived from bf_node, so the calibration cannot be checked"
+    if not math.isclose(calibration.carrier_hz, setup.carrier_hz, rel_tol=_SAME_CARRIER):
+        return (
+            f"the calibration is for {calibration.carrier_hz:.10g} Hz, "
+            f"not {setup.carrier_hz:.10g} Hz"
+        )
+    if calibration.fingerprint and not is_same_antenna(calibration.fingerprint, setup.fingerprint):
+        return "the calibration was fitted with another antenna than bf_node's"
+    if not calibration.least_error <= setup.response_error:
+        return (
+            f"the calibration leaves a response_error of {calibration.least_error:g}, "
+            f"and bf_node assumes {setup.response_error:g}: raise it there"
+        )
+    if max_age_s and frame.sent_ns - calibration.made_ns > max_age_s * 1e9:
         return f"the calibration is older than max_calibration_age_s, {max_age_s:g} s"
     return ""

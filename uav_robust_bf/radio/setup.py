@@ -1,4 +1,4 @@
-"""What weights assume of the radio that sends them."""
+"""What bf_node assumed of the antenna and the radio, for checking a calibration against it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,24 +13,30 @@ _RAYS = np.array([[2, 3, -6], [-3, 2, -6], [6, -2, -3], [-6, -3, 2], [3, 6, 2], 
 
 @dataclass(frozen=True)
 class Setup:
+    """The content of the topic beam_setup."""
+
     elements: int
     carrier_hz: float
-    fingerprint: tuple[float, ...]
+    fingerprint: tuple[float, ...]  # see `fingerprint`
     response_error: float
-    lead_s: float
+    lead_s: float  # how far ahead of their publication the weights start
 
 
 def setup_of(array: Array, lead_s: float) -> Setup:
+    """The setup of a bf_node that plans for `array`."""
     return Setup(array.elements, array.carrier_hz, fingerprint(array), array.response_error, lead_s)
 
 
 def fingerprint(array: Array) -> tuple[float, ...]:
-    """Real and imaginary parts of the responses along fixed rays, over their largest size."""
+    """Numbers that identify an antenna: its normalised response in six fixed directions.
+
+    The real parts come first, and then the imaginary parts.
+    """
     responses = array.responses(_RAYS).ravel()
     responses = responses / (np.abs(responses).max() or 1)
     return tuple(np.concatenate([responses.real, responses.imag]).round(4).tolist())
 
 
 def is_same_antenna(one: Sequence[float], other: Sequence[float]) -> bool:
-    """By their fingerprints."""
+    """Whether two fingerprints agree within 0.01, which allows for rounded positions."""
     return len(one) == len(other) and np.allclose(one, other, rtol=0, atol=0.01)

@@ -57,7 +57,7 @@ def saved(folder, text, name="p.csv", encoding="utf-8"):
         ),
     ],
 )
-def test_our_csv_however_it_is_spelt(tmp_path, respell):
+def test_csv_in_any_dialect(tmp_path, respell):
     path = saved(tmp_path, respell(csv_text()), encoding="utf-16")
     assert is_the_closed_form(array(path, positions_m=POSITIONS_M))
 
@@ -92,7 +92,10 @@ def test_hfss_with_a_common_origin_and_another_power(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".txt", ".json", ".xml"])
 def test_each_index_of_an_hfss_2024_export_gives_the_positions(tmp_path, suffix):
-    read = array(write_hfss_2024(tmp_path)[suffix])
+    path = write_hfss_2024(tmp_path)[suffix]
+    text = path.read_text().replace("Source Name", "Source\xa0Name")
+    path.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))  # as Windows may save it
+    read = array(path)
     assert is_the_closed_form(read)
     assert np.allclose(read.places_m, POSITIONS_M)
 
@@ -163,7 +166,7 @@ def test_feko_gives_a_port_for_each_configuration(tmp_path, caplog, kind):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "words"),
+    ("corrupt", "words"),
     [
         (lambda text: text.replace("Realised Gain", "Directivity"), "not as directivity"),
         (lambda text: text.replace("#Freq", "#U-Vector: (0, 1, 0)\n#Freq"), "axes of its own"),
@@ -172,9 +175,9 @@ def test_feko_gives_a_port_for_each_configuration(tmp_path, caplog, kind):
         (lambda text: text[:-5000], "cut short"),
     ],
 )
-def test_an_unusable_feko_file_gets_one_line(tmp_path, spoil, words):
+def test_an_unusable_feko_file_gets_one_line(tmp_path, corrupt, words):
     with pytest.raises(InputError, match=words):
-        array(saved(tmp_path, spoil(ffe_text()), "a.ffe"))
+        array(saved(tmp_path, corrupt(ffe_text()), "a.ffe"))
 
 
 @pytest.mark.parametrize(
@@ -245,7 +248,7 @@ def test_nec_gives_a_dipoles_gain_less_its_mismatch(tmp_path, load):
     assert read.places_m[0] == pytest.approx([0.03, -0.02, -0.01])
 
 
-def test_circular_hands_are_necs(tmp_path):
+def test_circular_handedness_agrees_with_nec(tmp_path):
     deck = (
         "CE\nGW 1 9 -.028 0 0 .028 0 0 .0005\nGW 2 9 0 -.028 .002 0 .028 .002 .0005\nGE 0\n"
         "FR 0 1 0 0 2400 0\nEX 0 1 5 0 1 0\nEX 0 2 5 0 0 -1\nRP 0 10 24 1000 0 0 10 15\nEN\n"
@@ -286,7 +289,7 @@ def drop(pattern):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "words"),
+    ("corrupt", "words"),
     [
         (drop("2,40,130,"), "element 2 has a gap.*θ 40°, φ 130°"),
         (drop(r"\d,40,"), "gap.*θ 30° and 50°"),
@@ -310,13 +313,13 @@ def drop(pattern):
         (lambda _: DIPOLE, "is a NEC deck"),
     ],
 )
-def test_a_bad_csv_gets_one_line(tmp_path, spoil, words):
+def test_a_bad_csv_gets_one_line(tmp_path, corrupt, words):
     with pytest.raises(InputError, match=rf"^\S*p\.csv: .*{words}[^\n]*$"):
-        array(saved(tmp_path, spoil(csv_text())), positions_m=POSITIONS_M)
+        array(saved(tmp_path, corrupt(csv_text())), positions_m=POSITIONS_M)
 
 
 @pytest.mark.parametrize("kind", ["hfss", "cst", "nec"])
-def test_a_simulators_file_that_is_spoilt_gets_one_line(tmp_path, kind):
+def test_a_corrupted_simulator_file_gets_one_line(tmp_path, kind):
     cards = "FR 0 1 0 0 2400 0\nEX 0 1 5 0 1 0\nRP 0 10 36 1000 0 0 10 10"
     path = {
         "hfss": lambda: saved(tmp_path, ffd_text(), "a.ffd"),
@@ -327,10 +330,10 @@ def test_a_simulators_file_that_is_spoilt_gets_one_line(tmp_path, kind):
     with pytest.raises(InputError, match="another frequency: it has 2400 MHz"):
         array(path, carrier_hz=2.45e9)
     lines = text.split("\n")
-    spoilt = [(text[: len(text) * n // 7], "cut short") for n in range(1, 7)]
-    spoilt += [("\n".join(lines[:-50] + lines[-49:]), "gap")]
+    corrupted = [(text[: len(text) * n // 7], "cut short") for n in range(1, 7)]
+    corrupted += [("\n".join(lines[:-50] + lines[-49:]), "gap")]
     lines[-50] = lines[-50].rsplit(maxsplit=1)[0] + " nan"
-    for changed, words in [*spoilt, ("\n".join(lines), "NaN")]:
+    for changed, words in [*corrupted, ("\n".join(lines), "NaN")]:
         path.write_text(changed)
         with pytest.raises(InputError, match=words):
             array(path)

@@ -1,4 +1,4 @@
-"""The block's decisions, which need no GNU Radio."""
+"""The block's logic, which needs no GNU Radio."""
 
 import json
 
@@ -103,11 +103,11 @@ def test_a_bad_message_ends_the_weights_before_it_and_says_so(bad, caplog):
     assert send(made, 10).all()
 
 
-def test_keys_of_a_later_minor_change_are_passed_over():
+def test_unknown_keys_are_ignored():
     assert (decode(edited(colour="red")).weights == EYE).all()
 
 
-def test_a_peak_brings_all_elements_down_together_and_is_reported(caplog):
+def test_a_peak_scales_all_elements_down_together_and_is_reported(caplog):
     made = transmitter(message(0, 9, "a", [[2], [1j]]))
     out = send(made, 3, [np.array([0.25, 2, np.inf], np.complex64), []])
     assert out.T.tolist() == [[0.5, 0.25j], [1, 0.5j], [0, 0]]

@@ -1,4 +1,4 @@
-"""`uav-bf calibrate`, on recordings made here from the pilots' file and the waves' own paths."""
+"""`uav-bf calibrate`, on recordings simulated from the pilots' file and free-space paths."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.cli.main import main
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.radio.calibration.fit import paths
+from uav_robust_bf.radio.calibration.fit import probe_response
 from uav_robust_bf.radio.calibration.procedure import calibrate
 from uav_robust_bf.radio.calibration.stored import read_calibration
 
@@ -27,6 +27,8 @@ def run(*arguments):
 
 
 class Bench:
+    """An array with random chain gains, and a probe that records its pilots."""
+
     def __init__(self, folder, elements=6, seed=0):
         self.folder, self.rng = folder, np.random.default_rng(seed)
         self.places = np.array([[n % 8 * 0.06, n // 8 * 0.07, 0.0] for n in range(elements)])
@@ -38,7 +40,7 @@ class Bench:
         levels, turns = self.rng.uniform(-3, 3, elements), self.rng.uniform(0, 1, elements)
         self.gains = 10 ** (levels / 20) * np.exp(2j * np.pi * turns)
 
-    def hear(self, point=BELOW, snr_db=25, offset=None, length=30_000, errors=1, skews=0):
+    def record(self, point=BELOW, snr_db=25, offset=None, length=30_000, errors=1, skews=0):
         ranges = np.linalg.norm(np.array(point) - self.places, axis=1)
         arrivals = self.gains * errors * np.exp(-1j * WAVENUMBER * ranges) / ranges
         delays = self.rng.uniform(0, len(self.pilots)) + np.zeros(len(ranges)) + skews
@@ -50,10 +52,10 @@ class Bench:
         )
         return 0.1 * (signal + self.noise(length) * 10 ** (-snr_db / 20))
 
-    def hear_spoilt(self, chains, spoil, length=30_000, snr_db=25):
-        """A recording after `spoil` has changed the samples that `chains` send."""
+    def record_with_fault(self, chains, corrupt, length=30_000, snr_db=25):
+        """A recording after `corrupt` has changed the samples that `chains` send."""
         sent = self.pilots[np.arange(length) % len(self.pilots)].astype(complex)
-        sent[:, chains] = spoil(sent[:, chains])
+        sent[:, chains] = corrupt(sent[:, chains])
         ranges = np.linalg.norm(np.array(BELOW) - self.places, axis=1)
         signal = sent @ (self.gains * np.exp(-1j * WAVENUMBER * ranges) / ranges)
         signal = np.roll(signal / signal.std(), 777) * np.exp(0.0195j * np.arange(length))
@@ -109,14 +111,14 @@ def bench(tmp_path, monkeypatch):
 )
 def test_gains_are_found_within_three_percent(tmp_path, elements, point, datatype, offset):
     bench = Bench(tmp_path, elements, seed=elements)
-    name = bench.save(bench.hear(point, offset=offset), datatype=datatype)
+    name = bench.save(bench.record(point, offset=offset), datatype=datatype)
     calibration = bench.fit((name, point))
     assert bench.error(calibration) < 0.015
     assert calibration.response_error is None
 
 
 def test_a_cheap_receivers_faults_do_not_matter(bench):
-    samples = bench.hear(length=100_000)
+    samples = bench.record(length=100_000)
     samples = resample(samples, len(samples) + 3)  # its clock is 30 ppm fast
     samples = np.convolve(samples, [0.6, 0.4j])  # a crooked filter
     samples *= np.exp(1j * np.cumsum(bench.rng.normal(0, 0.002, len(samples))))  # phase noise
@@ -133,16 +135,16 @@ def test_a_cheap_receivers_faults_do_not_matter(bench):
 def test_a_leaking_carrier_or_a_spur_does_not_matter(tmp_path, frequency, size):
     bench = Bench(tmp_path, 16)
     spur = 0.1 * size * np.exp(2j * np.pi * frequency * np.arange(30_000))
-    assert bench.error(bench.fit((bench.save(bench.hear(offset=0.013) + spur), BELOW))) < 0.015
+    assert bench.error(bench.fit((bench.save(bench.record(offset=0.013) + spur), BELOW))) < 0.015
 
 
 def test_a_sample_clock_that_is_100_ppm_off_does_not_matter(tmp_path):
     bench = Bench(tmp_path, 32)
-    assert bench.error(bench.fit((bench.save(resample(bench.hear(), 30_003)), BELOW))) < 0.012
+    assert bench.error(bench.fit((bench.save(resample(bench.record(), 30_003)), BELOW))) < 0.012
 
 
 def test_a_fresh_copy_of_an_old_recording_keeps_its_date(bench):
-    name, path = bench.save(bench.hear()), bench.folder / "rec.sigmf-meta"
+    name, path = bench.save(bench.record()), bench.folder / "rec.sigmf-meta"
     meta = json.loads(path.read_text())
     meta["captures"][0]["core:datetime"] = "2001-09-09T01:46:40.000000000Z"
     path.write_text(json.dumps(meta))
@@ -154,27 +156,27 @@ def test_several_probes_measure_the_response_error(bench, spread):
     points = [(0, 0, -3), (2, 0, -2), (-2, 1, -2), (1, -2, -2)]
     errors = 1 + spread * bench.noise(24).reshape(4, 6)
     recordings = [
-        (bench.save(bench.hear(point, errors=own) * (0.5 + 1j * at), f"r{at}"), point)
+        (bench.save(bench.record(point, errors=own) * (0.5 + 1j * at), f"r{at}"), point)
         for at, (point, own) in enumerate(zip(points, errors, strict=True))
     ]
     assert 0.9 * spread < bench.fit(*recordings).response_error < 1.8 * spread + 0.005
 
 
 def test_probes_in_one_direction_claim_no_response_error(bench):
-    recordings = [(bench.save(bench.hear(p), f"r{p[2]}"), p) for p in [(0, 0, -3), (0, 0, -4)]]
+    recordings = [(bench.save(bench.record(p), f"r{p[2]}"), p) for p in [(0, 0, -3), (0, 0, -4)]]
     assert bench.fit(*recordings).response_error is None
 
 
 def test_an_archive_is_read_and_dates_the_calibration(bench):
-    sigmffile.fromfile(bench.save(bench.hear())).archive("packed")
+    sigmffile.fromfile(bench.save(bench.record())).archive("packed")
     os.utime("packed.sigmf", (0, 10**9))
     calibration = bench.fit(("packed.sigmf", BELOW))
     assert bench.error(calibration) < 0.01 and calibration.made_ns == 10**18
 
 
 def test_a_restart_between_recordings_is_noticed(bench):
-    first = bench.save(bench.hear(), "first")
-    second = bench.save(bench.hear((2, 0, -2), errors=1j ** np.arange(6)), "second")
+    first = bench.save(bench.record(), "first")
+    second = bench.save(bench.record((2, 0, -2), errors=1j ** np.arange(6)), "second")
     with pytest.raises(InputError, match="disagrees with the other recordings"):
         bench.fit((first, BELOW), (second, (2, 0, -2)))
 
@@ -207,25 +209,25 @@ DRIFTS = {
 def test_a_chain_that_drifts_is_refused_and_named(tmp_path, drift, elements, chains, names):
     bench = Bench(tmp_path, elements)
     with pytest.raises(InputError, match=f"{names} drifts"):
-        bench.fit((bench.save(bench.hear_spoilt(chains, drift)), BELOW))
+        bench.fit((bench.save(bench.record_with_fault(chains, drift)), BELOW))
 
 
 def test_a_drift_late_in_a_long_recording_is_seen(bench):
     late = over_time(lambda t: np.exp(1j * np.maximum(t - 0.6, 0)))
     with pytest.raises(InputError, match="chain 2 drifts"):
-        bench.fit((bench.save(bench.hear_spoilt([2], late, length=500_000)), BELOW))
+        bench.fit((bench.save(bench.record_with_fault([2], late, length=500_000)), BELOW))
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_receivers_image_is_not_taken_for_drift(tmp_path, seed):
     bench = Bench(tmp_path, 32, seed)
-    samples = bench.hear(snr_db=50)
+    samples = bench.record(snr_db=50)
     assert bench.error(bench.fit((bench.save(samples + 0.03 * samples.conj()), BELOW))) < 0.02
 
 
 def test_a_drift_that_all_chains_share_does_not_matter(bench):
     shared = over_time(lambda t: np.exp(2j * t**2) * (1 - 0.2 * t))
-    samples = bench.hear_spoilt(slice(None), shared)
+    samples = bench.record_with_fault(slice(None), shared)
     assert bench.error(bench.fit((bench.save(samples), BELOW))) < 0.01
 
 
@@ -235,13 +237,13 @@ def test_a_drift_that_all_chains_share_does_not_matter(bench):
 )
 def test_a_chain_with_i_and_q_swapped_is_named_as_mirrored(tmp_path, elements, chains, names):
     bench = Bench(tmp_path, elements)
-    samples = bench.hear_spoilt(chains, lambda sent: sent.imag + 1j * sent.real, snr_db=15)
+    samples = bench.record_with_fault(chains, lambda sent: sent.imag + 1j * sent.real, snr_db=15)
     with pytest.raises(InputError, match=f"spectrum of {names} is mirrored"):
         bench.fit((bench.save(samples), BELOW))
 
 
 def test_a_slight_imbalance_of_i_and_q_is_not_taken_for_a_swap(bench):
-    samples = bench.hear_spoilt([1], lambda sent: sent + 0.03 * sent.conj(), snr_db=40)
+    samples = bench.record_with_fault([1], lambda sent: sent + 0.03 * sent.conj(), snr_db=40)
     assert bench.error(bench.fit((bench.save(samples), BELOW))) < 0.01
 
 
@@ -256,7 +258,7 @@ def test_a_slight_imbalance_of_i_and_q_is_not_taken_for_a_swap(bench):
 def test_probes_measured_from_another_point_are_reported(bench, shift, words):
     probes = []
     for at, point in enumerate([(0, 0, -3), (2, 0, -2), (-1, 0, -1)]):
-        name = bench.save(bench.hear(np.add(point, shift), snr_db=40), f"r{at}")
+        name = bench.save(bench.record(np.add(point, shift), snr_db=40), f"r{at}")
         probes += ["--probe", f"{name}={','.join(map(str, point))}"]
     output = run("fit", bench.antenna, *probes, "--out", "c.json").output
     assert "from the origin, which is element 0" in output
@@ -271,21 +273,21 @@ def test_the_pilots_command_says_where_to_measure_from(bench):
     assert "origin, which is the array's middle" in run("pilots", "grid.yaml", "grid").output
 
 
-def test_a_near_probe_hears_each_elements_pattern_along_its_own_ray():
+def test_a_near_probe_sees_each_elements_pattern_along_its_own_ray():
     theta, phi = np.radians(np.arange(0, 91, 5)), np.radians(np.arange(0, 361, 10))
     fields = np.array([1, 2j])[:, None, None] * np.cos(theta)[:, None] * np.ones(len(phi))
     array = Array(2, positions_m=((0, 0, 0), (1, 0, 0)), patterns=Patterns(theta, phi, fields))
     ranges = np.array([1, np.sqrt(2)])
     expected = np.array([1, 2j]) / ranges * np.exp(-1j * WAVENUMBER * ranges) / ranges
-    assert paths(array, (0, 0, -1)) == pytest.approx(expected, rel=1e-4)
+    assert probe_response(array, (0, 0, -1)) == pytest.approx(expected, rel=1e-4)
     with pytest.raises(InputError, match="do not cover"):
-        paths(array, (0, 0, 1))
+        probe_response(array, (0, 0, 1))
 
 
 def test_the_command_writes_prints_and_draws_the_fit(bench):
     meta = json.loads((bench.folder / "pilots.sigmf-meta").read_text())["global"]
     assert (meta["core:datatype"], meta["core:num_channels"]) == ("cf32_le", 6)
-    first, second = bench.save(bench.hear(), "a=1.5"), bench.save(bench.hear((2, 0, -2)), "b")
+    first, second = bench.save(bench.record(), "a=1.5"), bench.save(bench.record((2, 0, -2)), "b")
     probes = [
         "--probe",
         f"{first}.sigmf-meta=0.3,-0.2,-1",
@@ -309,25 +311,25 @@ FAULTS = {
     "noise": ("no pilots", lambda b: b.save(b.noise(30_000))),
     "zeros": ("no pilots", lambda b: b.save(np.zeros(30_000))),
     "a tone": ("no pilots", lambda b: b.save(np.exp(0.3j * np.arange(30_000)))),
-    "clipped": ("clipped", lambda b: b.save(clip(b.hear(), 0.17))),
-    "clipped integers": ("clipped", lambda b: b.save(clip(20 * b.hear(), 1), datatype="ci8")),
-    "clipped sender": ("clipped", lambda b: b.save(clip(b.hear(), 0.08) + b.noise(30_000) / 200)),
-    "dead": ("dead chain 4", lambda b: b.save(b.hear(errors=np.arange(6) != 4))),
-    "dead first": ("dead chain 0", lambda b: b.save(b.hear(errors=np.arange(6) != 0))),
-    "stated rate": ("wrong sample rate", lambda b: b.save(b.hear(), sample_rate=2e6)),
-    "double rate": ("wrong sample rate", lambda b: b.save(resample(b.hear(), 60_000))),
-    "near rate": ("wrong sample rate", lambda b: b.save(resample(b.hear(), 30_720))),
-    "nearer rate": ("wrong sample rate", lambda b: b.save(resample(b.hear(), 30_020))),
-    "faint": ("too little signal", lambda b: b.save(b.hear() / 25, datatype="cu8")),
-    "weak": ("too little signal", lambda b: b.save(b.hear(snr_db=-3))),
-    "buried": ("too little signal", lambda b: b.save(b.hear(snr_db=-25))),
-    "short": ("too short", lambda b: b.save(b.hear(length=3000))),
-    "mirrored": ("swaps I and Q", lambda b: b.save(b.hear().conj())),
-    "skewed": ("chain 5 is 1.0 samples", lambda b: b.save(b.hear(skews=np.arange(6) == 5))),
-    "retuned": ("recorded at 915000000", lambda b: b.save(b.hear(), tuned_hz=915e6)),
-    "real": ("not complex", lambda b: b.save(b.hear(), datatype="rf32_le")),
-    "not finite": ("not finite", lambda b: b.save(np.append(b.hear(), np.nan))),
-    "damaged": ("hash", lambda b: b.save(b.hear(), sha512="0" * 128)),
+    "clipped": ("clipped", lambda b: b.save(clip(b.record(), 0.17))),
+    "clipped integers": ("clipped", lambda b: b.save(clip(20 * b.record(), 1), datatype="ci8")),
+    "clipped sender": ("clipped", lambda b: b.save(clip(b.record(), 0.08) + b.noise(30_000) / 200)),
+    "dead": ("dead chain 4", lambda b: b.save(b.record(errors=np.arange(6) != 4))),
+    "dead first": ("dead chain 0", lambda b: b.save(b.record(errors=np.arange(6) != 0))),
+    "stated rate": ("wrong sample rate", lambda b: b.save(b.record(), sample_rate=2e6)),
+    "double rate": ("wrong sample rate", lambda b: b.save(resample(b.record(), 60_000))),
+    "near rate": ("wrong sample rate", lambda b: b.save(resample(b.record(), 30_720))),
+    "nearer rate": ("wrong sample rate", lambda b: b.save(resample(b.record(), 30_020))),
+    "faint": ("too little signal", lambda b: b.save(b.record() / 25, datatype="cu8")),
+    "weak": ("too little signal", lambda b: b.save(b.record(snr_db=-3))),
+    "buried": ("too little signal", lambda b: b.save(b.record(snr_db=-25))),
+    "short": ("too short", lambda b: b.save(b.record(length=3000))),
+    "mirrored": ("swaps I and Q", lambda b: b.save(b.record().conj())),
+    "skewed": ("chain 5 is 1.0 samples", lambda b: b.save(b.record(skews=np.arange(6) == 5))),
+    "retuned": ("recorded at 915000000", lambda b: b.save(b.record(), tuned_hz=915e6)),
+    "real": ("not complex", lambda b: b.save(b.record(), datatype="rf32_le")),
+    "not finite": ("not finite", lambda b: b.save(np.append(b.record(), np.nan))),
+    "damaged": ("hash", lambda b: b.save(b.record(), sha512="0" * 128)),
     "the pilots": ("6 channels", lambda b: "pilots"),
     "missing": ("cannot be read", lambda b: "nothing"),
     "empty": ("no samples", lambda b: b.save(np.zeros(0))),
@@ -346,6 +348,6 @@ def test_a_bad_recording_gets_one_line_and_the_old_calibration_stays(bench, caus
 
 @pytest.mark.parametrize("probe", ["rec", "rec=1,2", "rec=1,2,nan", "=1,2,3", "rec=0,0,0"])
 def test_a_bad_probe_is_refused(bench, probe):
-    bench.save(bench.hear())
+    bench.save(bench.record())
     result = run("fit", bench.antenna, "--probe", probe)
     assert result.exit_code == 2 and "probe" in result.output

@@ -1,4 +1,4 @@
-"""Reads pattern files of any format, which is told from what they hold."""
+"""Detects the format of pattern files from their content and suffix, and calls its reader."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from uav_robust_bf.antenna.array import MAX_ELEMENTS
-from uav_robust_bf.antenna.formats import cst, feko, hfss, nec, ours
-from uav_robust_bf.antenna.formats.export import Port
+from uav_robust_bf.antenna.formats import cst, csv_table, feko, hfss, nec
+from uav_robust_bf.antenna.formats.common import Port
 from uav_robust_bf.antenna.formats.hfss_index import entries_in_folder, read_index
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error, read_text
 
-MAX_BYTES = 64_000_000  # of each file
+MAX_BYTES = 64_000_000  # of each file; a judgement that bounds the memory needed to read one
 MAX_POINTS = 2_200_000  # of all elements together: 32 whole spheres at 1°
 
 CSV, NEC, HFSS, CST, FEKO = "CSV", "NEC2 output", "HFSS .ffd", "CST .ffs", "FEKO .ffe"
 _READERS: dict[str, Callable[[str, float | None], list[Port]]] = {
-    CSV: ours.read,
+    CSV: csv_table.read,
     NEC: nec.read,
     HFSS: hfss.read,
     CST: cst.read,
@@ -64,7 +64,7 @@ def read_ports(names: Sequence[Path], carrier_hz: float | None) -> tuple[str, li
     for path in pattern_files(names):
         text = read_text(path, MAX_BYTES)
         try:
-            kinds.add(kind := _format(path, text))
+            kinds.add(kind := _detect_format(path, text))
             if len(kinds) > 1:
                 raise InputError(f"is {kind}, and the file before it is not")
             for port in _READERS[kind](text, carrier_hz):
@@ -72,13 +72,13 @@ def read_ports(names: Sequence[Path], carrier_hz: float | None) -> tuple[str, li
                     incident_w = entry.incident_w_at(port.frequency_hz or carrier_hz)
                     port = replace(port, place_m=entry.place_m, incident_w=incident_w)
                 ports.append(port)
-                _check_last(ports)
+                _check_newest_port(ports)
         except InputError as error:
             raise file_error(path, str(error)) from None
     return kinds.pop(), ports
 
 
-def _format(path: Path, text: str) -> str:
+def _detect_format(path: Path, text: str) -> str:
     start, suffix = text[:_START_CHARS].lstrip(), path.suffix.lower()
     if not start:
         raise InputError("is empty")
@@ -97,20 +97,21 @@ def _format(path: Path, text: str) -> str:
     return HFSS if suffix == ".ffd" else CSV
 
 
-def _check_last(ports: list[Port]) -> None:
+def _check_newest_port(ports: list[Port]) -> None:
+    """Raise InputError unless the last port is on the first one's grid, and within the limits."""
     first, last = ports[0].table, ports[-1].table
     if len(ports) > MAX_ELEMENTS:
         raise InputError(f"makes more than {MAX_ELEMENTS} elements")
     if len(ports) * first.fields[..., 0].size > MAX_POINTS:
         raise InputError(f"makes more than the limit of {MAX_POINTS:,} points; export it at 2°")
-    for name, ours_deg, theirs_deg in (
+    for name, last_deg, first_deg in (
         ("θ", last.theta_deg, first.theta_deg),
         ("φ", last.phi_deg, first.phi_deg),
     ):
-        if not np.array_equal(ours_deg, theirs_deg):
+        if not np.array_equal(last_deg, first_deg):
             raise InputError(
                 f"element {len(ports) - 1} has other values of {name} than element 0 "
-                f"({len(ours_deg)} and {len(theirs_deg)}): it has a gap, or is cut short"
+                f"({len(last_deg)} and {len(first_deg)}): it has a gap, or is cut short"
             )
     if np.abs(last.fields).max() < 1e-10:
         raise InputError(f"element {len(ports) - 1} radiates nothing")

@@ -9,20 +9,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uav_robust_bf.antenna.formats.export import (
+from uav_robust_bf.antenna.formats.common import (
+    MAX_GAIN_DBI,
     Line,
     Port,
+    check_global_axes,
+    check_row_count,
     element_table,
-    filled_lines,
-    nearest,
-    numbers,
+    nearest_frequency,
+    nonblank_lines,
+    parse_numbers,
 )
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.numeric import Floats
 
 _FIELD_COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _TOTAL_GAIN = re.compile(r"(reali[sz]ed ?)?gain ?\(total\)")
-_MAX_GAIN_DBI = 60  # far above any single element's, so a larger value is not in dBi
 _NO_MISMATCH = "the file holds gain and not realised gain, so it leaves out each port's mismatch"
 
 
@@ -38,18 +40,18 @@ class _Block:
     def number(self, key: str) -> float:
         if key not in self.header:
             raise InputError(f"has a block with no #{key} line; is it cut short?")
-        return float(numbers([self.header[key]], 1)[0, 0])
+        return float(parse_numbers([self.header[key]], 1)[0, 0])
 
     def vector(self, key: str, default: str) -> Floats:
         at, text = self.header.get(key, (0, default))
-        return np.asarray(numbers([(at, re.sub(r"[(),]", " ", text))], 3)[0])
+        return np.asarray(parse_numbers([(at, re.sub(r"[(),]", " ", text))], 3)[0])
 
 
 def read(text: str, carrier_hz: float | None) -> list[Port]:
     """A port for each configuration, at the frequency nearest the carrier. Raises InputError."""
     blocks = _blocks(text)
     stated_hz = sorted({block.number("frequency") for block in blocks})
-    frequency_hz = stated_hz[nearest(stated_hz, carrier_hz)]
+    frequency_hz = stated_hz[nearest_frequency(stated_hz, carrier_hz)]
     ports: list[Port] = []
     for name in dict.fromkeys(block.text("configuration name") for block in blocks):
         own = [
@@ -68,7 +70,7 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
 
 def _blocks(text: str) -> list[_Block]:
     blocks = [_Block()]
-    for at, line in filled_lines(text):
+    for at, line in nonblank_lines(text):
         if line.startswith(("##", "**")):  # the file's own header, and comments
             continue
         if not line.startswith("#"):
@@ -92,17 +94,14 @@ def _port(name: str, block: _Block, frequency_hz: float) -> Port:
             "far field in spherical coordinates, as gain and not as directivity"
         )
     axes = [block.vector("u-vector", "1 0 0"), block.vector("v-vector", "0 1 0")]
-    if not np.allclose(axes, np.eye(3)[:2], atol=1e-4):
-        raise InputError("has axes of its own; export it in the global ones, and give a mounting")
+    check_global_axes(axes, np.eye(3)[:2])
     size = block.number("no. of theta samples") * block.number("no. of phi samples")
-    if len(block.rows) != size or not block.rows:
-        fault = "is too long" if len(block.rows) > size else "has a gap or is cut short"
-        raise InputError(f"{fault}: {len(block.rows)} rows, and its header promises {size:g}")
-    table = dict(zip(block.columns, numbers(block.rows, len(block.columns)).T, strict=True))
+    check_row_count(block.rows, size)
+    table = dict(zip(block.columns, parse_numbers(block.rows, len(block.columns)).T, strict=True))
     theta, phi, *parts = (table[column] for column in _FIELD_COLUMNS)
     volts = np.column_stack([parts[0] + 1j * parts[1], parts[2] + 1j * parts[3]])
     peak_volts, peak_dbi = np.linalg.norm(volts, axis=1).max(), table[gain_column].max()
-    if peak_dbi > _MAX_GAIN_DBI:
+    if peak_dbi > MAX_GAIN_DBI:
         raise InputError(f"its gain reaches {peak_dbi:g} dBi; are its columns in order?")
     fields = volts * 10 ** (peak_dbi / 20) / max(peak_volts, 1e-30)
     return Port(

@@ -15,7 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from uav_robust_bf.antenna.array import MAX_ELEMENTS
-from uav_robust_bf.antenna.formats.export import FREQUENCY_TOLERANCE, Line, filled_lines, numbers
+from uav_robust_bf.antenna.formats.common import (
+    FREQUENCY_TOLERANCE,
+    Line,
+    nonblank_lines,
+    parse_numbers,
+)
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error, read_text
 from uav_robust_bf.files.xml import parse_xml
@@ -26,7 +31,7 @@ _MAX_BYTES = 1_000_000
 _SUFFIXES = (".json", ".xml", ".txt")
 _MAX_NEIGHBOURS = 50  # files that are tried as an index; a judgement that bounds the search
 _SAME_PLACE_M = 2e-6  # XML and JSON round positions to 1 µm
-_TEXT_HEADING = re.compile(r"^[ \t]*Source Name\s+File Name.*", re.IGNORECASE | re.MULTILINE)
+_TEXT_HEADING = re.compile(r"^[^\S\n]*Source\sName[^\S\n]+File\sName", re.IGNORECASE | re.MULTILINE)
 _FREQUENCY = re.compile(r"\s*([\d.e+-]+)\s*([kmgt]?)(?:hz)?\s*", re.IGNORECASE)
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
@@ -101,14 +106,16 @@ def _parser(text: str) -> Callable[[str, Path], Iterator[IndexEntry]] | None:
 
 
 def _from_text(text: str, path: Path) -> Iterator[IndexEntry]:
-    lines = [line for line in filled_lines(text) if not line[1].startswith("#")]
+    lines = [line for line in nonblank_lines(text) if not line[1].startswith("#")]
     heading = next(n for n, (_, line) in enumerate(lines) if _TEXT_HEADING.match(line))
     _check_header(lines[:heading])
     for at, line in lines[heading + 1 :]:
         words = line.split()
         if len(words) < 5:
             raise InputError(f"line {at}: needs a source, a file, x, y and z; is it cut short?")
-        yield IndexEntry(_ffd_path(path, words[-4]), numbers([(at, " ".join(words[-3:]))], 3)[0])
+        yield IndexEntry(
+            _ffd_path(path, words[-4]), parse_numbers([(at, " ".join(words[-3:]))], 3)[0]
+        )
 
 
 def _check_header(lines: list[Line]) -> None:

@@ -1,4 +1,4 @@
-"""NEC2's printed output: a RADIATION PATTERNS block for each port driven."""
+"""Reads NEC2's printed output, which has a RADIATION PATTERNS block for each driven port."""
 
 import re
 from collections.abc import Iterator
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uav_robust_bf.antenna.formats.export import (
+from uav_robust_bf.antenna.formats.common import (
     Line,
     Port,
     element_table,
-    filled_lines,
-    nearest,
-    numbers,
-    realised,
+    nearest_frequency,
+    nonblank_lines,
+    parse_numbers,
+    to_realised_gain,
 )
 from uav_robust_bf.antenna.wording import numbered
 from uav_robust_bf.errors import InputError
@@ -26,7 +26,7 @@ _LOAD = re.compile(r"DATA CARD NO[.:]\s*\d+\s+LD\s(.*)")
 _ROW = re.compile(r"-?\d*\.?\d+\s+(-?[\d.]|-?NAN)")
 _SENSE = re.compile(r"LINEAR|RIGHT|LEFT")
 _GLUED = re.compile(r"(?<=\d)-")  # Fortran's columns leave no room before a minus
-_SERIES_LOADS = (0, 4)
+_SERIES_LOADS = (0, 4)  # the LD card's types for a series RLC and for an impedance
 _UNLOADED = (
     "the ports have no series resistance (LD 4), so the gain leaves out mismatch, and idle ports "
     "were shorted"
@@ -35,6 +35,8 @@ _UNLOADED = (
 
 @dataclass(frozen=True)
 class _Block:
+    """One RADIATION PATTERNS table, with the frequency, sources and loads in force for it."""
+
     frequency_hz: float
     sources: Floats  # rows of tag, segment, volts, amps, ohms and siemens as pairs, and watts
     loads: list[Floats]  # type, tag, first and last segment, and ohms
@@ -43,15 +45,16 @@ class _Block:
 
 
 def read(text: str, carrier_hz: float | None) -> list[Port]:
+    """A port for each excitation, at the frequency nearest the carrier. Raises InputError."""
     text = text.upper()
     if "DATA CARD" in text and not re.search(r"RUN TIME|DATA CARD NO[.:]\s*\d+\s+EN", text):
         raise InputError("is cut short: NEC did not reach the deck's EN card")
     segments: dict[int, Floats] = {}
-    blocks = [block for block in _blocks(filled_lines(text), segments) if block.rows]
+    blocks = [block for block in _blocks(nonblank_lines(text), segments) if block.rows]
     if not blocks:
         raise InputError("has no RADIATION PATTERNS; give the deck an RP card after each EX")
     stated = sorted({block.frequency_hz for block in blocks})
-    frequency_hz = stated[nearest(stated, carrier_hz)]
+    frequency_hz = stated[nearest_frequency(stated, carrier_hz)]
     ports: dict[tuple[int, ...], list[_Block]] = {}  # by the segments that are driven
     for block in blocks:
         own = ports.setdefault(tuple(map(int, block.sources[:, 1])), [])
@@ -72,34 +75,34 @@ def read(text: str, carrier_hz: float | None) -> list[Port]:
 
 
 def _blocks(lines: list[Line], segments: dict[int, Floats]) -> Iterator[_Block]:
-    """Each pattern with what was in force for it. Fills `segments` with x, y, z and tag."""
+    """Yield each pattern. Also fills `segments` with each segment's x, y, z and tag, by number."""
     frequency_hz, sources = 0.0, np.zeros((0, 11))
     loads: list[Floats] = []
     last_card = 0
     for index, (at, line) in enumerate(lines):
         if found := _FREQUENCY.search(line):
-            frequency_hz = 1e6 * numbers([(at, found[1])], 1)[0, 0]
+            frequency_hz = 1e6 * parse_numbers([(at, found[1])], 1)[0, 0]
         elif found := _LOAD.search(line):
-            card = numbers([(at, _GLUED.sub(" -", found[1]))], 10)[0, :5]
+            card = parse_numbers([(at, _GLUED.sub(" -", found[1]))], 10)[0, :5]
             # A new run of LD cards replaces the loads before it.
             loads = [*loads, card] if last_card == index - 1 and card[0] >= 0 else [card]
             last_card = index
         elif found := _HEADING.search(line):
             preface, rows = _table(lines, index)
             if found[1] == "SEGMENTATION DATA":
-                segments |= {int(row[0]): row[[1, 2, 3, 11]] for row in numbers(rows, 12)}
+                segments |= {int(row[0]): row[[1, 2, 3, 11]] for row in parse_numbers(rows, 12)}
             elif found[1] == "ANTENNA INPUT PARAMETERS":
-                sources = numbers(rows, 11)
+                sources = parse_numbers(rows, 11)
             elif not frequency_hz or not len(sources):
                 raise InputError(f"line {at}: a pattern has no frequency or no voltage source")
             else:
                 stated = _RANGE.search(preface)
-                range_m = numbers([(at, stated[1])], 1)[0, 0] if stated else 1.0
+                range_m = parse_numbers([(at, stated[1])], 1)[0, 0] if stated else 1.0
                 yield _Block(frequency_hz, sources, loads, range_m, rows)
 
 
 def _table(lines: list[Line], heading: int) -> tuple[str, list[Line]]:
-    """The words under a heading, and the rows under those."""
+    """The text under the heading at index `heading`, and the rows of numbers that follow it."""
     start = heading + 1
     while start < min(len(lines), heading + 12) and not _ROW.match(lines[start][1]):
         start += 1
@@ -111,9 +114,10 @@ def _table(lines: list[Line], heading: int) -> tuple[str, list[Line]]:
 
 
 def _port(name: str, blocks: list[_Block], segments: dict[int, Floats]) -> Port:
+    """Join one port's blocks. Its incident power is what its source could give a matched load."""
     angles, fields, doubt = [], [], ""
     for block in blocks:
-        rows = numbers(block.rows, 11)
+        rows = parse_numbers(block.rows, 11)
         volts: Complexes = block.sources[:, 2] + 1j * block.sources[:, 3]
         ohms = np.array([_ohms(int(at), block.loads, segments) for at in block.sources[:, 1]])
         if ohms.min() > 0:
@@ -121,7 +125,9 @@ def _port(name: str, blocks: list[_Block], segments: dict[int, Floats]) -> Port:
         else:
             incident_w, doubt = float(block.sources[:, 10].sum()), _UNLOADED
         phases = np.radians(rows[:, [8, 10]]) - np.angle(volts[0])
-        fields.append(realised(rows[:, [7, 9]] * np.exp(1j * phases) * block.range_m, incident_w))
+        fields.append(
+            to_realised_gain(rows[:, [7, 9]] * np.exp(1j * phases) * block.range_m, incident_w)
+        )
         angles.append(rows[:, :2])
     theta, phi = np.vstack(angles).T
     place_m = np.mean([segments[int(at)][:3] for at in blocks[0].sources[:, 1]], axis=0)

@@ -1,4 +1,5 @@
-"""The GNU Radio block. `uav-bf radio install` copies this folder out as `uav_bf_radio`.
+"""The GNU Radio block that applies the weights to the users' samples.
 
-So its imports are relative, and it needs only NumPy, pyzmq and, in `beamformer`, GNU Radio.
+`uav-bf radio install` copies this folder out as the package `uav_bf_radio`. So its imports are
+relative, and it needs only NumPy, pyzmq and, in `beamformer`, GNU Radio.
 """

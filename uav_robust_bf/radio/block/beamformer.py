@@ -1,4 +1,4 @@
-"""The GNU Radio side of the block: ports, tags, the socket and the clock."""
+"""The block's interface to GNU Radio: its ports, stream tags, ZeroMQ socket and clock."""
 
 import time
 from collections import deque
@@ -13,15 +13,19 @@ from gnuradio import gr
 from .packets import Samples
 from .transmitter import Transmitter
 
-_BUFFER_SAMPLES = 1 << 15
+_BUFFER_SAMPLES = 1 << 15  # 33 ms at 1 MS/s: long, so that Python is called seldom
 
 
 class Beamformer(gr.basic_block):
-    """A complex stream in for each of `user_ids`, at unit mean power, and one out an element.
+    """A transmit beamformer, with a complex input for each user and an output for each element.
 
-    `full_scale_dbm` is what element 0 sends for a sample of size 1. With a `packet_tag`, inputs are
-    tagged streams. The block writes `ahead_s` before the system clock, and tags `tx_time`. With
-    `start_ns`, the time of sample 0, it reads no clock instead: that is for files and simulations.
+    Inputs have unit mean power. `full_scale_dbm` is what element 0 sends for a sample of magnitude
+    1. With a `packet_tag`, the inputs are tagged streams. docs/radio-interface.md has every option.
+
+    The block writes each sample `ahead_s` before its time on the system clock. It starts a burst
+    with the tags `tx_time` and `tx_sob`. If it falls behind, it ends the burst with `tx_eob` and
+    starts another. With `start_ns`, the Unix time of sample 0, it reads no clock and tags only
+    `tx_time`; that is for files and simulations.
     """
 
     def __init__(
@@ -76,9 +80,11 @@ class Beamformer(gr.basic_block):
         self._inbox.append(message)
 
     def set_pilots(self, name: str) -> None:
+        """Loop the pilots file `name` in place of the beams. An empty name stops them."""
         self.transmitter.set_pilots(name)
 
     def start(self) -> bool:
+        """Connect to radio_node. GNU Radio calls it when the flowgraph starts."""
         if self._address and self._socket is None:
             self._socket = zmq.Context.instance().socket(zmq.SUB)
             self._socket.setsockopt(zmq.MAXMSGSIZE, 1 << 20)
@@ -87,17 +93,19 @@ class Beamformer(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        """Disconnect from radio_node."""
         if self._socket is not None:
             self._socket.close(linger=0)
             self._socket = None
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        """On the air nothing is waited for here, since a turn ends whether or not data comes."""
+        """The input needed to proceed. Live it is none, as a slot ends with or without data."""
         served = [] if self._is_live else self.transmitter.served()
         return [int(port in served) for port in range(ninputs)]
 
     def general_work(self, inputs: Sequence[Samples], outputs: Sequence[Samples]) -> int:
+        """Take in new weights and packets, and write the samples that are due."""
         if self._is_live:
             outputs = self._pace(outputs)
         if self._is_in_burst and self._time_tag is not None:
@@ -143,7 +151,10 @@ class Beamformer(gr.basic_block):
             self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
 
     def _pace(self, outputs: Sequence[Samples]) -> list[Samples]:
-        """The part of the outputs that is due. To run further ahead would outrun the weights."""
+        """Wait until samples are due, and return the part of the outputs that may be written.
+
+        Writing further ahead would reach times whose weights have not arrived.
+        """
         timeline, sample = self.transmitter.timeline, self.transmitter.sample
         early_ns = timeline.time_ns(sample) - time.time_ns() - self._ahead_ns * 7 // 8
         if 0 < early_ns < self._ahead_ns:

@@ -1,4 +1,4 @@
-"""x = W s, sample by sample, for a radio whose full scale is 1. It needs no GNU Radio."""
+"""Computes the elements' samples, x = W s, for a radio whose full scale is 1."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,11 +10,17 @@ from .wire import Frame
 
 Warn = Callable[[str, str], None]  # the kind of problem, and a sentence
 
-_PRODUCTS = 1 << 15  # for more at a time OpenBLAS starts threads, which cost four times as much
+# Multiplications in one matrix product. For more, OpenBLAS starts threads, which cost four times as
+# much.
+_MAX_PRODUCTS = 1 << 15
 
 
 class Mixer:
-    """A row of input for each of `user_ids`, or with `packets` a queue; a row out an element."""
+    """Multiplies the users' samples by the weights that `timeline` has for each sample.
+
+    Input k belongs to `user_ids[k]`. With `packets`, the inputs are taken from `queues`. Otherwise
+    they are streams that are passed to `mix`.
+    """
 
     def __init__(
         self,
@@ -33,23 +39,24 @@ class Mixer:
         self._matrix: Samples = np.zeros((0, 0), np.complex64)
 
     def served(self, sample: int) -> list[int]:
-        """The inputs whose turn it is."""
+        """The indices of the inputs that are served at this sample."""
         frame, _ = self._timeline.span(sample)
         if frame is not self._frame:
             self._frame, self._rows = frame, []
             self.rewind()
             if frame:
-                self._take_up(frame)
+                self._load_frame(frame)
         return self._rows
 
     def rewind(self) -> None:
+        """Restart any packet that is partly sent."""
         for queue in self.queues:
             queue.rewind()
 
     def mix(self, sample: int, inputs: Sequence[Samples], outputs: Sequence[Samples]) -> int:
-        """Fill the outputs from `sample` on, and say how far: at most to the next change.
+        """Write the outputs from `sample` on, at most until the weights change. Returns the count.
 
-        Streams of the `served` inputs are used up as far. The others are not touched.
+        As many samples are used from each `served` stream. The other streams are not read.
         """
         rows, room = self.served(sample), self._timeline.span(sample)[1] - sample
         count = min(len(outputs[0]), room)
@@ -65,24 +72,24 @@ class Mixer:
             count = min(count, *(len(inputs[row]) for row in rows))
             symbols = np.array([inputs[row][:count] for row in rows])
         if count:
-            for output, mixed in zip(outputs, self._within_scale(symbols), strict=True):
+            for output, mixed in zip(outputs, self._multiply_and_limit(symbols), strict=True):
                 output[:count] = mixed
         return count
 
-    def _take_up(self, frame: Frame) -> None:
-        """A column with no input stays silent, which only spares the others its leakage."""
+    def _load_frame(self, frame: Frame) -> None:
+        """Scale the frame's weights to full scale. A user with no input is left out, harmlessly."""
         columns = [k for k, user in enumerate(frame.user_ids) if user in self._user_ids]
         self._rows = [self._user_ids.index(frame.user_ids[k]) for k in columns]
         self._matrix = (frame.weights[:, columns] * self._per_root_w).astype(np.complex64)
-        if strangers := set(frame.user_ids).difference(self._user_ids):
-            self._warn("stranger", f"user_ids has no input for {sorted(strangers)}")
+        if unknown := set(frame.user_ids).difference(self._user_ids):
+            self._warn("stranger", f"user_ids has no input for {sorted(unknown)}")
         life = self._timeline.sample_at(frame.until_ns) - self._timeline.sample_at(frame.start_ns)
         if (longest := max((queue.next_length for queue in self.queues), default=0)) > life / 2:
             self._warn("long", f"a packet of {longest} samples may never fit: lengthen slot_s")
 
-    def _within_scale(self, symbols: Samples) -> Samples:
+    def _multiply_and_limit(self, symbols: Samples) -> Samples:
         mixed = np.empty((len(self._matrix), symbols.shape[1]), np.complex64)
-        step = max(_PRODUCTS // self._matrix.size, 64)
+        step = max(_MAX_PRODUCTS // self._matrix.size, 64)
         with np.errstate(all="ignore"):
             for at in range(0, symbols.shape[1], step):
                 np.matmul(self._matrix, symbols[:, at : at + step], out=mixed[:, at : at + step])

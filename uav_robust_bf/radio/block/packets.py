@@ -1,6 +1,6 @@
-"""Holds a user's packets until each can go out whole, under one set of weights.
+"""Queues a user's packets, so that each is sent whole under one set of weights.
 
-New weights turn the phase that a user receives, so a packet that straddled two sets would be lost.
+New weights change the phase that a user receives, so a packet that spanned two sets would be lost.
 """
 
 from collections import deque
@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
 
-_HELD_SAMPLES = 1 << 14  # no new packet is taken in beyond this, so the source waits
-_LONGEST = 1 << 24
+# With this much queued, the source has to wait. A judgement: more would add latency.
+_HELD_SAMPLES = 1 << 14
+_MAX_PACKET_SAMPLES = 1 << 24  # 17 s at 1 MS/s; a longer length tag is taken as damage
 
 
 class PacketQueue:
+    """One user's packets, from a tagged stream to the mixer."""
+
     def __init__(self) -> None:
-        self.sent = 0  # whole packets
+        self.sent = 0  # the number of whole packets sent
         self.strays = 0  # samples that were in no packet, and were dropped
         self._whole: deque[Samples] = deque()
         self._held = 0
@@ -27,13 +30,17 @@ class PacketQueue:
 
     @property
     def next_length(self) -> int:
+        """The length of the next packet in samples; 0 if there is none."""
         return len(self._whole[0]) if self._whole else 0
 
     def feed(self, samples: Samples, starts: Iterable[tuple[int, int]]) -> int:
-        """Take what there is room for, and say how much. `starts` has each index and length."""
+        """Queue as many of `samples` as there is room for, and return how many were consumed.
+
+        `starts` has the index in `samples` and the length of each packet that starts there.
+        """
         taken = self._collect(samples)
         for index, length in sorted(starts):
-            if index < taken or not 0 < length <= _LONGEST:
+            if index < taken or not 0 < length <= _MAX_PACKET_SAMPLES:
                 continue
             if self._held >= _HELD_SAMPLES:
                 return taken
@@ -44,7 +51,7 @@ class PacketQueue:
         return len(samples)
 
     def fill(self, row: Samples, room: int) -> None:
-        """Write packets, then zeros. A packet starts only if it ends within `room` samples."""
+        """Fill `row` with packets, then zeros. A packet starts only if it ends within `room`."""
         at = 0
         while self._whole and at < len(row) and self.next_length - self._offset <= room - at:
             piece = self._whole[0][self._offset : self._offset + len(row) - at]
@@ -60,7 +67,7 @@ class PacketQueue:
             self.rewind()
 
     def rewind(self) -> None:
-        """A packet that was cut short goes out again from its start."""
+        """Send a packet that was interrupted again from its start."""
         self._offset = 0
 
     def _collect(self, samples: Samples) -> int:

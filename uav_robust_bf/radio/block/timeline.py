@@ -1,4 +1,7 @@
-"""Which frame rules each sample. The arithmetic is exact, however long the stream runs."""
+"""Maps sample numbers to Unix time, and finds the frame of weights that applies to each sample.
+
+The arithmetic is in integers, so it stays exact however long the stream runs.
+"""
 
 import math
 import sys
@@ -9,7 +12,7 @@ from .wire import OK, Frame
 
 
 class Timeline:
-    """Sample n is on the air at `anchor`'s time, plus the samples since then over the rate."""
+    """The frames that have been received, placed on the stream's sample numbers."""
 
     def __init__(self, sample_rate_hz: float) -> None:
         self._per_ns = Fraction(sample_rate_hz) / 10**9
@@ -17,6 +20,7 @@ class Timeline:
         self.anchor(0, 0)
 
     def anchor(self, sample: int, time_ns: int) -> None:
+        """Declare that `sample` is on the air at `time_ns`. Other samples follow from the rate."""
         self._sample, self._time_ns = sample, time_ns
         self._span: tuple[Frame | None, int] = None, 0
 
@@ -26,22 +30,25 @@ class Timeline:
         return self._sample - ticks // self._per_ns.denominator
 
     def time_ns(self, sample: int) -> int:
+        """The time at which a sample is on the air."""
         return self._time_ns + math.floor((sample - self._sample) / self._per_ns)
 
     def add(self, frame: Frame) -> None:
+        """Add a frame. It replaces any frames that would start at the same time or later."""
         while self._frames and self._frames[-1].start_ns >= frame.start_ns:
             self._frames.pop()
         self._frames.append(frame)
         self._span = None, 0
 
     def clear(self) -> None:
+        """Drop all frames, so that nothing is sent."""
         self._frames.clear()
         self._span = None, 0
 
     def span(self, sample: int) -> tuple[Frame | None, int]:
-        """The OK frame that rules `sample`, if any, and the sample at which that changes.
+        """The OK frame that applies to `sample`, or None, and the sample at which that changes.
 
-        `sample` never goes back, so frames before it are forgotten.
+        `sample` must never decrease between calls, as earlier frames are dropped.
         """
         if sample >= self._span[1]:
             self._span = self._find(sample)

@@ -1,4 +1,4 @@
-"""All that the block decides: which messages to trust, when each sample flies, what it holds."""
+"""The block's logic, with no GNU Radio: it checks messages, keeps time, and writes samples."""
 
 import json
 import logging
@@ -15,14 +15,19 @@ from .packets import Samples
 from .timeline import Timeline
 from .wire import OK, Frame, decode
 
-_SKEW_NS = 5_000_000  # how far the sender's clock may be ahead of ours
-_REPEAT_S = 10.0
+# How far radio_node's clock may be ahead of this one. A judgement: it is a twentieth of the default
+# slot, and NTP on a local network does better.
+_MAX_CLOCK_SKEW_NS = 5_000_000
+_REPEAT_S = 10.0  # between log lines of one kind; a judgement that keeps the log readable
 
 _log = logging.getLogger(__name__)
 
 
 class Transmitter:
-    """It reads no clock to decide: the time is passed in, or None for a stream off the air."""
+    """Turns radio_node's messages and the users' samples into the elements' samples.
+
+    The arguments are those of `Beamformer`. No decision reads a clock: callers pass the time in.
+    """
 
     def __init__(
         self,
@@ -46,18 +51,21 @@ class Transmitter:
         self._elements, self._rate_hz, self._carrier_hz = elements, sample_rate_hz, carrier_hz
         self._pilots: Samples | None = None
         self._warned_s: dict[str, float] = {}
-        self._heard = 0  # the sample at which the last message came
+        self._last_message_sample = 0  # the sample at which the last message came
 
     def warn(self, kind: str, text: str) -> None:
-        """Count every problem, and log each kind now and then."""
+        """Count the problem in `problems`, and log it unless its kind was logged recently."""
         self.problems[kind] += 1
         if time.monotonic() - self._warned_s.get(kind, -math.inf) > _REPEAT_S:
             self._warned_s[kind] = time.monotonic()
             _log.warning("uav_bf_radio: %s", "".join(c if c.isprintable() else "?" for c in text))
 
     def receive(self, message: bytes, now_ns: int | None = None) -> None:
-        """A message that cannot be trusted ends all weights at once."""
-        self._heard = self.sample
+        """Take a message from radio_node. An invalid one cancels all weights at once.
+
+        `now_ns` is the present Unix time, or None if the stream is not live.
+        """
+        self._last_message_sample = self.sample
         try:
             frame = decode(message)
             if frame.status == OK:
@@ -75,15 +83,16 @@ class Transmitter:
             self.warn("late", f"weights came {late_ns / 1e6:.0f} ms after their start: {advice}")
 
     def keep_time(self, now_ns: int, ahead_ns: int) -> int | None:
-        """If the stream has lost the clock, move it `ahead_ns` ahead, and return its new time.
+        """Restart the stream's time if it has strayed from the clock by more than `ahead_ns`.
 
-        A stream that had fallen behind would put expired weights on the air.
+        Returns the next sample's new time, `ahead_ns` from now, or None if nothing changed. A
+        stream that had fallen behind would otherwise put expired weights on the air.
         """
         error_ns = self.timeline.time_ns(self.sample) - now_ns - ahead_ns
         if abs(error_ns) <= ahead_ns:
             return None
         if self.sample:
-            self.warn("slip", f"the stream slipped by {error_ns / 1e6:.0f} ms, and starts anew")
+            self.warn("slip", f"the stream slipped by {error_ns / 1e6:.0f} ms, and restarts")
         self.timeline.anchor(self.sample, now_ns + ahead_ns)
         self.mixer.rewind()
         return now_ns + ahead_ns
@@ -107,12 +116,12 @@ class Transmitter:
             self.warn("pilots", f"{name}: cannot send these pilots: {error}")
 
     def served(self) -> list[int]:
-        """The inputs whose streams the next samples use up."""
-        rests = self._pilots is not None or self.mixer.queues
-        return [] if rests else self.mixer.served(self.sample)
+        """The indices of the input streams that the next samples will consume."""
+        are_idle = self._pilots is not None or self.mixer.queues
+        return [] if are_idle else self.mixer.served(self.sample)
 
     def write(self, inputs: Sequence[Samples], outputs: Sequence[Samples]) -> tuple[int, list[int]]:
-        """Write the next samples. Returns how many, and the inputs that gave as many."""
+        """Write the next samples. Returns their count, and the inputs that gave as many each."""
         if (pilots := self._pilots) is not None:
             count, rows = len(outputs[0]), []
             for output, loop in zip(outputs, pilots, strict=True):
@@ -122,22 +131,25 @@ class Transmitter:
         else:
             count = self.mixer.mix(self.sample, inputs, outputs)
             rows = [] if self.mixer.queues else self.mixer.served(self.sample)
-            if self.sample - self._heard > self._rate_hz and not self.mixer.served(self.sample):
-                self.warn("no weights", "sending zeros: no weights come; is radio_node running?")
+            if self.sample - self._last_message_sample > self._rate_hz and not self.mixer.served(
+                self.sample
+            ):
+                self.warn("no weights", "sending zeros: no weights arrive; is radio_node running?")
         self.sample += count
         return count, rows
 
     def _check(self, frame: Frame, now_ns: int | None) -> None:
+        """Raise ValueError unless the frame suits this radio, its clock and its start time."""
         if len(frame.weights) != self._elements:
             raise ValueError(f"it has {len(frame.weights)} elements, not {self._elements}")
         if self._carrier_hz and abs((frame.carrier_hz or 0) / self._carrier_hz - 1) > 1e-3:
             raise ValueError(f"it is for {frame.carrier_hz} Hz, not {self._carrier_hz} Hz")
-        if now_ns is not None and frame.sent_ns - now_ns > _SKEW_NS:
+        if now_ns is not None and frame.sent_ns - now_ns > _MAX_CLOCK_SKEW_NS:
             ahead_ms = (frame.sent_ns - now_ns) // 10**6
             raise ValueError(f"radio_node's clock is {ahead_ms} ms ahead of this computer's")
         if frame.calibrated_ns is None or not self.calibrated_since_ns:
             return
-        if now_ns is not None and frame.calibrated_ns - now_ns > _SKEW_NS:
+        if now_ns is not None and frame.calibrated_ns - now_ns > _MAX_CLOCK_SKEW_NS:
             raise ValueError("its calibration is dated in the future, so it may be an old one")
         if frame.calibrated_ns < self.calibrated_since_ns:
             raise ValueError(

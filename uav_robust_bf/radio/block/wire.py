@@ -1,4 +1,7 @@
-"""One slot's weights as a ZeroMQ message: one frame of JSON. docs/radio.md describes the keys."""
+"""The ZeroMQ message from radio_node to a radio: one slot's weights, as one frame of JSON.
+
+docs/radio-interface.md describes the keys.
+"""
 
 import json
 from dataclasses import dataclass, field
@@ -13,7 +16,10 @@ OK = "OK"
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """It rules from `start_ns` until `until_ns`, or until a later frame starts. Unix times."""
+    """One slot's weights and status. Times are Unix times in nanoseconds.
+
+    It applies from `start_ns` until `until_ns`, or until a later frame starts.
+    """
 
     start_ns: int
     until_ns: int
@@ -29,6 +35,7 @@ class Frame:
 
 
 def encode(frame: Frame) -> bytes:
+    """The frame as a message."""
     values = {"format": FORMAT, "version": VERSION} | vars(frame)
     del values["weights"]
     values |= {"real": frame.weights.real.tolist(), "imag": frame.weights.imag.tolist()}
@@ -36,7 +43,7 @@ def encode(frame: Frame) -> bytes:
 
 
 def decode(message: bytes) -> Frame:
-    """Raises ValueError, with a line that names the cause. Unknown keys are passed over."""
+    """Parse a message, ignoring unknown keys. Raises ValueError with the cause."""
     try:
         values = json.loads(message)
     except (ValueError, RecursionError):

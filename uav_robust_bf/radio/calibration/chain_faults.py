@@ -20,8 +20,8 @@ _MAX_DRIFT = 0.01
 # does not average out over time. With the noise estimated from 32 tones, it passes this with a
 # probability of (1 + 20/31)^−31, or 2e-7.
 _NOISE_FACTOR = 20
-# The peak of a search over its mean. Noise reaches about 25, as the search's middle is twice its
-# mean, and a whole misplaced pilot with no noise reaches PERIOD / 2.
+# The peak of a search over its mean. Noise gives about ln(PERIOD), or 8, and up to three times that
+# at small offsets. A misplaced pilot with no noise gives PERIOD / 2.
 _FOUND_SCORE = 60
 # A misplaced pilot must be this much stronger than the chain's pilot in its right place. The
 # image that an imbalance of I and Q makes is far weaker than the pilot itself.

@@ -1,8 +1,8 @@
-"""From one receiver's samples to what arrived from each element.
+"""Estimates the complex amplitude a_n of each element's pilot x_n in one receiver's recording.
 
-    y(t) = exp(j2πft) · Σ_n a_n x_n(t − τ) + noise,    f and τ unknown
+    y(t) = exp(j2πft) · Σ_n a_n x_n(t − τ) + noise
 
-Each a_n comes out up to one factor common to all.
+The frequency offset f and the delay τ are unknown, so the a_n are found up to a common factor.
 """
 
 from dataclasses import dataclass
@@ -16,26 +16,37 @@ from uav_robust_bf.numeric import Complexes, Floats
 from uav_robust_bf.radio.calibration.chain_faults import check_drift, check_misplaced
 from uav_robust_bf.radio.calibration.pilots import PERIOD, Tones, tones
 
-_MOST_PERIODS = 128
-_FINE = 8  # delays are searched in this many steps a sample
-_FOUND = 25.0  # a peak over the mean of its search. Noise passes it once in 10^7 recordings
-_LEAST_SNR_DB = 3.0
-_MOST_CLIPPED = 0.002
-_MOST_SKEW = 0.15  # samples between chains, which turns the band's edge by 0.24 rad
-_MOST_SLIP = 2e-4  # between the sample clocks, twice that of the worst crystals
-_SPURS = 12  # fewer than any element's pairs of tones
+# 0.26 s at 1 MS/s; a judgement: more would only lower the noise, and take longer.
+_MAX_PERIODS = 128
+_OVERSAMPLING = 8  # steps per sample in the search for a delay, before a parabola refines it
+# A search's peak over its mean. Noise passes it in under one of 10^7 recordings: 2048·exp(−25).
+_DETECTION_SCORE = 25.0
+# A judgement: below it, finding each period's delay and phase becomes unreliable.
+_MIN_SNR_DB = 3.0
+# The share of samples at the limit; a judgement, far above what noise puts there.
+_MAX_CLIPPED = 0.002
+# Samples between chains. It turns the phase at the pilots' edge by 0.24 rad.
+_MAX_SKEW = 0.15
+_MAX_CLOCK_ERROR = 2e-4  # between the sample clocks: twice a poor crystal's 100 ppm
+# Lines that may be removed as spurs. It is fewer than the 16 pairs of tones of the smallest pilot.
+_MAX_SPURS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Arrival:
-    amplitudes: Complexes  # a_n
-    errors: Floats  # the standard error of each
+class ProbeMeasurement:
+    """What one probe received from each of N elements."""
+
+    amplitudes: Complexes  # (N,): a_n
+    errors: Floats  # (N,): the standard error of each
     snr_db: float
-    offset: float  # f, in cycles a sample
+    offset: float  # the frequency offset f, in cycles per sample
 
 
-def measure(samples: Complexes, elements: int) -> Arrival:
-    """Raises InputError, with the cause, for samples that cannot be trusted."""
+def measure(samples: Complexes, elements: int) -> ProbeMeasurement:
+    """Measure the pilots of `elements` chains in `samples`, which are at the pilots' rate.
+
+    Raises InputError, with the cause, if the recording cannot be trusted.
+    """
     if len(samples) < 2 * PERIOD:
         raise InputError(f"too short: {len(samples)} samples, and the pilots need {2 * PERIOD}")
     plan = tones(elements)
@@ -51,44 +62,45 @@ def measure(samples: Complexes, elements: int) -> Arrival:
     at_zero = (plan.bins + shift + fraction + PERIOD / 2) % PERIOD - PERIOD / 2
     clear = (np.abs(at_zero) > 2) & (plan.bins != 0)
     spectra = np.roll(spectra, -shift, axis=1)
-    spectra = _on_the_senders_clock(spectra, plan.bins[clear])
+    spectra = _correct_sample_clock(spectra, plan.bins[clear])
     spectra[:, plan.bins[~clear]] = 0
     plan = Tones(plan.bins[clear], plan.owners[clear], plan.phasors[clear])
     own = plan.by_element
     spectra = _aligned(spectra, plan)
     by_period = spectra[:, plan.bins] / plan.phasors
-    heard = by_period.mean(axis=0)
-    amplitudes, errors, filters = _amplitudes(heard, plan)
+    received = by_period.mean(axis=0)
+    amplitudes, errors, filters = _amplitudes(received, plan)
 
     unexplained = spectra.copy()
     unexplained[:, plan.bins] -= amplitudes[plan.owners] * filters * plan.phasors
     check_misplaced(unexplained, amplitudes * np.abs(filters).mean(), plan)
     check_drift(by_period, filters, plan)
 
-    signal = np.mean(np.abs(heard) ** 2) * len(heard)
+    signal = np.mean(np.abs(received) ** 2) * len(received)
     noise = np.mean(np.sum(np.abs(spectra) ** 2, axis=1)) - signal
     snr_db = float(10 * np.log10(signal / max(noise, 1e-10 * signal)))
-    if snr_db < _LEAST_SNR_DB:
+    if snr_db < _MIN_SNR_DB:
         raise InputError(
             f"too little signal: the SNR is {snr_db:.0f} dB; come nearer or raise the gain"
         )
-    _check_skew(heard * own, plan)
+    _check_skew(received * own, plan)
     offset = ((shift + fraction) / PERIOD + 0.5) % 1 - 0.5
-    return Arrival(amplitudes, errors, snr_db, offset)
+    return ProbeMeasurement(amplitudes, errors, snr_db, offset)
 
 
 def _without_spurs(periods: Complexes) -> Complexes:
-    """Takes out the few lines that stand far above the pilots' tones."""
+    """The samples, (periods, PERIOD), without the few spectral lines far above the pilots."""
     lines = fft.fft(periods.ravel())
     sizes = np.abs(lines)
-    lines[sizes > 2 * np.sort(sizes.reshape(PERIOD, -1).max(axis=1))[-_SPURS]] = 0
+    lines[sizes > 2 * np.sort(sizes.reshape(PERIOD, -1).max(axis=1))[-_MAX_SPURS]] = 0
     return np.asarray(fft.ifft(lines).reshape(periods.shape))
 
 
 def _steady_spectra(periods: Complexes) -> tuple[NDArray[np.intp], Complexes, float]:
-    """The periods that repeat well, their spectra, and the part of a bin that was taken out.
+    """Select the periods that repeat well, and take out the fractional frequency offset.
 
-    That leaves out silence, and periods in which the pilots start, stop or lose samples.
+    Returns their indices, their spectra, and that offset in bins. Silence is left out, and so are
+    periods in which the pilots start, stop or lose samples.
     """
     periods = periods - periods.mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(periods, axis=1)
@@ -97,7 +109,7 @@ def _steady_spectra(periods: Complexes) -> tuple[NDArray[np.intp], Complexes, fl
     misfit[np.abs(products) < np.abs(products).max() / 4] = 2
     pairs = np.flatnonzero(misfit <= 1.5 * misfit.min() + 0.002)
     # Of a long recording both ends are used, since a slow drift shows best between them.
-    pairs = np.union1d(pairs[: _MOST_PERIODS // 2], pairs[-_MOST_PERIODS // 2 :])
+    pairs = np.union1d(pairs[: _MAX_PERIODS // 2], pairs[-_MAX_PERIODS // 2 :])
     kept = np.union1d(pairs, pairs + 1)
     fraction = float(np.angle(products[pairs].sum()) / (2 * np.pi))
     steady = periods[kept] * np.exp(-2j * np.pi * fraction * np.arange(PERIOD) / PERIOD)
@@ -117,36 +129,43 @@ def _find_shift(spectra: Complexes, plan: Tones) -> int | None:
     match = np.abs(fft.ifft(fft.fft(steps) * fft.fft(expected).conj())) ** 2
     spread = fft.ifft(fft.fft(np.abs(steps) ** 2) * fft.fft(np.abs(expected)).conj()).real
     score = match / np.maximum(spread, 1e-3 * spread.max() + 1e-300)
-    return int(score.argmax()) if score.max() > _FOUND else None
+    return int(score.argmax()) if score.max() > _DETECTION_SCORE else None
 
 
-def _turns(delays: Floats, bins: NDArray[np.intp]) -> Complexes:
-    """What undoes each delay, (delays, bins)."""
+def _undo_delays(delays: Floats, bins: NDArray[np.intp]) -> Complexes:
+    """The phase factors that undo each delay, in samples, at each bin: (delays, bins)."""
     return np.asarray(np.exp(2j * np.pi * np.outer(delays, bins) / PERIOD))
 
 
 def _delays(rows: Complexes, bins: NDArray[np.intp], together: bool = False) -> Floats:
     """The delay, in samples, at which each row's tones add up best; or one for all the rows."""
-    size = _FINE * PERIOD
+    size = _OVERSAMPLING * PERIOD
     padded = np.zeros((len(rows), size), complex)
     padded[:, bins] = rows
     power = np.abs(fft.ifft(padded)) ** 2
     power = power.sum(axis=0, keepdims=True) if together else power
     peak = power.argmax(axis=1)
     before, at, after = np.take_along_axis(power, (peak[:, None] + [-1, 0, 1]) % size, axis=1).T
-    return np.asarray((peak + (after - before) / (4 * at - 2 * (before + after) + 1e-300)) / _FINE)
+    return np.asarray(
+        (peak + (after - before) / (4 * at - 2 * (before + after) + 1e-300)) / _OVERSAMPLING
+    )
 
 
-def _on_the_senders_clock(spectra: Complexes, bins: NDArray[np.intp]) -> Complexes:
-    """y(t + st) ≈ y + st·y′ in each period, since a slip s smears each tone over its neighbours."""
+def _correct_sample_clock(spectra: Complexes, bins: NDArray[np.intp]) -> Complexes:
+    """Correct the spectra for the relative error s between the two sample clocks.
+
+    It smears each tone over its neighbours, and is undone by y(t + st) ≈ y + st·y′ in each period.
+    """
     delays = _delays(spectra[:, bins] * spectra[0, bins].conj(), bins)
-    slip = np.median((np.diff(delays) / PERIOD + 0.5) % 1 - 0.5)
-    if abs(slip) > 0.01:  # the delays are noise
+    clock_error = np.median((np.diff(delays) / PERIOD + 0.5) % 1 - 0.5)
+    if abs(clock_error) > 0.01:  # the delays are noise
         return spectra
-    if abs(slip) > _MOST_SLIP:
-        raise InputError(f"wrong sample rate: it is {abs(slip) * 1e6:.0f} ppm off the pilots'")
+    if abs(clock_error) > _MAX_CLOCK_ERROR:
+        raise InputError(
+            f"wrong sample rate: it is {abs(clock_error) * 1e6:.0f} ppm off the pilots'"
+        )
     slopes = fft.ifft(2j * np.pi * fft.fftfreq(PERIOD) * spectra)
-    return np.asarray(spectra + fft.fft(slip * (np.arange(PERIOD) - PERIOD / 2) * slopes))
+    return np.asarray(spectra + fft.fft(clock_error * (np.arange(PERIOD) - PERIOD / 2) * slopes))
 
 
 def _aligned(spectra: Complexes, plan: Tones) -> Complexes:
@@ -155,41 +174,44 @@ def _aligned(spectra: Complexes, plan: Tones) -> Complexes:
     # Chains are added by their power, so that one which drifts cannot cancel the others.
     steps = spectra[:, plan.bins] * spectra[0, plan.bins].conj()
     delays = np.concatenate([_delays(step * own, plan.bins, together=True) for step in steps])
-    spectra = spectra * _turns(delays, every_bin)
+    spectra = spectra * _undo_delays(delays, every_bin)
     phases = np.angle(spectra[:, plan.bins] @ spectra[0, plan.bins].conj())
     spectra *= np.exp(-1j * phases)[:, None]
-    heard = spectra[:, plan.bins].mean(axis=0) / plan.phasors
-    return np.asarray(spectra * _turns(_delays(heard * own, plan.bins, together=True), every_bin))
+    received = spectra[:, plan.bins].mean(axis=0) / plan.phasors
+    return np.asarray(
+        spectra * _undo_delays(_delays(received * own, plan.bins, together=True), every_bin)
+    )
 
 
-def _amplitudes(heard: Complexes, plan: Tones) -> tuple[Complexes, Floats, Complexes]:
-    """Fit heard = a_owner × a smooth response of the filters, and size the errors by what is left.
+def _amplitudes(received: Complexes, plan: Tones) -> tuple[Complexes, Floats, Complexes]:
+    """Fit each received tone as its element's amplitude times a smooth response of the filters.
 
     Returns each element's amplitude and its standard error, and the filters' response at each tone.
     A tone that fits far worse than its element's others has a weak spur on it, and is left out.
     """
     basis = np.polynomial.legendre.legvander(plan.bins / np.abs(plan.bins).max(), 6)
     own = plan.by_element
-    amplitudes = own @ heard / own.sum(axis=1)
-    fits = np.ones(len(heard), bool)
+    amplitudes = own @ received / own.sum(axis=1)
+    fits = np.ones(len(received), bool)
     for _ in range(4):
         terms, used = basis * amplitudes[plan.owners, None], own & fits
-        filters = basis @ np.linalg.lstsq(terms[fits], heard[fits], rcond=None)[0]
+        filters = basis @ np.linalg.lstsq(terms[fits], received[fits], rcond=None)[0]
         weight = used @ np.abs(filters) ** 2
-        amplitudes = used @ (heard * filters.conj()) / weight
-        left = np.abs(heard - amplitudes[plan.owners] * filters) ** 2
+        amplitudes = used @ (received * filters.conj()) / weight
+        left = np.abs(received - amplitudes[plan.owners] * filters) ** 2
         fits = left <= 12 * np.array([np.median(left[each]) for each in own])[plan.owners]
     variance = np.maximum(used @ left / (used.sum(axis=1) - 1), np.median(left))
     return amplitudes, np.sqrt(variance / weight), filters
 
 
 def _check_skew(rows: Complexes, plan: Tones) -> None:
+    """Raise InputError if a chain is delayed against the rest. `rows` has each one's tones."""
     delays = _delays(rows, plan.bins)
-    power = np.abs(np.sum(rows * _turns(delays, plan.bins), axis=1)) ** 2
+    power = np.abs(np.sum(rows * _undo_delays(delays, plan.bins), axis=1)) ** 2
     is_clear = power > 0.95 * np.count_nonzero(rows, axis=1) * np.sum(np.abs(rows) ** 2, axis=1)
     delays = (delays + PERIOD / 2) % PERIOD - PERIOD / 2
     skews = np.abs(delays - np.median(delays[is_clear])) * is_clear if is_clear.any() else 0 * power
-    if skews.max() > _MOST_SKEW:
+    if skews.max() > _MAX_SKEW:
         raise InputError(
             f"chain {skews.argmax()} is {skews.max():.1f} samples out of step with the rest; "
             "start all channels on one timed sample"
@@ -197,16 +219,20 @@ def _check_skew(rows: Complexes, plan: Tones) -> None:
 
 
 def _check_clipping(samples: Complexes, without_spurs: Complexes) -> None:
-    """The pilots add up like noise. Clipping piles samples at a limit, or flattens their peaks."""
+    """Raise InputError if samples pile up at a limit, or their peaks are flattened.
+
+    Unclipped pilots add up like Gaussian noise, whose kurtosis is 2.
+    """
     power = np.abs(without_spurs - without_spurs.mean()) ** 2
     is_flat = np.mean(power**2) < 1.65 * np.mean(power) ** 2
     for sizes in (np.abs(samples.real), np.abs(samples.imag), np.abs(samples)):
         share = float(np.mean(sizes >= 0.99 * sizes.max()))
-        if is_flat or share > _MOST_CLIPPED + np.mean((sizes / sizes.max() - 0.9) ** 2 < 0.01**2):
+        if is_flat or share > _MAX_CLIPPED + np.mean((sizes / sizes.max() - 0.9) ** 2 < 0.01**2):
             raise InputError("the signal is clipped; lower the receiver's or the sender's gain")
 
 
 def _why_no_pilots(periods: Complexes, kept: NDArray[np.intp], plan: Tones) -> str:
+    """The likely reason that no pilots were found: swapped I and Q, a wrong rate, or no signal."""
     if _find_shift(_steady_spectra(periods.conj())[1], plan) is not None:
         return "the spectrum is mirrored: the sender or the receiver swaps I and Q"
     samples = periods[kept[0] : kept[0] + 32].ravel()

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.numeric import Floats
 
-_SAME_POINT_M = 1e-3
+_SAME_POINT_M = 1e-3  # nobody measures a probe's position more finely
 # An offset is reported if it cuts the probes' disagreement by this factor. A judgement: random
 # errors of the elements seldom look so much like an offset.
 _MIN_IMPROVEMENT = 3.0
@@ -31,6 +31,7 @@ class ProbeOffset:
     is_to_middle: bool  # whether it is the way from the origin to the array's middle
 
     def advice(self) -> str:
+        """Sentences that tell the user what was found, and what to do."""
         shift = _triple(self.shift_m)
         if self.is_to_middle:
             return (

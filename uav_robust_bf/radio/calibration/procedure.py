@@ -1,4 +1,4 @@
-"""Recordings in, a calibration out."""
+"""Runs a whole calibration: reads the recordings, measures each, and fits the chains' gains."""
 
 import time
 from collections.abc import Sequence
@@ -20,7 +20,10 @@ from uav_robust_bf.schema import validate
 def calibrate(
     array: Array, recordings: Sequence[tuple[str, Point]], rate_hz: float
 ) -> tuple[Calibration, Fit]:
-    """`recordings` has each one's name and its probe's point. Raises InputError."""
+    """The calibration to store, and the details of its fit. Raises InputError.
+
+    `recordings` has each SigMF recording's name, and its probe's position in the body frame.
+    """
     probes, recorded_s = [], time.time()
     for name, point_m in recordings:
         samples, made_s = read_recording(name, rate_hz, array.carrier_hz)

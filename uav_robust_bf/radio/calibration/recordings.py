@@ -1,4 +1,4 @@
-"""SigMF files: the pilots going out, and a probe's recording coming in."""
+"""Writes the pilots, and reads the probes' recordings, as SigMF files."""
 
 import json
 import math
@@ -16,14 +16,15 @@ from uav_robust_bf.files.output import atomic_output, check_outputs
 from uav_robust_bf.files.text import file_error, read_text
 from uav_robust_bf.numeric import Complexes
 
-_MOST_SAMPLES = 1 << 22  # of a longer recording, only the start is read
-_MOST_META_BYTES = 1 << 24
-_RATE_TOLERANCE = 1e-4
-_LEAST_LEVELS = 8  # of a converter's. With fewer, a faint signal looks clipped
+_MAX_SAMPLES = 1 << 22  # 4 s at 1 MS/s; of a longer recording, only the start is read
+_MAX_META_BYTES = 1 << 24  # a judgement that leaves room for a recorder's annotations
+_RATE_TOLERANCE = 1e-4  # a recorder may state the rate that its 100 ppm crystal really gave
+# Converter levels that the signal must span. A judgement: with fewer, it looks clipped.
+_MIN_LEVELS = 8
 
 
 def sigmf_files(name: str | Path) -> tuple[Path, Path]:
-    """The metadata and the data that go with a name, which may have either suffix or none."""
+    """The paths of a recording's metadata and data. `name` may have either suffix, or none."""
     stem = str(name).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
     return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
 
@@ -31,7 +32,7 @@ def sigmf_files(name: str | Path) -> tuple[Path, Path]:
 def write_recording(
     name: str | Path, samples: Complexes, rate_hz: float, carrier_hz: float, description: str
 ) -> None:
-    """`samples` is (samples, channels)."""
+    """Write `samples`, (samples, channels), as a SigMF recording of 32-bit complex floats."""
     meta, data = sigmf_files(name)
     check_outputs([meta, data])
     about = {
@@ -57,7 +58,7 @@ def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> tuple
             warnings.simplefilter("ignore")  # a recorder that was stopped leaves half a sample
             recording = _open(name)
             _check(name, recording, rate_hz, carrier_hz)
-            samples = recording.read_samples(0, min(recording.sample_count, _MOST_SAMPLES))
+            samples = recording.read_samples(0, min(recording.sample_count, _MAX_SAMPLES))
     except InputError:
         raise
     except Exception as error:  # the library lets through whatever damaged metadata causes
@@ -67,7 +68,7 @@ def read_recording(name: str | Path, rate_hz: float, carrier_hz: float) -> tuple
         raise file_error(name, "holds samples that are not finite; is core:datatype right?")
     if len(samples) and _is_faint(samples, recording.get_global_info()["core:datatype"]):
         raise file_error(name, "no pilots, or too little signal for the converter; raise the gain")
-    return np.asarray(samples, dtype=complex), _made_s(name, recording)
+    return np.asarray(samples, dtype=complex), _recorded_s(name, recording)
 
 
 def _is_faint(samples: Complexes, datatype: str) -> bool:
@@ -75,11 +76,14 @@ def _is_faint(samples: Complexes, datatype: str) -> bool:
     if datatype[1] == "f":
         return False
     bits = int(datatype[2:].partition("_")[0])
-    return bool(np.ptp(samples.real) * 2.0 ** (bits - 1) < _LEAST_LEVELS)
+    return bool(np.ptp(samples.real) * 2.0 ** (bits - 1) < _MIN_LEVELS)
 
 
-def _made_s(name: str | Path, recording: Any) -> float:
-    """The earlier of its own date and its files', since a copy makes those new."""
+def _recorded_s(name: str | Path, recording: Any) -> float:
+    """The Unix time of a recording: the earlier of its stated date and its files' date.
+
+    Copying a file renews its date, so that alone would make old phases look fresh.
+    """
     files = [*sigmf_files(name), _archive(name)]
     times_s = [max(path.stat().st_mtime for path in files if path and path.exists())]
     for capture in recording.get_captures():
@@ -98,7 +102,7 @@ def _open(name: str | Path) -> Any:
     meta, data = sigmf_files(name)
     if not meta.exists() and (archive := _archive(name)):
         return sigmffile.fromarchive(str(archive))
-    metadata = json.loads(read_text(meta, _MOST_META_BYTES))
+    metadata = json.loads(read_text(meta, _MAX_META_BYTES))
     if other := metadata["global"].get("core:dataset"):
         data = meta.with_name(other)
     if not data.stat().st_size:

@@ -16,7 +16,7 @@ from uav_robust_bf.schema import Real, Schema, Whole, validate
 
 
 class Calibration(Schema):
-    """Each chain's own gain and phase against element 0. Weights are divided by them."""
+    """Each chain's gain and phase relative to element 0. Weights are divided by them."""
 
     version: Whole = Field(1, ge=1, le=1)
     made_at: AwareDatetime
@@ -26,7 +26,7 @@ class Calibration(Schema):
     )
     phase_rad: tuple[Annotated[Real, Field(ge=-6.3, le=6.3)], ...]  # so degrees are refused
     response_error: Annotated[Real, Field(ge=0, le=1)] | None = None  # None if not measured
-    noise_error: Real = Field(0.0, ge=0, le=1)  # the least that it can be
+    noise_error: Real = Field(0.0, ge=0, le=1)  # the recordings' noise: a floor under it
     fingerprint: tuple[Real, ...] = ()  # of the antenna; gains from other instruments have none
 
     @model_validator(mode="after")
@@ -37,26 +37,29 @@ class Calibration(Schema):
 
     @property
     def gains(self) -> Complexes:
+        """The chains' complex gains, (N,)."""
         return np.asarray(
             10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.array(self.phase_rad))
         )
 
     @property
     def least_error(self) -> float:
-        """The least `response_error` that weights may assume."""
+        """The least `response_error` that bf_node may assume with this calibration."""
         return max(self.response_error or 0, self.noise_error)
 
     @property
     def made_ns(self) -> int:
+        """`made_at` as a Unix time."""
         return round(self.made_at.timestamp() * 1e6) * 1000
 
     def text(self) -> str:
-        """JSON, with a line for each key."""
+        """The file's content: JSON, with a line for each key."""
         values = self.model_dump(mode="json")
         return "{\n" + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in values.items()) + "\n}\n"
 
 
 def read_calibration(path: Path) -> Calibration:
+    """Read a calibration file, in JSON or YAML. Raises InputError."""
     document = read_document(path)
     if not isinstance(document, dict):
         raise file_error(path, "is not a calibration: expected keys with values")
@@ -64,5 +67,6 @@ def read_calibration(path: Path) -> Calibration:
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
+    """Replace the file in one step, so that radio_node never reads half of it."""
     with atomic_output(path) as draft:
         draft.write_text(calibration.text())

@@ -1,1 +1,1 @@
-"""radio_node: beam_weights, calibrated, over ZeroMQ."""
+"""radio_node, which calibrates beam_weights and forwards them to a radio over ZeroMQ."""

@@ -1,4 +1,4 @@
-"""radio_node: beam_weights, calibrated, over ZeroMQ. The decisions are in `radio.relay`."""
+"""radio_node's ROS and ZeroMQ interfaces. Its logic is in `radio.relay`."""
 
 import math
 import time
@@ -24,10 +24,12 @@ from uav_robust_bf.ros.radio.setup import follow_setup
 from uav_robust_bf.ros.runtime import run
 
 _NAMES = {int(status): status.name for status in Status}
-_REPEAT_S = 10.0
+_REPEAT_S = 10.0  # between log lines of one kind; a judgement that keeps the log readable
 
 
 class RadioNode(Node):
+    """Forwards each beam_weights message, calibrated, and reports on /diagnostics once a second."""
+
     def __init__(self) -> None:
         super().__init__("radio_node")
         self._settings = Parameters(self, RadioNodeSettings)
@@ -44,6 +46,7 @@ class RadioNode(Node):
         self.get_logger().info(printable(f"publishing weights on {self._address}"))
 
     def on_shutdown(self) -> None:
+        """Close the ZeroMQ socket."""
         self._socket.close(linger=0)
 
     def _on_setup(self, setup: Setup) -> None:
@@ -66,7 +69,7 @@ class RadioNode(Node):
         latest, calibration, now = self._latest, self._file.calibration, self.get_clock().now()
         faults = {self._file.fault: self._file.fault} if self._file.fault else {}
         if latest is None or now.nanoseconds > max(latest.until_ns, latest.sent_ns) + 10**9:
-            faults["silence"] = "no beam_weights come"
+            faults["silence"] = "no beam_weights are arriving; is bf_node running?"
         elif latest.status != OK:
             faults[latest.status] = f"{latest.status}: {latest.reason}"
         for kind, text in faults.items():
@@ -102,6 +105,7 @@ def _publisher(address: str) -> Any:
 
 
 def _frame(message: Any, now_ns: int) -> Frame:
+    """A BeamWeights message as a frame, whose status is MALFORMED if the weights are unusable."""
     stamp_ns, until_ns = (
         t.sec * 10**9 + t.nanosec for t in (message.header.stamp, message.valid_until)
     )
@@ -119,4 +123,5 @@ def _frame(message: Any, now_ns: int) -> Frame:
 
 
 def main() -> int:
+    """Run the node, and return the process's exit status."""
     return run(RadioNode)

@@ -6,6 +6,8 @@ from uav_robust_bf.schema import LIVE, Real, Schema
 
 
 class RadioNodeSettings(Schema):
+    """radio_node's parameters. Each field's description is its documentation."""
+
     address: str = Field(
         "tcp://127.0.0.1:5566",
         description="Where ZeroMQ publishes. Anyone who can reach it can read the weights.",

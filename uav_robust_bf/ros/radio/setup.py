@@ -1,4 +1,4 @@
-"""The topic beam_setup, at both its ends."""
+"""Publishes and subscribes to beam_setup, the latched topic that states what bf_node assumes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +14,7 @@ _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def publish_setup(node: Node, array: Array, lead_s: float) -> None:
+    """Publish once what the weights assume of `array`. Late subscribers still get it."""
     setup = setup_of(array, lead_s)
     message = BeamSetup(
         elements=int(setup.elements),
@@ -26,6 +27,8 @@ def publish_setup(node: Node, array: Array, lead_s: float) -> None:
 
 
 def follow_setup(node: Node, take: Callable[[Setup], None]) -> None:
+    """Call `take` with each setup that is published."""
+
     def on_setup(m: Any) -> None:
         take(Setup(m.elements, m.carrier_hz, tuple(m.fingerprint), m.response_error, m.lead_s))
 

@@ -1,1 +1,1 @@
-"""A pretend radio for the demo: its chains, a probe, and the users' packets."""
+"""The demo's simulated radio: its chains, calibration probes, channel and packet receivers."""

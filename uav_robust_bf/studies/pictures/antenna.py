@@ -1,4 +1,4 @@
-"""An antenna: where its elements are, their patterns, and the directions that it does not cover."""
+"""Draws an antenna: its layout, its element patterns, and the directions that it does not cover."""
 
 import math
 from pathlib import Path
@@ -15,7 +15,7 @@ from uav_robust_bf.numeric import Floats
 from uav_robust_bf.studies.pictures.figure import figure_file, label
 from uav_robust_bf.studies.pictures.sky import PIXELS, draw_disc
 
-_DEPTH_DB = 25
+_DEPTH_DB = 25  # the colour scale's range; a judgement that shows nulls and the main lobe
 # A view's title, then the name and the body direction of the page's right and of its top.
 _VIEWS = (
     ("From above", "right", (0, -1, 0), "forward", (1, 0, 0)),
@@ -25,6 +25,7 @@ _VIEWS = (
 
 
 def draw_antenna(path: str | Path, array: Array, name: str) -> None:
+    """Write the picture of `array` to `path`, with `name` in its title."""
     with figure_file(path, 13, 7.5) as figure:
         count = f"{array.elements} element{'s' * (array.elements > 1)}"
         figure.suptitle(f"{label(name)}: {count} at {array.carrier_hz / 1e6:g} MHz", fontsize=14)

@@ -10,6 +10,7 @@ from uav_robust_bf.studies.pictures.figure import figure_file, label
 
 
 def draw_chains(path: Path, fit: Fit) -> None:
+    """Write the picture to `path`: the gains on the left, and the residuals on the right."""
     chains, rows = np.arange(len(fit.gains)), np.vstack([fit.gains, fit.by_probe / fit.gains])
     with figure_file(path, 11, 6.5) as figure:
         axes = figure.subplots(2, 2, sharex=True)
@@ -19,7 +20,7 @@ def draw_chains(path: Path, fit: Fit) -> None:
         ):
             whole.bar(chains, fitted, color="0.45")
             for probe, own in zip(fit.probes, left, strict=True):
-                name = f"{label(Path(probe.name).name)}, SNR {probe.arrival.snr_db:.0f} dB"
+                name = f"{label(Path(probe.name).name)}, SNR {probe.measurement.snr_db:.0f} dB"
                 rest.plot(chains, own.round(6), "o-", linewidth=0.6, label=name)
             whole.set_ylabel(unit)
             for each in (whole, rest):
@@ -28,7 +29,7 @@ def draw_chains(path: Path, fit: Fit) -> None:
         error = fit.response_error
         verdict = "not measured" if error is None else f"{error:.3f}"
         axes[0, 0].set_title("Each chain against element 0")
-        axes[0, 1].set_title(f"Left at each probe: response error {verdict}")
+        axes[0, 1].set_title(f"Residuals: response error {verdict}")
         axes[0, 1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
         for each in axes[1]:
             each.set_xlabel("Element")

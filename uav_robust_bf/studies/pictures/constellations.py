@@ -1,4 +1,4 @@
-"""The symbols that each user received."""
+"""Draws the QPSK constellation that each user received in the radio demo."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,9 @@ from uav_robust_bf.studies.pictures.figure import figure_file, label
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class UserReception:
+    """What one user received: symbols, measured and certified SINR, and counts of packets."""
+
     user: str
     symbols: Complexes  # QPSK, after the receiver's own correction of gain and phase
     sinr_db: float | None
@@ -21,7 +23,8 @@ class Heard:
     sent: int
 
 
-def draw_constellations(path: Path, users: Sequence[Heard]) -> None:
+def draw_constellations(path: Path, users: Sequence[UserReception]) -> None:
+    """Write a picture with a panel for each user to `path`."""
     columns = max(min(len(users), 4), math.ceil(math.sqrt(len(users))), 1)
     rows = max(math.ceil(len(users) / columns), 1)
     ideal = np.exp(1j * np.pi * np.array([1, 3, 5, 7]) / 4)

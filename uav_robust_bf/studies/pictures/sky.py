@@ -1,4 +1,7 @@
-"""Directions as a disc, seen from above: straight down is its middle, and radius is the angle."""
+"""Draws values over directions as a polar plot, seen from above.
+
+Straight down is the disc's centre, and the radius is the angle from it in degrees.
+"""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +11,7 @@ from matplotlib.patches import Circle
 from uav_robust_bf.numeric import Floats
 
 _UNCOVERED = "0.8"
-PIXELS = 151
+PIXELS = 151  # across the disc; odd, so that one pixel is straight down
 
 
 def on_disc(rays: Floats) -> Floats:
@@ -21,7 +24,11 @@ def on_disc(rays: Floats) -> Floats:
 def draw_disc(
     axes: Axes, values: Floats, widest_deg: float, limits: tuple[float, float], colours: str
 ) -> AxesImage:
-    """Show a value for each of `disc_rays`. NaN is grey. Rings are 30° apart."""
+    """Draw `values`, one for each of `disc_rays(widest_deg, PIXELS, PIXELS)`.
+
+    `limits` and `colours` are the colour scale's range and name. NaN is grey, and the rings are 30°
+    apart.
+    """
     rim = axes.add_patch(
         Circle((0, 0), widest_deg, facecolor=_UNCOVERED, edgecolor="0.3", zorder=0)
     )

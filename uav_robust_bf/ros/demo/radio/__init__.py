@@ -1,1 +1,1 @@
-"""`uav-bf demo --radio`: packets through the real block, and through pretend chains and air."""
+"""`uav-bf demo --radio`: sends packets through the real block and a simulated radio channel."""

@@ -1,7 +1,8 @@
-"""The demo's transmitter, a script for GNU Radio's own Python: `flowgraph.py JOB.json`.
+"""The demo's transmitter, which runs on GNU Radio's own Python as `flowgraph.py JOB.json`.
 
-Its radio is a pipe, which first gets sample 0's time and then the elements' samples, interleaved.
-When standard input closes it drains, and replaces the job with each user's count of packets sent.
+A pipe takes the radio's place. It first gets the time of sample 0, and then the elements' samples,
+interleaved. When standard input closes, the flowgraph drains and overwrites the job file with each
+user's count of packets sent.
 """
 
 import json
@@ -17,10 +18,12 @@ from gnuradio import blocks, gr
 from uav_bf_radio import wire
 from uav_bf_radio.beamformer import Beamformer
 
-_BUFFER_SAMPLES = 2048
+_BUFFER_SAMPLES = 2048  # 20 ms at the demo's rate, so the block stays well within lead_s
 
 
 class Stoppable(Beamformer):
+    """A beamformer that ends its stream once `is_done` is set, so the flowgraph can drain."""
+
     is_done = False
 
     def general_work(self, inputs: Any, outputs: Any) -> Any:
@@ -28,7 +31,7 @@ class Stoppable(Beamformer):
 
 
 class Frozen(Stoppable):
-    """The fault of a matrix that is set once: each user keeps its first weights."""
+    """A beamformer with the fault of a fixed matrix: each user keeps its first weights."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -44,6 +47,7 @@ class Frozen(Stoppable):
 
 
 def main(path: Path) -> None:
+    """Run the job that `link.py` wrote to `path`."""
     job, start_ns, graph = json.loads(path.read_text()), time.time_ns(), gr.top_block()
     kind, packets = Frozen if job["frozen"] else Stoppable, np.load(job["packets"])
     block = kind(**job["block"], packet_tag="packet_len", start_ns=start_ns)

@@ -1,4 +1,4 @@
-"""From the elements' samples to each user's receiver, through the channel of the sample's time."""
+"""A simulated flat, time-varying channel from the array's elements to each user's receiver."""
 
 import threading
 from collections import deque
@@ -7,14 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from uav_robust_bf.numeric import Complexes
-from uav_robust_bf.sim.radio.bench import noise
 from uav_robust_bf.sim.radio.packets import Receiver
+from uav_robust_bf.sim.radio.probes import noise
 
 
-class Air:
-    """One thread tells it the channels, and another hands it samples, which wait for theirs.
+class SimulatedChannel:
+    """Delivers the elements' samples to `receivers`, and adds noise of power `noise_w`.
 
-    So the times of the samples decide what is heard, however late they are worked through.
+    One thread adds the true channels over time, and another passes samples, which wait until the
+    channel at their time is known. So the result does not depend on how late they are processed.
     """
 
     def __init__(
@@ -24,21 +25,21 @@ class Air:
         self._known: deque[tuple[float, Complexes]] = deque()
         self._changed, self._is_over = threading.Condition(), False
 
-    def tell(self, time_s: float, channels: Complexes) -> None:
-        """`channels` is users × elements. Between two times it changes linearly."""
+    def add_channels(self, time_s: float, channels: Complexes) -> None:
+        """State the channels, (users, elements), at a time. They are interpolated linearly."""
         with self._changed:
             if not self._known or time_s > self._known[-1][0]:
                 self._known.append((time_s, channels))
                 self._changed.notify()
 
     def end(self) -> None:
-        """No more will be told: the last channels hold."""
+        """State that no more channels will come, so the last ones hold from here on."""
         with self._changed:
             self._is_over = True
             self._changed.notify()
 
-    def carry(self, samples: Complexes, start_s: float, rate_hz: float) -> None:
-        """`samples` is (count, elements), in √W."""
+    def propagate(self, samples: Complexes, start_s: float, rate_hz: float) -> None:
+        """Deliver `samples`, (count, elements) in √W, whose first is sent at `start_s`."""
         times_s = start_s + np.arange(len(samples)) / rate_hz
         with self._changed:
             self._changed.wait_for(
@@ -52,4 +53,4 @@ class Air:
         for (_, channels), only in zip(known, np.eye(len(known)), strict=True):
             heard += channels @ samples.T * np.interp(times_s, [t for t, _ in known], only)
         for receiver, own in zip(self._receivers, heard, strict=True):
-            receiver.hear(own + noise(len(own), self._noise_w, self._rng))
+            receiver.receive(own + noise(len(own), self._noise_w, self._rng))

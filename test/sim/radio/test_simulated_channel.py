@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from uav_robust_bf.sim.radio.air import Air
+from uav_robust_bf.sim.radio.channel import SimulatedChannel
 from uav_robust_bf.sim.radio.packets import Receiver
 
 
@@ -11,13 +11,13 @@ def receivers_after(noise_w, *channels):
     """Each of two elements sends one user 96 packets, in a second of changing channels."""
     rng = np.random.default_rng(1)
     receivers = [Receiver(rng), Receiver(rng)]
-    air = Air(receivers, noise_w, rng)
+    channel = SimulatedChannel(receivers, noise_w, rng)
     for time_s, each in zip(np.linspace(0, 1, len(channels)), channels, strict=True):
-        air.tell(time_s, np.array(each))
-    air.end()
+        channel.add_channels(time_s, np.array(each))
+    channel.end()
     samples = np.pad([np.tile(each.packets.ravel(), 3) for each in receivers], [(0, 0), (99, 99)]).T
     for at in range(0, len(samples), 1000):
-        air.carry(samples[at : at + 1000], at / len(samples), len(samples))
+        channel.propagate(samples[at : at + 1000], at / len(samples), len(samples))
     return receivers
 
 

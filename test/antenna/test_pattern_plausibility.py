@@ -1,4 +1,4 @@
-"""Files that are well formed, and wrong."""
+"""Pattern files that are well formed, but do not fit the antenna that they are given for."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def test_phases_that_contradict_the_positions_are_refused(tmp_path, places_m, wo
         entry(tmp_path, csv_text(places_m))
 
 
-def test_a_sound_file_raises_no_doubt(tmp_path):
+def test_a_sound_file_gives_no_warning(tmp_path):
     assert entry(tmp_path, csv_text()).account().doubts == []
 
 
