@@ -1,3 +1,5 @@
+"""`uav-bf solve`, as a user runs it."""
+
 import json
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""A wrong command line gives one line of advice."""
+
 import pytest
 from click.testing import CliRunner
 

@@ -22,7 +22,7 @@ def run(line, folder, **options):
         [*command, *line.split()], cwd=folder, stderr=subprocess.PIPE, text=True, **options
     )
     assert "Traceback" not in done.stderr and "Exception ignored" not in done.stderr, done.stderr
-    assert done.stderr.count("Error") == 1, done.stderr
+    assert done.stderr.count("Error") == 1 and "tasks" not in done.stderr, done.stderr
     return done.returncode, done.stderr.splitlines()[-1]
 
 
@@ -39,7 +39,7 @@ def test_standard_output_on_a_full_disk(tmp_path, line):
         (f"{REPLAY} --csv old", "old: cannot be written"),
         (f"calibrate pilots {ANTENNA} pilots", "cannot be written"),
         ("replay bag", "cannot be unpacked in"),
-        ("sweep --study geometry --cells 2 --jobs 1", "cannot be written"),
+        ("sweep --study geometry --cells 9 --jobs 1", "sweep: cannot be written"),
     ],
     ids=["csv", "pilots", "bag", "sweep"],
 )

@@ -1,3 +1,5 @@
+"""Reading text in any encoding."""
+
 import codecs
 
 import pytest

@@ -1,3 +1,5 @@
+"""A user's uncertainty disc holds its true position, on a real phone's log."""
+
 import math
 
 from uav_robust_bf.geo.globe import TangentPlane

@@ -1,3 +1,5 @@
+"""Reading PX4 ULogs, whole and damaged."""
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation

@@ -1,3 +1,5 @@
+"""Reading NMEA and GnssLogger logs, whole and damaged."""
+
 import math
 
 import pytest

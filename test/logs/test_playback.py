@@ -1,3 +1,5 @@
+"""Moving recorded flights and tracks, and playing them in a loop."""
+
 from itertools import islice
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Scenarios in YAML and JSON: their keys, their defaults and their errors."""
+
 import codecs
 import json
 import math

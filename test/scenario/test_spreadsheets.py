@@ -1,3 +1,5 @@
+"""Tables of users, as spreadsheets in different locales save them."""
+
 import pytest
 
 from uav_robust_bf.beamforming.model import User

@@ -1,4 +1,4 @@
-"""`uav-bf replay`."""
+"""`uav-bf replay`: runs a recorded flight through the planner, and prints its score."""
 
 import json
 from contextlib import ExitStack
@@ -22,18 +22,18 @@ from uav_robust_bf.logs.ulog import read_flight
 from uav_robust_bf.ros.beams.settings import BfSettings
 from uav_robust_bf.ros.parameters.overrides import read_overrides, settle
 from uav_robust_bf.scenario import load_scenario
-from uav_robust_bf.studies.replay import words
-from uav_robust_bf.studies.replay.flown import score_published
-from uav_robust_bf.studies.replay.hindsight import Hindsight
-from uav_robust_bf.studies.replay.joining import stage_as_logged
+from uav_robust_bf.studies.replay import text
+from uav_robust_bf.studies.replay.as_logged import inputs_as_logged
+from uav_robust_bf.studies.replay.inputs import ReplayInputs
 from uav_robust_bf.studies.replay.moving import stage_scenario
+from uav_robust_bf.studies.replay.published_weights import score_published
 from uav_robust_bf.studies.replay.run import Run, replay
+from uav_robust_bf.studies.replay.scorer import Scorer
 from uav_robust_bf.studies.replay.slots import slot_times_s
-from uav_robust_bf.studies.replay.stage import Stage
 from uav_robust_bf.studies.replay.summary import Summary, summarise, write_csv
 
 _FILE = click.Path(path_type=Path)
-_LONGEST_FLIGHT_H = 12
+_LONGEST_FLIGHT_H = 12  # a judgement: a longer span is a clock that jumped, not a flight
 
 
 @click.command("replay")
@@ -76,8 +76,8 @@ def command(
     logs = {name: Path(log).expanduser() for name, log in _pairs("--gnss", "ID=LOG", gnss).items()}
     named = _pairs("--topic", "NAME=TOPIC", tuple(each.replace(":=", "=", 1) for each in topic))
     places = load_scenario(scenario) if scenario else None
-    inputs = [*bag_files(flight), params_file, *logs.values(), *(places.files if places else ())]
-    check_outputs([csv_path, report], inputs)
+    read = [*bag_files(flight), params_file, *logs.values(), *(places.files if places else ())]
+    check_outputs([csv_path, report], read)
     with ExitStack() as stack:
         if is_bag(flight):
             bag = stack.enter_context(open_bag(flight, KINDS))
@@ -89,8 +89,9 @@ def command(
             refuse_other_kinds(flight, Kind.ULOG)
             settings, recording = _settings(params_file), None
             flown = read_flight(flight, settings.gyro_drift_rad_s)
-        # A computer with no battery clock steps by years when it learns the time, which a bag
-        # can bear: its work grows with its messages. A scenario's users report all the while.
+        # A computer with no battery clock steps by years when it learns the time. A bag's replay
+        # can bear that, as its work depends only on its messages. A scenario's users would report
+        # all through those years.
         hours = (flown.end_s - flown.start_s) / 3600
         if hours > _LONGEST_FLIGHT_H and (places or not recording):
             cause = f"its clock spans {hours:,.0f} h; the limit is {_LONGEST_FLIGHT_H} h"
@@ -98,20 +99,20 @@ def command(
         check_outputs([csv_path, report], _named_files(settings))
         tracks = {name: read_track(log) for name, log in logs.items()}
         if places:
-            stage = stage_scenario(flown, tracks, places, settings)
+            inputs = stage_scenario(flown, tracks, places, settings)
         else:
-            stage = stage_as_logged(flown, tracks, settings, recording)
-        runs = _runs(stage, compare)
+            inputs = inputs_as_logged(flown, tracks, settings, recording)
+        runs = _runs(inputs, compare)
     if places and recording:
         runs[0].notes.append("With --scenario, a bag gives only the vehicle: no users or weights.")
 
-    summary = summarise(stage, runs)
+    summary = summarise(inputs, runs)
     if csv_path:
-        write_csv(csv_path, stage, runs)
+        write_csv(csv_path, inputs, runs)
     if report:
         from uav_robust_bf.studies.replay.report import write_report  # matplotlib loads slowly
 
-        write_report(report, stage, runs, summary)
+        write_report(report, inputs, runs, summary)
     if as_json:
         click.echo(json.dumps(summary, allow_nan=False))
     else:
@@ -119,6 +120,7 @@ def command(
 
 
 def _pairs(flag: str, form: str, pairs: tuple[str, ...]) -> dict[str, str]:
+    """The values of a repeatable NAME=VALUE option, by name."""
     values = {}
     for pair in pairs:
         name, _, value = pair.partition("=")
@@ -131,7 +133,7 @@ def _pairs(flag: str, form: str, pairs: tuple[str, ...]) -> dict[str, str]:
 
 
 def _settings(params_file: Path | None, namespace: str = "") -> BfSettings:
-    """The file may address the node in the bag's namespace, or in none."""
+    """bf_node's parameters. The file may address the node in the bag's namespace, or in none."""
     options = [("--params-file", str(params_file))] if params_file else []
     for node in (f"{namespace}/bf_node", "/bf_node"):
         overrides, unaddressed = read_overrides(options, node, BfSettings)
@@ -141,6 +143,7 @@ def _settings(params_file: Path | None, namespace: str = "") -> BfSettings:
 
 
 def _named_files(settings: BfSettings) -> list[str | Path]:
+    """The files that the parameters name, which no output may replace."""
     patterns = load_antenna(settings.array_file).files() if settings.array_file else ()
     return [*filter(None, (settings.array_file, settings.fence_file)), *patterns]
 
@@ -158,15 +161,18 @@ def _recording(
     return settings, Recording(bag, topics, settings, settings.user_fix_topics)
 
 
-def _runs(stage: Stage, compare: bool) -> list[Run]:
-    if compare and not stage.array.is_ideal_row:
-        raise InputError("--compare: paper and nonrobust take only an ideal row of elements")
+def _runs(inputs: ReplayInputs, compare: bool) -> list[Run]:
+    """A run for each scheme, then one for the recorded node's own weights if the bag has them."""
+    if compare and not inputs.array.is_ideal_row:
+        raise InputError(
+            "--compare: paper and nonrobust take only an ideal uniform linear array (ULA)"
+        )
     schemes = ("exact", "paper", "nonrobust") if compare else ("exact",)
-    hindsight, slots_s = Hindsight(stage), slot_times_s(stage)
+    scorer, slots_s = Scorer(inputs), slot_times_s(inputs)
     with tqdm(total=len(slots_s) * len(schemes), unit="slot", leave=False, disable=None) as bar:
-        runs = [replay(stage, hindsight, scheme, slots_s, bar.update) for scheme in schemes]
-    if stage.recording and len(stage.recording.published.decided_s):
-        runs.append(score_published(stage, hindsight, stage.recording.published))
+        runs = [replay(inputs, scorer, scheme, slots_s, bar.update) for scheme in schemes]
+    if inputs.recording and len(inputs.recording.published.decided_s):
+        runs.append(score_published(inputs, scorer, inputs.recording.published))
     return runs
 
 
@@ -175,12 +181,12 @@ def _show(summary: Summary) -> None:
         if lines:
             click.echo("\n".join(lines) + "\n")
 
-    paragraph([words.heading(summary)])
-    paragraph(words.jitter_lines(summary))
-    paragraph(words.scheme_lines(summary))
-    if rows := words.user_rows(summary):
+    paragraph([text.heading(summary)])
+    paragraph(text.jitter_lines(summary))
+    paragraph(text.scheme_lines(summary))
+    if rows := text.user_rows(summary):
         table = Table(box=None, pad_edge=False)
-        for number, heading in enumerate(words.USER_HEADINGS):
+        for number, heading in enumerate(text.USER_HEADINGS):
             table.add_column(heading, justify="left" if number < 2 else "right")
         for row in rows:
             table.add_row(*row)

@@ -1,4 +1,4 @@
-"""`uav-bf solve`: plan scenarios from files."""
+"""`uav-bf solve`: computes the vehicle's goal and the beam weights for scenario files."""
 
 import importlib
 import json
@@ -20,7 +20,7 @@ from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.scenario.loading import open_scenario
 from uav_robust_bf.solving import Result, solve
 
-_MOST_MARGIN_DB = 30
+_MOST_MARGIN_DB = 30  # only to catch a mistyped value: the paper uses 0.3 dB
 
 _log = logging.getLogger(__name__)
 
@@ -94,6 +94,8 @@ def command(
         began = time.perf_counter()
         result = solve(scenario, scheme, hold=hold, solver=solver, margin_db=margin)
         solve_ms = 1e3 * (time.perf_counter() - began) if timing else None
+        for warning in result.warnings:
+            _log.warning("%s: %s", printable(file), printable(warning))
         if scenario.fence_file and scenario.geofence().clearance_m(_place_m(result)) < 0:
             _log.warning(
                 "%s: this pose is not in the part of the fence that is flown", printable(file)
@@ -118,6 +120,7 @@ def _place_m(result: Result) -> tuple[float, float]:
 
 
 def _margin(text: str | None, scheme: str) -> float | Literal["auto"]:
+    """The value of --margin-db, in dB. Raises InputError."""
     if text is None:
         return DEFAULT_MARGIN_DB
     if scheme != "paper":

@@ -1,4 +1,4 @@
-"""A result as plain text for a person to read."""
+"""Formats the result of `uav-bf solve` as plain text for the terminal."""
 
 import math
 import sys
@@ -27,12 +27,13 @@ _HEADINGS = (
 
 
 def globe_position(scenario: Scenario, result: Result) -> tuple[float, float] | None:
-    """The result's latitude and longitude, if the scenario is tied to the globe."""
+    """The latitude and longitude of the result's pose, or None with no georeference."""
     plane = scenario.projection()
     return plane.to_globe(result.pose.east_m, result.pose.north_m) if plane else None
 
 
 def table(name: str, scenario: Scenario, result: Result, solve_ms: float | None) -> str:
+    """A summary of the result under the file's `name`, then a line for each user of each slot."""
     served, slots = len(result.cell.users) - len(result.unserved), len(result.slots)
     lines = [
         f"{_shown(name)}: {result.status} ({result.scheme})",
@@ -74,11 +75,11 @@ def _pose_lines(scenario: Scenario, result: Result) -> Iterator[str]:
 def _power_lines(result: Result) -> Iterator[str]:
     if not result.slots:
         return
-    array, turns = result.cell.array, len(result.slots) > 1
+    array, is_shared = result.cell.array, len(result.slots) > 1
     mean_w = sum(slot.power_w for slot in result.slots) / len(result.slots)
     peak_w = max(float(element_power_w(slot.weights).max()) for slot in result.slots)
     yield (
-        f"power  {dbm(mean_w):.2f} dBm{', mean of the slots' * turns}; busiest element "
+        f"power  {dbm(mean_w):.2f} dBm{', mean of the slots' * is_shared}; busiest element "
         f"{dbm(peak_w):.2f} dBm, {'OVER its ' * (peak_w > array.element_limit_w)}"
         f"limit {array.max_element_power_dbm:g} dBm"
     )

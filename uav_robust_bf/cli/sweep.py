@@ -1,4 +1,4 @@
-"""`uav-bf sweep`: the Monte Carlo studies."""
+"""`uav-bf sweep`: runs the Monte Carlo studies, and writes their tables and figures."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from uav_robust_bf.files.output import check_outputs
 from uav_robust_bf.files.text import file_error
 
 _NAMES = ("jitter", "sinr", "geometry")
-_CELLS, _QUICK_CELLS = 1000, 16
+_CELLS, _QUICK_CELLS = 1000, 16  # 1,000 cells give a share to about ±3 points, at 95% confidence
 
 
 @click.command("sweep")

@@ -14,6 +14,8 @@ import yaml
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.text import file_error, read_text
 
+# These limits bound the time and memory that a hostile file can take. They are judgements, far
+# above the 64 users of the largest scenario.
 MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 20_000  # an alias counts as everything that it stands for
@@ -28,7 +30,7 @@ _PLAIN_TAGS = {None, "!"} | {
 
 
 def read_document(path: Path) -> Any:
-    """The file's content, or None if it is empty. Raises InputError."""
+    """The content of a YAML or JSON file, or None if it is empty. Raises InputError."""
     text, is_json = read_text(path, MAX_BYTES), path.suffix.lower() == ".json"
     try:
         if is_json or text.lstrip().startswith(("{", "[")):
@@ -43,10 +45,14 @@ def read_document(path: Path) -> Any:
 
 
 class _NotJson(InputError):
-    pass
+    """A syntax error, after which the text may still be YAML."""
 
 
 def parse_json(text: str, max_values: int = MAX_VALUES) -> Any:
+    """The content of a JSON text, with numbers as strings.
+
+    Raises InputError for bad syntax, a repeated key, deep nesting or more than `max_values` values.
+    """
     try:
         document = json.loads(
             text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_unique
@@ -98,7 +104,7 @@ def _from_yaml(text: str) -> Any:
 
 
 class _Builder:
-    """Builds values from parser events, so that a limit stops the parser where it is passed."""
+    """Builds values from YAML parser events, so that parsing stops as soon as a limit is passed."""
 
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events

@@ -1,4 +1,4 @@
-"""Writes results whole or not at all, and keeps strangers' text from acting as anything else."""
+"""Writes output files whole or not at all, and makes text from input files safe to print."""
 
 import errno
 import os
@@ -22,7 +22,10 @@ def printable(text: str) -> str:
 def check_outputs(
     outputs: Iterable[str | Path | None], inputs: Iterable[str | Path | None] = ()
 ) -> None:
-    """Refuse, before any work, outputs that cannot be written or would replace a file in use."""
+    """Raise InputError if an output cannot be written, or would replace an input or an output.
+
+    Commands call this before they do any work. Entries that are None are skipped.
+    """
     taken = [(Path(path), "an input") for path in inputs if path is not None]
     for path in (Path(each) for each in outputs if each is not None):
         try:
@@ -35,14 +38,20 @@ def check_outputs(
 
 
 def check_picture(path: str | Path) -> None:
-    """Refuse a name that is not a picture's: `--plot a.yaml b.yaml` must not replace a.yaml."""
+    """Raise InputError unless `path` is a picture's name.
+
+    This keeps a mistyped `--plot a.yaml b.yaml` from replacing a.yaml.
+    """
     if Path(path).suffix.lower() not in ("", *PICTURE_SUFFIXES):
         raise _cannot_write(Path(path), f"a picture's name ends in {', '.join(PICTURE_SUFFIXES)}")
 
 
 @contextmanager
 def atomic_output(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path of the same name, which replaces `path` if the block ends well."""
+    """Yield a temporary path to write to, which replaces `path` if the block raises nothing.
+
+    A pipe or a device is appended to instead. Raises InputError if writing fails.
+    """
     path = Path(path)
     check_outputs([path])
     target = Path(os.path.realpath(path))
@@ -61,6 +70,7 @@ def atomic_output(path: str | Path) -> Iterator[Path]:
 
 
 def _obstacle(path: Path, taken: list[tuple[Path, str]]) -> str | None:
+    """Why `path` cannot be written, or None. `taken` has the files in use, with their roles."""
     if _is_stream(path):
         return None
     target = Path(os.path.realpath(path))

@@ -1,4 +1,4 @@
-"""Text files as people save them: any byte-order mark, UTF-16, a legacy code page, CRLF."""
+"""Reads text files as people save them: with a byte-order mark, UTF-16, a code page or CRLF."""
 
 import codecs
 import io
@@ -20,8 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SNIFF_BYTES = 512
-_LONGEST_LINE = 1 << 16
+_SNIFF_BYTES = 512  # enough to see the zero bytes of UTF-16 that has no mark
+_LONGEST_LINE = 1 << 16  # a longer line is split, so that binary data cannot fill the memory
 # Western text seldom has two such bytes in a row. Other scripts, and damaged UTF-8, always do.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{2}")
 
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 def file_error(path: str | Path, cause: str) -> InputError:
-    """An error of one line that names the file."""
+    """An InputError of one printable line that starts with the file's name."""
     return InputError(printable(f"{path}: {cause}"))
 
 
@@ -46,6 +46,7 @@ def open_input(path: str | Path, max_bytes: int) -> Iterator[io.BufferedReader]:
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
+    """The whole file. Raises InputError if it cannot be read, or is over `max_bytes`."""
     with open_input(path, max_bytes) as stream:
         raw = stream.read(max_bytes + 1)
     if len(raw) > max_bytes:  # a pipe does not state its size

@@ -1,1 +1,1 @@
-"""Reads PX4 flights and GNSS tracks, and moves them to where they are wanted."""
+"""Reads recorded flights (PX4 ULogs and ROS 2 bags) and GNSS tracks, and plays them back."""

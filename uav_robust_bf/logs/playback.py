@@ -1,6 +1,6 @@
-"""Moves a recording to a chosen place, and plays it for as long as is needed.
+"""Moves a recorded flight or track to a chosen place, and plays it for as long as is needed.
 
-A recording that runs out is played backwards, then forwards again, so that nothing ever jumps.
+A recording that runs out is played backwards, then forwards again, so that it never jumps.
 """
 
 import itertools
@@ -15,9 +15,10 @@ from uav_robust_bf.logs.recordings import Flight, Track
 from uav_robust_bf.sensing.fixes import altitude_m as altitude_of
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 
-LONGEST_GAP_S = 30.0
-MOVED_DATUM_M = 1000.0  # the altitude of a moved flight's z = 0, so that no user's is 0: unknown
-_HOLD_PERIOD_S = 1.0
+LONGEST_GAP_S = 30.0  # a judgement: across a longer gap in a track, the user's path is unknown
+# The altitude of a moved flight's z = 0. It is arbitrary, but not 0, which means unknown in a fix.
+MOVED_DATUM_M = 1000.0
+_HOLD_PERIOD_S = 1.0  # between the repeats of a lone fix, as a phone would report
 
 
 def move_flight(flight: Flight, east_m: float, north_m: float, up_m: float) -> Flight:

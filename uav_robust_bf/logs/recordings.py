@@ -1,4 +1,7 @@
-"""What a log holds, once read. Samples are whole, valid and in order of time."""
+"""The contents of a log once it is read: a vehicle's `Flight`, or a user's `Track`.
+
+Their samples are valid and in order of time.
+"""
 
 import bisect
 import math
@@ -13,7 +16,7 @@ from uav_robust_bf.sensing.samples import Attitude, Fix, Position
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """A vehicle's own estimates. Times are the log's clock, in seconds since boot."""
+    """A vehicle's own attitude and position estimates. Times are seconds on the log's clock."""
 
     name: str
     attitudes: tuple[Attitude, ...]  # two or more
@@ -32,12 +35,12 @@ class Flight:
         return self.attitudes[-1].time_s
 
     def origin_at(self, time_s: float) -> Projection:
-        """The origin in force then, or else the first one. There must be one."""
+        """The map's georeference at that time, or the first one. `origins` must not be empty."""
         later = bisect.bisect(self.origins, time_s, lo=1, key=lambda origin: origin[0])
         return self.origins[later - 1][1]
 
     def ground_up_m(self, time_s: float) -> float:
-        """The ground in the map as it was then: where the vehicle stood, or its home, or 0."""
+        """The height of the take-off ground in the map at that time, or 0 if it is unknown."""
         later = bisect.bisect(self._grounds, time_s, lo=1, key=lambda ground: ground[0])
         return self._grounds[later - 1][1]
 

@@ -1,4 +1,4 @@
-"""A PX4 ULog as the samples that the node would have received."""
+"""Converts a PX4 ULog to the attitude and position samples that bf_node would have received."""
 
 import heapq
 import math
@@ -51,7 +51,11 @@ _FIELDS = {
 
 
 def read_flight(path: str | Path, gyro_drift_rad_s: float = GYRO_DRIFT_RAD_S) -> Flight:
-    """Read what is whole. Raises InputError if that leaves no attitude."""
+    """The flight in a ULog, without its damaged samples, and with notes on those.
+
+    `gyro_drift_rad_s` is bf_node's parameter of that name. Raises InputError if the log has under
+    two valid attitudes.
+    """
     name = Path(path).name
     topics, notes = read_topics(path, [*_FIELDS, "sensor_gps"])
     topics.setdefault("vehicle_gps_position", topics.get("sensor_gps", {}))
@@ -67,14 +71,15 @@ def read_flight(path: str | Path, gyro_drift_rad_s: float = GYRO_DRIFT_RAD_S) ->
             raise file_error(path, f"holds no vehicle_attitude stream{damage}")
         streams = {each: _in_order(topics.get(each, {})) for each in _FIELDS}
         streams |= {"vehicle_attitude": _rows(attitude, unit), "vehicle_local_position": local}
-        flight = _played(name, streams, Px4Estimate(gyro_drift_rad_s))
+        flight = _to_flight(name, streams, Px4Estimate(gyro_drift_rad_s))
         invalid = len(local["time_s"]) - len(flight.positions)
         skipped["position samples that are not valid"] = invalid
         all_notes = (*notes, *skipped_notes(name, skipped))
         return replace(flight, utc_offset_s=_utc_offset_s(topics), notes=all_notes)
 
 
-def _played(name: str, streams: dict[str, Topic], estimate: Px4Estimate) -> Flight:
+def _to_flight(name: str, streams: dict[str, Topic], estimate: Px4Estimate) -> Flight:
+    """Pass the topics' messages through the node's own PX4 adapter, in order of time."""
     attitudes: list[Attitude] = []
     positions: list[Position] = []
     lost_s: list[float] = []
@@ -98,7 +103,10 @@ def _played(name: str, streams: dict[str, Topic], estimate: Px4Estimate) -> Flig
 
 
 def _with_a_home(positions: list[Position]) -> tuple[Position, ...]:
-    """A log begins after the node saw the vehicle stand. If it shows no home, a landing must do."""
+    """The positions, with the first landing as their home if the log shows no ground before it.
+
+    A real node would have seen the vehicle on the ground before the log began.
+    """
     shifted_m = 0.0
     for at in positions:
         if math.isfinite(at.home_up_m) or math.isfinite(at.below_up_m):
@@ -138,7 +146,7 @@ def _checked(topics: dict[str, Topic], name: str, needs: list[str], skipped: Cou
         return {field: np.zeros(0) for field in ["time_s", *needs]}
     time_s = topic["timestamp"] / 1e6
     keep = np.ones(len(time_s), dtype=bool)
-    if len(time_s) > 5:
+    if len(time_s) > 5:  # a stamp far from its neighbours' median is damage
         slack_s = max(1.0, 5 * float(np.median(np.diff(time_s))))
         keep = np.abs(time_s - median_filter(time_s, size=9, mode="mirror")) <= slack_s
     newest_s = np.maximum.accumulate(np.where(keep, time_s, -np.inf))

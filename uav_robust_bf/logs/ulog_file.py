@@ -1,4 +1,4 @@
-"""Gets topics out of a ULog through pyulog, and finds out how much of the file was whole."""
+"""Reads the topics of a ULog with pyulog, and reports damage that pyulog passes over."""
 
 import io
 import os
@@ -12,14 +12,14 @@ from pyulog import ULog
 
 from uav_robust_bf.files.text import file_error, open_input
 
-MAX_BYTES = 1 << 30
+MAX_BYTES = 1 << 30  # a judgement: pyulog keeps the topics that it reads in memory
 _HEADER_BYTES = 3  # of each message
 
-Topic = dict[str, NDArray[Any]]
+Topic = dict[str, NDArray[Any]]  # each field's values, one for each message
 
 
-class _Watched:
-    """A file that remembers how reading ended, since pyulog stops at damage without a word."""
+class _ReadMonitor:
+    """A file that records how reading ended, since pyulog stops at damage without saying so."""
 
     def __init__(self, stream: io.BufferedReader) -> None:
         self._stream = stream
@@ -45,10 +45,10 @@ def read_topics(path: str | Path, names: list[str]) -> tuple[dict[str, Topic], l
     with open_input(path, MAX_BYTES) as stream:
         if not stream.peek(16).startswith(ULog.HEADER_BYTES):
             raise file_error(path, "is not a PX4 ULog (.ulg) file")
-        watched = _Watched(stream)
+        monitor = _ReadMonitor(stream)
         try:
             with redirect_stdout(io.StringIO()):  # pyulog prints its warnings
-                log = ULog(watched, names)
+                log = ULog(monitor, names)
         except Exception as error:  # damage surfaces as almost any kind of error
             raise file_error(path, f"cannot be read as a ULog: {error}") from None
         unread = os.fstat(stream.fileno()).st_size - stream.tell()
@@ -56,7 +56,7 @@ def read_topics(path: str | Path, names: list[str]) -> tuple[dict[str, Topic], l
     notes = []
     if unread > 0:
         notes.append(f"damaged; the last {unread:,} bytes were skipped")
-    elif not watched.ended_whole:
+    elif not monitor.ended_whole:
         notes.append("cut short; the last, partial message was skipped")
     if log.file_corruption:
         notes.append("has damaged messages, which were skipped")

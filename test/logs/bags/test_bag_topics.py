@@ -1,3 +1,5 @@
+"""Finding a vehicle's topics in a bag."""
+
 import pytest
 
 from uav_robust_bf.errors import InputError

@@ -113,9 +113,9 @@ def test_heights_with_no_datum_are_given_the_likelier_one(altitude_m, datum):
 
 
 @pytest.mark.parametrize(
-    ("array", "seen"), [({"axis": [0, 1, 0]}, 0), (SQUARE, 1)], ids=["row", "square"]
+    ("array", "seen"), [({"axis": [0, 1, 0]}, 0), (SQUARE, 1)], ids=["ula", "square"]
 )
-def test_only_a_row_is_blind_to_a_turn_about_its_own_axis(array, seen):
+def test_only_a_linear_array_is_blind_to_a_turn_about_its_own_axis(array, seen):
     made.write_flight(Path("f.ulg"), TIME_S, pitch=0.2 * (TIME_S - 100))
     summary, columns = replay("f.ulg", "--scenario=s.json", users=[OVERHEAD], array=array)
     assert columns["moved_rad"][:-1] == pytest.approx(seen * 0.2 * 0.11, abs=1e-5)
@@ -131,7 +131,7 @@ def test_a_scenarios_heading_bound_is_apart_from_alpha():
     scenario = {"array": SQUARE, "uav": {"heading_error_rad": 0.3}}
     _, columns = replay("f.ulg", "--scenario=s.json", users=[OVERHEAD], **scenario)
     assert (columns["heading_error_rad"][-1], columns["alpha_rad"][-1] < 0.05) == (0.3, True)
-    assert "only an ideal row" in refusal("f.ulg", "--scenario=s.json", "--compare")
+    assert "only an ideal uniform linear" in refusal("f.ulg", "--scenario=s.json", "--compare")
 
 
 def test_a_scenarios_fence_file_reaches_the_planner_and_is_never_replaced():

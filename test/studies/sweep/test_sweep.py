@@ -1,3 +1,5 @@
+"""The Monte Carlo studies, and `uav-bf sweep`."""
+
 import csv
 import math
 from dataclasses import replace

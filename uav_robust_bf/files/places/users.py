@@ -15,9 +15,9 @@ from uav_robust_bf.files.numbers import decimal_marks, plain_number
 from uav_robust_bf.files.places import columns as keys
 from uav_robust_bf.files.places.coordinates import Users, has_height, resolve_coordinates
 from uav_robust_bf.files.places.feature import Feature, naming, plain
-from uav_robust_bf.files.places.idle import has_repeats, usable_header
 from uav_robust_bf.files.places.maps import MAP_SUFFIXES, notes_for_users, read_map
 from uav_robust_bf.files.places.spreadsheet import MAX_COLUMNS, Table, read_csv, read_workbook
+from uav_robust_bf.files.places.unusable_columns import has_repeats, usable_header
 
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 USER_SUFFIXES = (".csv", ".tsv", ".ods", ".xls", *_WORKBOOK_SUFFIXES, *MAP_SUFFIXES)

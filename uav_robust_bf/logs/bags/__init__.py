@@ -1,1 +1,1 @@
-"""ROS 2 bags, read with no ROS: their files, their messages, and which topics matter."""
+"""Reads ROS 2 bags without ROS, and finds the topics that bf_node would subscribe to."""

@@ -1,4 +1,4 @@
-"""A bag as one stream of messages in order of arrival, however its files hold them."""
+"""Opens a ROS 2 bag as one stream of messages in order of arrival, whatever its storage."""
 
 import tempfile
 from array import array
@@ -23,23 +23,24 @@ from uav_robust_bf.logs.bags.sqlite import sqlite_records
 _METADATA = "metadata.yaml"
 _READERS = {Kind.MCAP: mcap_records, Kind.SQLITE: sqlite_records}
 _ZSTD_START = b"\x28\xb5\x2f\xfd"
-_MOST_TOPICS = 4096
-_SAMPLES = 8  # messages that a layout is tried on
+_MOST_TOPICS = 4096  # a judgement, far above a real graph's; it bounds a hostile file's work
+_SAMPLES = 8  # messages that a layout is tried on, so that one damaged message cannot reject it
 
 
 class Bag:
-    """The messages wait in a temporary file, so that memory holds only where each one is."""
+    """The messages of an open bag. They are kept in a temporary file, and indexed in memory."""
 
     def __init__(self, name: str, spool: IO[bytes]) -> None:
         self.name = name
         self.notes: list[str] = []
-        self.kinds: dict[str, str] = {}  # of each topic that has a message
+        self.kinds: dict[str, str] = {}  # the message type of each topic that has a message
         self.unreadable: Counter[str] = Counter()  # messages of each topic, in the latest reading
         self._spool = spool
         self._channels: dict[Channel, int] = {}
         self._numbers, self._arrivals_s, self._ends = array("H"), array("d"), array("q", [0])
 
     def add(self, channel: Channel, arrival_ns: int, data: bytes) -> None:
+        """Store one serialised message."""
         if channel not in self._channels:
             if len(self._channels) == _MOST_TOPICS:
                 raise InputError(f"has more than the limit of {_MOST_TOPICS:,} topics")
@@ -50,7 +51,10 @@ class Bag:
         self._ends.append(self._ends[-1] + self._spool.write(data))
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[float, str, Any]]:
-        """Each message with its arrival and its topic. Raises InputError for an unknown layout."""
+        """Yield the arrival in seconds, the topic and the decoded message, for those topics.
+
+        Raises InputError if a topic's layout is unknown.
+        """
         numbers = np.asarray(self._numbers)
         readers = {
             number: (topic, self._decoder(channel, np.flatnonzero(numbers == number)))
@@ -86,6 +90,7 @@ class Bag:
 
 
 def is_bag(path: Path) -> bool:
+    """Whether `path` is a folder, a bag's metadata, or an MCAP, SQLite or zstd file."""
     return path.is_dir() or path.name == _METADATA or kind_of(path) in (*_READERS, Kind.ZSTD)
 
 
@@ -100,7 +105,10 @@ def bag_files(path: Path) -> list[Path]:
 
 @contextmanager
 def open_bag(path: Path, kinds: Collection[str]) -> Iterator[Bag]:
-    """The messages of those kinds, from a folder or from one file. Raises InputError."""
+    """Open a bag's folder or one of its files, and keep the messages whose types are in `kinds`.
+
+    Damage becomes a note on the bag. Raises InputError if nothing can be read.
+    """
     beside = bag_files(path)
     names = {file.name for file in beside}
     # A recorder that is stopped while it compresses a file leaves both.
@@ -141,7 +149,7 @@ def open_bag(path: Path, kinds: Collection[str]) -> Iterator[Bag]:
 
 
 def _records(file: Path, kinds: Collection[str], budget: Budget) -> Iterator[Record]:
-    """rosbag2 can compress each file, or each message."""
+    """The records of one file. rosbag2 can compress a whole file, or each message."""
     with tempfile.TemporaryDirectory() as folder:
         if kind_of(file) is Kind.ZSTD:
             with file.open("rb") as packed, (file := Path(folder, "bag")).open("wb") as plain:
@@ -155,7 +163,7 @@ def _records(file: Path, kinds: Collection[str], budget: Budget) -> Iterator[Rec
 
 
 def _lost(beside: list[Path], found: list[Path]) -> list[str]:
-    """The files that the metadata lists in vain. Nothing else is taken from it."""
+    """The names of files that the metadata lists, but that are missing."""
     names = {file.name.removesuffix(".zstd") for file in found}
     with suppress(InputError, StopIteration, LookupError, TypeError):
         metadata: Any = read_document(next(file for file in beside if file.name == _METADATA))

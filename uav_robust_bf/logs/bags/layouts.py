@@ -1,4 +1,4 @@
-"""Turns CDR into plain objects with a message's fields, whether or not the bag defines them."""
+"""Decodes CDR into plain objects with a message's fields, with or without the bag's definition."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +11,7 @@ from uav_robust_bf.toolchain.built import CODE, SHARE
 
 Decoder = Callable[[bytes], Any]
 
+# These two limits bound the work that a hostile definition can ask for. Real ones are far smaller.
 _LONGEST_DEFINITION = 1 << 16
 _LONGEST_ARRAY = 256
 _GEO_POINT = "geographic_msgs/msg/GeoPoint"  # in MAVROS's home, and not among the standard messages
@@ -22,7 +23,8 @@ _EARLIER_POSITIONS = (
     ),
     ((r"float32 (heading_var|unaided_heading|tilt_var)\n", ""),),
 )
-# Only the first fields of these are read, which are the same in every release. With their size.
+# Messages of which only the first fields are read, as those are the same in every release. Each has
+# the definition of those fields, and their size in bytes.
 _STARTS = {
     "px4_msgs/msg/VehicleStatus": (
         "uint64 timestamp\nuint64 armed_time\nuint64 takeoff_time\nuint8 arming_state",
@@ -32,7 +34,7 @@ _STARTS = {
 
 
 def decoder(channel: Channel, samples: Sequence[bytes]) -> Decoder | None:
-    """The first layout that one of the messages fits to the byte, if any."""
+    """A decoder for the first known layout that one of `samples` fits exactly, or None."""
     for candidate in _candidates(channel):
         for sample in samples:
             with suppress(Exception):  # a misfit surfaces as almost any kind of error
@@ -42,7 +44,10 @@ def decoder(channel: Channel, samples: Sequence[bytes]) -> Decoder | None:
 
 
 def _candidates(channel: Channel) -> Iterator[Decoder]:
-    """Only the autopilots' messages change between releases, so only they need the bag's word."""
+    """The decoders to try, best first.
+
+    Only the autopilots' messages change between releases, so only they use the bag's definition.
+    """
     package, _, name = channel.kind.split("/")
     texts = []
     if package in ("px4_msgs", "mavros_msgs"):
@@ -60,6 +65,7 @@ def _candidates(channel: Channel) -> Iterator[Decoder]:
 
 
 def _releases(package: str, name: str) -> Iterator[str]:
+    """The message's definition in each release of the autopilot that we know, newest first."""
     if (file := CODE / "stand_ins" / package / "msg" / f"{name}.msg").is_file():
         yield (text := file.read_text(encoding="utf-8"))
         for changes in _EARLIER_POSITIONS if name == "VehicleLocalPosition" else ():
@@ -70,7 +76,7 @@ def _releases(package: str, name: str) -> Iterator[str]:
 
 @cache
 def _store(kind: str, definition: str) -> Any:
-    """The standard messages and this one, or None if its definition cannot be read."""
+    """A rosbags type store of the standard messages and this one, or None if it is unreadable."""
     from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
     store = get_typestore(Stores.ROS2_HUMBLE)

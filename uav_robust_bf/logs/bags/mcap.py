@@ -1,7 +1,7 @@
-"""An MCAP file's messages, read from front to back.
+"""Reads the messages of an MCAP file from front to back.
 
-The libraries want the index at the file's end, or a whole chunk, and a recording that was cut off
-has neither.
+The MCAP libraries need the index at the file's end, or whole chunks, and a recording that was cut
+off has neither.
 """
 
 import io
@@ -16,7 +16,7 @@ from uav_robust_bf.errors import InputError
 from uav_robust_bf.logs.bags.records import MAX_MESSAGE_BYTES, Budget, Channel, DamageError, Record
 from uav_robust_bf.logs.bags.topics import usual_kind
 
-MAX_CHUNK_BYTES = 1 << 28
+MAX_CHUNK_BYTES = 1 << 28  # a judgement: a chunk is unpacked in memory
 
 _OTHER = "other"  # stands for a type that is not wanted, whose name and definition are not kept
 _MAGIC_BYTES = 8
@@ -27,7 +27,10 @@ _CHUNK_HEAD = struct.Struct("<16xQI")  # unpacked size, CRC
 
 
 def mcap_records(path: Path, kinds: Collection[str], budget: Budget) -> Iterator[Record]:
-    """The messages of those kinds. Raises DamageError after the last if any were lost."""
+    """Yield the messages whose types are in `kinds`.
+
+    Raises DamageError after the last one if the file is damaged, or has channels with no schema.
+    """
     reader = _Reader(kinds, budget)
     with path.open("rb") as stream:
         magic = stream.read(_MAGIC_BYTES)
@@ -45,6 +48,8 @@ def mcap_records(path: Path, kinds: Collection[str], budget: Budget) -> Iterator
 
 
 class _Reader:
+    """The state of one pass through a file: its schemas, its channels and its faults."""
+
     def __init__(self, kinds: Collection[str], budget: Budget) -> None:
         self.ended, self.bad_chunks = False, 0
         self.odd_topics: defaultdict[str, dict[str, None]] = defaultdict(dict)  # by their fault

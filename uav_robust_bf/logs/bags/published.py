@@ -1,4 +1,4 @@
-"""The slots that the node published, and what they tell of its clock."""
+"""Reads the slots that a recorded bf_node published, and relates its clock to the recorder's."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ from uav_robust_bf.numeric import Floats
 
 STAMPS = "the stamps, which hides any delay that all inputs share"
 
-_EARLY_S = 0.02
-_LATE_S = 0.15  # a shorter lag is taken for the inputs' own
-_SAME_CLOCK_S = 1.0
-_FIRST_MESSAGES = 20
+# A lag between these two is taken for transport delay, as it is in the node. Any other shows that
+# the recorder has another clock.
+_EARLY_S, _LATE_S = 0.02, 0.15
+# Judgements: inputs share a clock if the median lags of their first messages agree this well.
+_SAME_CLOCK_S, _FIRST_MESSAGES = 1.0, 20
 
 
 def seconds(stamp: Any) -> float:
+    """A ROS time stamp in seconds."""
     return float(stamp.sec + stamp.nanosec / 1e9)
 
 
@@ -35,7 +37,11 @@ def stamp_of(message: Any) -> float:
 
 @dataclass(frozen=True, eq=False)
 class NodeClock:
-    """The node's time at each arrival. A recorder may be elsewhere, or not follow /clock."""
+    """Converts the recorder's time to the node's.
+
+    They differ if the recorder ran on another computer, or did not follow /clock. `source` names
+    the evidence for the difference, and is empty if there is none.
+    """
 
     arrivals_s: Floats
     lags_s: Floats  # of the node's clock behind the recorder's
@@ -47,8 +53,11 @@ class NodeClock:
         return arrival_s - float(np.interp(arrival_s, self.arrivals_s, self.lags_s))
 
 
-class Published:
-    """`beam_weights` and `beam_setup`, either of which a bag may lack."""
+class PublishedSlots:
+    """A bag's `beam_weights` and `beam_setup`, either of which it may lack.
+
+    `decided_s` has the start of each slot on the node's clock, and `slot_s` their usual length.
+    """
 
     def __init__(self, bag: Bag, topics: Topics, lead_s: float) -> None:
         self._bag, self._topics = bag, topics
@@ -80,7 +89,7 @@ class Published:
         return ((arrival_s, message) for arrival_s, _, message in self._bag.messages(topics))
 
     def _simulated_clock(self) -> NodeClock | None:
-        """/clock, if the attitude's stamps follow it and the recorder did not."""
+        """The clock from /clock, if the attitude's stamps follow that and the recorder did not."""
         ticks = np.fromiter(
             (t for at_s, tick in self._read("clock") for t in (at_s, seconds(tick.clock))), float
         )
@@ -92,7 +101,7 @@ class Published:
         return None
 
     def _inputs_clock(self) -> NodeClock | None:
-        """The stamps' own, if every input is steadily as far off the recorder's."""
+        """The clock of the inputs' stamps, if they share a steady offset from the recorder's."""
         roles = self._topics.roles
         topics = [roles[role] for role in (*self._topics.needed, "user_reports") if role in roles]
         topics += [topic for topic, kind in self._bag.kinds.items() if kind == FIX]
@@ -117,7 +126,7 @@ class Published:
 
 
 def _clock_of(began_s: Floats, stamps_s: Floats, untils_s: Floats) -> NodeClock:
-    """On the node's clock a slot begins between its attitude and its end."""
+    """The node's clock, given that each slot begins after its attitude and before it expires."""
     lags_s = began_s - stamps_s
     if not len(lags_s) or (np.median(lags_s) > -_EARLY_S and np.median(untils_s - began_s) > 0):
         return NodeClock(began_s, lags_s)

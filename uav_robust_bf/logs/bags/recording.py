@@ -1,4 +1,4 @@
-"""A bag's messages as the node would have taken them, through the node's own conversions."""
+"""Converts a bag's messages to the planner's inputs, through the node's own adapters."""
 
 import heapq
 import math
@@ -17,7 +17,7 @@ from uav_robust_bf.files.text import file_error
 from uav_robust_bf.geo.globe import Projection
 from uav_robust_bf.logs.bags.bag import Bag
 from uav_robust_bf.logs.bags.drift import ClockDrift, find_drift, shift_stamps
-from uav_robust_bf.logs.bags.published import STAMPS, Published, stamp_of
+from uav_robust_bf.logs.bags.published import STAMPS, PublishedSlots, stamp_of
 from uav_robust_bf.logs.bags.topics import NOT_INPUTS, Topics, add_user_fixes, unused_fixes
 from uav_robust_bf.logs.recordings import Flight
 from uav_robust_bf.planner.feeds.px4 import Px4Feed
@@ -28,43 +28,47 @@ from uav_robust_bf.sensing.fixes import SIGMAS_99_ONE_AXIS, fix_fault
 from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.sensing.tracks import MAX_ID_LENGTH
 
-# When it arrives, and a call on the planner with everything but that time filled in.
+# An input's arrival time, and a function that delivers it to the planner when given that time.
 Event = tuple[float, Callable[[float], object]]
 _Message = tuple[float, str, Any]  # its arrival on the node's clock, its topic, and itself
 
 
 class Recording:
-    """`flight` and `fixes` are what was good in the messages, on the node's clock."""
+    """One vehicle's inputs in a bag.
+
+    `flight` and `fixes` hold the samples that passed the node's checks, on the node's clock, and
+    are used for scoring. `events` plays every message, good or bad, to a planner.
+    """
 
     def __init__(
         self, bag: Bag, topics: Topics, settings: PlannerSettings, fix_topics: Sequence[str]
     ) -> None:
         self._bag, self.topics = bag, topics
         notes = [*topics.notes, *self._drop_unreadable()]
-        self.published = Published(bag, topics, settings.lead_s)
+        self.published = PublishedSlots(bag, topics, settings.lead_s)
         add_user_fixes(topics, bag.kinds, [*fix_topics, *self.published.user_ids])
         vehicle = [topics.roles[role] for role in topics.needed if role in topics.roles]
         times = {topic: (array("d"), array("d")) for topic in vehicle}
-        heard = self._listen(settings, _timed(self._messages(), times))
+        samples = self._collect_samples(settings, _timed(self._messages(), times))
         drifts = {topic: drift for topic in times if (drift := find_drift(*times[topic]))}
         if drifts:
-            heard = self._listen(settings, _corrected(self._messages(), drifts))
+            samples = self._collect_samples(settings, _corrected(self._messages(), drifts))
             notes.append(next(iter(drifts.values())).describe())
-        if len(heard.attitudes) < 2:
-            causes = [*heard.take_warnings().values(), *bag.notes, "it has under two messages"]
+        if len(samples.attitudes) < 2:
+            causes = [*samples.take_warnings().values(), *bag.notes, "it has under two messages"]
             raise file_error(bag.name, f"holds no usable attitude ({causes[0].rstrip('.')})")
 
         # The node runs its slots whether or not it can use the attitudes that arrive.
         arrivals_s = np.array(times[vehicle[0]][0])
-        self.attitude_arrivals_s = arrivals_s[arrivals_s >= heard.attitude_arrivals_s[0]]
-        if unused := len(self.attitude_arrivals_s) - len(heard.attitudes):
+        self.attitude_arrivals_s = arrivals_s[arrivals_s >= samples.attitude_arrivals_s[0]]
+        if unused := len(self.attitude_arrivals_s) - len(samples.attitudes):
             notes.append(f"attitudes that arrived, but were late, repeated or invalid: {unused}")
-        self.position_arrivals_s = heard.position_arrivals_s
-        most = heapq.nlargest(MAX_USERS, heard.fixes, key=lambda name: len(heard.fixes[name]))
-        self.fixes = {name: fixes for name, fixes in heard.fixes.items() if name in most}
-        self.targets_db, self.grounds_m = heard.targets_db, heard.grounds_m
-        if len(heard.fixes) > MAX_USERS:
-            notes.append(f"of {len(heard.fixes)} users, the {MAX_USERS} heard most are scored")
+        self.position_arrivals_s = samples.position_arrivals_s
+        most = heapq.nlargest(MAX_USERS, samples.fixes, key=lambda name: len(samples.fixes[name]))
+        self.fixes = {name: fixes for name, fixes in samples.fixes.items() if name in most}
+        self.targets_db, self.grounds_m = samples.targets_db, samples.grounds_m
+        if len(samples.fixes) > MAX_USERS:
+            notes.append(f"of {len(samples.fixes)} users, the {MAX_USERS} heard most are scored")
         if not self.fixes and (others := ", ".join(unused_fixes(topics, bag.kinds))):
             notes.append(f"--topic user:ID=TOPIC makes a user of any of {others:.200}")
         clock = self.published.clock
@@ -75,9 +79,9 @@ class Recording:
         notes += [f"skipped damaged messages on {t}: {n}" for t, n in bag.unreadable.items() if n]
         self.flight = Flight(
             bag.name,
-            tuple(heard.attitudes),
-            tuple(heard.positions),
-            origins=tuple(heard.origins),
+            tuple(samples.attitudes),
+            tuple(samples.positions),
+            origins=tuple(samples.origins),
             utc_offset_s=utc_offset_s,
             notes=(*bag.notes, *(f"{bag.name}: {note}." for note in notes)),
         )
@@ -86,12 +90,14 @@ class Recording:
         """Every input to `planner`, as it was recorded, in order of arrival."""
         return self._events(planner, self._messages())
 
-    def _listen(self, settings: PlannerSettings, messages: Iterable[_Message]) -> "_Listener":
-        heard = _Listener(settings)
-        for now_s, deliver in self._events(heard, messages):
+    def _collect_samples(
+        self, settings: PlannerSettings, messages: Iterable[_Message]
+    ) -> "_SampleCollector":
+        samples = _SampleCollector(settings)
+        for now_s, deliver in self._events(samples, messages):
             deliver(now_s)
-            heard.look(now_s)
-        return heard
+            samples.collect(now_s)
+        return samples
 
     def _messages(self) -> Iterator[_Message]:
         """The messages on the node's input topics."""
@@ -124,7 +130,7 @@ class Recording:
                 yield now_s, partial(deliver, topic, message)
 
     def _drop_unreadable(self) -> Iterator[str]:
-        """The replay does without any topic that the node could do without."""
+        """Drop each optional topic whose layout is unknown, and yield a note for it."""
         for role, topic in list(self.topics.roles.items()):
             try:
                 next(self._bag.messages([topic]), None)
@@ -153,8 +159,8 @@ def _corrected(messages: Iterable[_Message], drifts: dict[str, ClockDrift]) -> I
         yield now_s, topic, message
 
 
-class _Listener(Planner):
-    """Decides nothing, and keeps every sample that the planner's checks let through."""
+class _SampleCollector(Planner):
+    """A planner that decides nothing, and keeps every sample that passes its input checks."""
 
     def __init__(self, settings: PlannerSettings) -> None:
         super().__init__(settings)
@@ -166,12 +172,13 @@ class _Listener(Planner):
         self.targets_db: dict[str, float] = {}  # each user's last
         self.attitude_arrivals_s, self.position_arrivals_s = array("d"), array("d")
 
-    def look(self, now_s: float) -> None:
+    def collect(self, now_s: float) -> None:
+        """Keep whatever the last message added to the vehicle's state."""
         vehicle = self.vehicle
-        if _is_news(attitude := vehicle.attitude.newest, self.attitudes) and attitude:
+        if _is_newer(attitude := vehicle.attitude.newest, self.attitudes) and attitude:
             self.attitudes.append(replace(attitude, held_s=0.0) if attitude.held_s else attitude)
             self.attitude_arrivals_s.append(now_s)
-        if _is_news(position := vehicle.position.newest, self.positions) and position:
+        if _is_newer(position := vehicle.position.newest, self.positions) and position:
             if position.origin_ellipsoid_m is None and (datum_m := vehicle.datum_m(position)):
                 datum_m = datum_m[0], datum_m[1] / SIGMAS_99_ONE_AXIS
                 position = replace(position, origin_ellipsoid_m=datum_m)
@@ -183,16 +190,16 @@ class _Listener(Planner):
             self.origins.append((now_s, origin))
 
     def on_report(self, report: Report, now_s: float) -> None:
-        """A stamp that cannot be on the node's clock gives way to the arrival."""
+        """Keep a user's fix. If its stamp is not on the node's clock, its arrival is used."""
         fix = report.fix
         if not 0 <= now_s - fix.time_s <= self.settings.user_timeout_s:
             fix = replace(fix, time_s=now_s)
         is_valid = 0 < len(report.user_id) <= MAX_ID_LENGTH and not fix_fault(fix)
-        if is_valid and _is_news(fix, self.fixes[report.user_id]):
+        if is_valid and _is_newer(fix, self.fixes[report.user_id]):
             self.fixes[report.user_id].append(fix)
             if report.sinr_db is not None and math.isfinite(report.sinr_db):
                 self.targets_db[report.user_id] = report.sinr_db
 
 
-def _is_news(sample: Attitude | Position | Fix | None, kept: Sequence[Any]) -> bool:
+def _is_newer(sample: Attitude | Position | Fix | None, kept: Sequence[Any]) -> bool:
     return sample is not None and (not kept or sample.time_s > kept[-1].time_s)

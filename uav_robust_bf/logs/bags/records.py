@@ -1,4 +1,4 @@
-"""What both kinds of storage give, and the limits that they share."""
+"""The record type and the size limits that the MCAP and SQLite readers share."""
 
 import io
 from collections.abc import Iterator
@@ -7,15 +7,18 @@ from typing import IO, NamedTuple
 
 from uav_robust_bf.errors import InputError
 
+# These limits are judgements. They bound a hostile file's work, and admit hours of real flight.
 MAX_BYTES = 1 << 33  # of a bag's files together, packed or unpacked
 MAX_RECORDS = 20_000_000
 MAX_MESSAGE_BYTES = 1 << 20  # of the kinds that are read; others are passed over at any size
-_MAX_RATIO = 1000
-_ANY_RATIO_BYTES = 1 << 26
+_MAX_RATIO = 1000  # of unpacked to packed bytes
+_ANY_RATIO_BYTES = 1 << 26  # this much may be unpacked whatever the ratio
 _BLOCK_BYTES = 1 << 16
 
 
 class Channel(NamedTuple):
+    """A topic with its message type, and that type's definition if the bag stores it."""
+
     topic: str
     kind: str  # such as sensor_msgs/msg/Imu
     definition: str = ""  # as .msg or IDL text; Humble's SQLite bags have none
@@ -25,11 +28,11 @@ Record = tuple[Channel, int, bytes]  # with its arrival in nanoseconds, and the 
 
 
 class DamageError(Exception):
-    """Nothing after this point of a file can be read. What came before stands."""
+    """A file was not read in full, or not as it should be. The records before this still stand."""
 
 
 class Budget:
-    """How much more may be unpacked and looked at, so that a small file cannot ask for hours."""
+    """Limits the bytes unpacked and the records read, so that a small file cannot take hours."""
 
     def __init__(self, packed_bytes: int) -> None:
         if packed_bytes > MAX_BYTES:
@@ -38,6 +41,7 @@ class Budget:
         self._bytes = self._records = 0
 
     def count_record(self) -> None:
+        """Count one record. Raises InputError past the limit."""
         self._records += 1
         if self._records > MAX_RECORDS:
             raise InputError(f"has more than the limit of {MAX_RECORDS:,} messages")

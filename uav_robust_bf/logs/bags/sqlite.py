@@ -1,4 +1,4 @@
-"""An SQLite bag's messages. The file is never written to, and one that was cut off is salvaged."""
+"""Reads the messages of an SQLite bag without writing to it, and salvages one that was cut off."""
 
 import shutil
 import sqlite3
@@ -19,7 +19,7 @@ _Row = tuple[int, int, int, bytes]  # its own id, its topic's, the arrival and t
 
 
 def sqlite_records(path: Path, kinds: Collection[str], budget: Budget) -> Iterator[Record]:
-    """The messages of those kinds. Raises DamageError after the last if any were lost."""
+    """Yield the messages whose types are in `kinds`. Raises DamageError last if any were lost."""
     channels: dict[int, Channel] = {}
     last_id, damaged = 0, _is_cut(path)
     try:
@@ -47,7 +47,7 @@ def _journals(path: Path) -> list[Path]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    """A recorder that was killed leaves a journal, which SQLite applies to a copy."""
+    """Open the database. If a killed recorder left a journal, SQLite applies it to a copy."""
     with tempfile.TemporaryDirectory() as folder:
         address = f"{path.resolve().as_uri()}?immutable=1"
         if journals := _journals(path):
@@ -91,7 +91,7 @@ def _page_bytes(path: Path) -> int:
 
 
 def _is_cut(path: Path) -> bool:
-    """SQLite would take the missing part of a last page for zeros, without a word."""
+    """Whether the file ends inside a page, which SQLite would silently fill with zeros."""
     return bool(path.stat().st_size % _page_bytes(path))
 
 

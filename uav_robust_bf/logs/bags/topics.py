@@ -1,4 +1,7 @@
-"""Which of a bag's topics play the part of the node's, in whatever namespace they are."""
+"""Matches a bag's topics to bf_node's inputs and outputs, in whatever namespace they are.
+
+A role is the node's own name for a topic, such as `imu/data`. A kind is a message type.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -21,7 +24,7 @@ _PX4_KINDS = {
     "vehicle_gps_position": "SensorGps",
     "vehicle_global_position": "VehicleGlobalPosition",
 }
-# By the node's name for it: an input's kinds, and its usual names in a namespace, best first.
+# For each role, its message types, and its usual names within a namespace, best first.
 _Roles = dict[str, tuple[Sequence[str], Sequence[str]]]
 _LINKS: dict[str, _Roles] = {
     "ros": {
@@ -56,6 +59,8 @@ NOT_INPUTS = ("beam_weights", "beam_setup", "clock")  # roles that the planner d
 
 @dataclass
 class Topics:
+    """The topics of one vehicle in a bag, with notes on those that are missing."""
+
     link: str  # ros, which MAVROS is too, or px4
     namespace: str  # empty for the root
     roles: dict[str, str]  # the bag's topic for each of the node's
@@ -83,7 +88,11 @@ def usual_kind(topic: str) -> str:
 def choose_topics(
     kinds: Mapping[str, str], named: Mapping[str, str], namespace: str | None, link: str | None
 ) -> Topics:
-    """`kinds` has each topic's; `named` is what the user said. `link` decides only a tie."""
+    """Find one vehicle's topics. Raises InputError if there is none, or several fit.
+
+    `kinds` has each topic's message type, and `named` the topics that the user gave for roles.
+    `link` is `ros` or `px4`, and decides only if the vehicle has the topics of both.
+    """
     named = {role: "/" + topic.lstrip("/") for role, topic in named.items()}
     for role, topic in named.items():
         _check(role, topic, kinds)
@@ -129,7 +138,7 @@ def choose_topics(
 
 
 def add_user_fixes(topics: Topics, kinds: Mapping[str, str], names: Sequence[str]) -> None:
-    """Those of the names that are fix topics are users, as in `user_fix_topics`."""
+    """Add each of `names` that is a NavSatFix topic as a user, as `user_fix_topics` does."""
     for name in names:
         topic = name if name[:1] == "/" else f"{topics.namespace}/{name.replace('~', 'bf_node')}"
         if kinds.get(topic) == FIX and topic not in topics.user_fixes.values():
@@ -137,6 +146,7 @@ def add_user_fixes(topics: Topics, kinds: Mapping[str, str], names: Sequence[str
 
 
 def unused_fixes(topics: Topics, kinds: Mapping[str, str]) -> list[str]:
+    """The NavSatFix topics that are neither the vehicle's nor a user's."""
     used = {*topics.roles.values(), *topics.user_fixes.values()}
     others = (topic for topic, kind in kinds.items() if kind == FIX and topic not in used)
     return [topic for topic in others if "/global_position/" not in topic]
@@ -153,7 +163,10 @@ def _check(role: str, topic: str, kinds: Mapping[str, str]) -> None:
 
 
 def _vehicles(kinds: Mapping[str, str], named: Mapping[str, str]) -> list[Topics]:
-    """One for each attitude. MAVROS's topics may lie in `mavros/` or straight in a namespace."""
+    """The topics of each vehicle that has an attitude.
+
+    MAVROS's topics may lie in `mavros/`, or directly in a namespace.
+    """
     plain = {re.sub(r"_v\d+$", "", topic): topic for topic in sorted(kinds)}
     vehicles = []
     for link, roles in _LINKS.items():

@@ -1,1 +1,1 @@
-"""The formats that a user's track comes in. `logs.gnss` chooses among them."""
+"""A parser for each format of GNSS track. `logs.gnss` chooses among them."""

@@ -1,4 +1,4 @@
-"""The `Fix` rows of Android's GnssLogger, in the layouts of all its versions."""
+"""Parses the `Fix` rows of Android's GnssLogger app, in the layouts of all its versions."""
 
 import bisect
 import math
@@ -7,34 +7,35 @@ from collections import defaultdict
 
 import numpy as np
 
-from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
+from uav_robust_bf.logs.tracks.parsed import ParsedTrack, horizontal_covariance_m2, variance_m2
 from uav_robust_bf.sensing.samples import Fix
 
 # A spreadsheet may have quoted the cells and changed the separator.
 _ROW = re.compile(r'\s*"?(#\s*)?"?(fix|raw)"?\s*([,;\t])', re.IGNORECASE)
 _HEADINGS = ("provider", "latitude", "longitude", "accuracy", "time", "altitude", "verticalacc")
-_NEEDED = 5  # of those
+_NEEDED = 5  # the first five of those must be present
+# The column of each of those, for a log with no header.
 _FIRST_LAYOUT = (1, 2, 3, 6, 7, 4)
 _LATER_LAYOUT = (1, 2, 3, 6, 8, 4, 12)
 _PROVIDERS = ("gps", "flp", "fused", "nlp", "network")  # best first
 _FUSED = ("flp", "fused")
 _UNIX_RANGE_MS = (9e11, 5e12)  # 1998 to 2128; a time cut short is far smaller
-_OUTAGE_S = (3.0, 8.0)  # 2.5 periods, within these limits
+_OUTAGE_S = (3.0, 8.0)  # a gap of 2.5 periods is an outage, within these limits; a judgement
 
 
 class AndroidReader:
-    """Takes lines, gives fixes."""
+    """Collects fixes from a log's lines. Call `add` for each line, and then `parsed`."""
 
     def __init__(self) -> None:
-        self.is_its_log = False
-        self._found = Found()
+        self.is_recognised = False
+        self._parsed = ParsedTrack()
         self._by_provider: defaultdict[str, list[Fix]] = defaultdict(list)
         self._layout: tuple[int, ...] = ()
 
     def add(self, line: str) -> None:
         if not (row := _ROW.match(line)):
             return
-        self.is_its_log = True
+        self.is_recognised = True
         is_header, kind, separator = row.groups()
         if kind.lower() == "raw":
             return
@@ -48,25 +49,29 @@ class AndroidReader:
             provider, *numbers = (cells[column].replace(",", ".") for column in columns)
             fix = _fix(*(float(number or "nan") for number in numbers))
         except (IndexError, ValueError):
-            self._found.skipped["Fix rows cut short or malformed"] += 1
+            self._parsed.skipped["Fix rows cut short or malformed"] += 1
         else:
             self._by_provider[provider].append(fix)
 
-    def found(self) -> Found:
-        """The best provider's fixes, and fused ones in its outages. A mix makes a user jump."""
-        found, by_provider = self._found, self._by_provider
+    def parsed(self) -> ParsedTrack:
+        """The fixes of the best location provider, with fused ones where it has outages.
+
+        Providers are not otherwise mixed, since their differences would make the user jump.
+        """
+        parsed, by_provider = self._parsed, self._by_provider
         if names := [name for name in (*_PROVIDERS, *by_provider) if name in by_provider]:
             fused = next((by_provider[name] for name in names[1:] if name in _FUSED), [])
             filling = _in_outages(by_provider[names[0]], fused)
-            found.fixes = by_provider[names[0]] + filling
-            others = sum(map(len, by_provider.values())) - len(found.fixes)
-            found.skipped[f"fixes from providers other than {names[0].upper():.20}"] = others
+            parsed.fixes = by_provider[names[0]] + filling
+            others = sum(map(len, by_provider.values())) - len(parsed.fixes)
+            parsed.skipped[f"fixes from providers other than {names[0].upper():.20}"] = others
             if filling:
-                found.remarks.append(f"fused fixes stand in where GPS was lost: {len(filling)}")
-        return found
+                parsed.remarks.append(f"fused fixes stand in where GPS was lost: {len(filling)}")
+        return parsed
 
 
 def _in_outages(best: list[Fix], spare: list[Fix]) -> list[Fix]:
+    """Those `spare` fixes that fall well inside an outage of the `best` ones."""
     if not spare:
         return []
     times_s = sorted({fix.time_s for fix in best})
@@ -103,7 +108,7 @@ def _fix(
 ) -> Fix:
     if not _UNIX_RANGE_MS[0] < time_ms < _UNIX_RANGE_MS[1]:
         raise ValueError("no Unix time")
-    place = latitude_deg, longitude_deg, circle_m2(accuracy_m)
+    place = latitude_deg, longitude_deg, horizontal_covariance_m2(accuracy_m)
     return Fix(
         time_ms / 1e3, *place, altitude_m=altitude_m, up_variance_m2=variance_m2(up_accuracy_m)
     )

@@ -1,14 +1,14 @@
-"""The track points of a GPX file. Its waypoints and routes are places, and are passed over."""
+"""Parses the track points of a GPX file. Its waypoints and routes are ignored."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.xml import xml_events
-from uav_robust_bf.logs.tracks.found import Found
+from uav_robust_bf.logs.tracks.parsed import ParsedTrack
 from uav_robust_bf.logs.tracks.points import add_points
 
-MAX_BYTES = 1 << 25
+MAX_BYTES = 1 << 25  # a judgement, which holds days of points at 1 Hz
 
 # GPX's own tags, and those of apps' extensions.
 _KEYS = {
@@ -22,12 +22,13 @@ _KEYS = {
 }
 
 
-def read_gpx(path: str | Path) -> Found:
-    found = Found()
-    return add_points(_points(path, found), found)
+def read_gpx(path: str | Path) -> ParsedTrack:
+    """The file's track points. One that is cut short gives those before the cut."""
+    parsed = ParsedTrack()
+    return add_points(_points(path, parsed), parsed)
 
 
-def _points(path: str | Path, found: Found) -> Iterator[dict[str, str]]:
+def _points(path: str | Path, parsed: ParsedTrack) -> Iterator[dict[str, str]]:
     count = 0
     try:
         for element in xml_events(path, MAX_BYTES):
@@ -37,7 +38,7 @@ def _points(path: str | Path, found: Found) -> Iterator[dict[str, str]]:
             texts = {each.tag.lower(): (each.text or "").strip() for each in element.iter()}
             point = {key: texts[tag] for tag, key in _KEYS.items() if tag in texts}
             if point.get("fix") == "none":
-                found.skipped["points without a fix"] += 1
+                parsed.skipped["points without a fix"] += 1
             else:
                 place = element.get("lat", "").strip(), element.get("lon", "").strip()
                 yield point | {"latitude": place[0], "longitude": place[1]}
@@ -45,4 +46,4 @@ def _points(path: str | Path, found: Found) -> Iterator[dict[str, str]]:
     except InputError:
         if not count:
             raise
-        found.remarks.append("cut short or damaged; the points before that were read")
+        parsed.remarks.append("cut short or damaged; the points before that were read")

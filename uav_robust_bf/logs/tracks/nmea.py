@@ -1,4 +1,4 @@
-"""NMEA 0183 logs: one fix for each epoch, from GGA, GNS, RMC or GLL, with GST's errors."""
+"""Parses NMEA 0183: one fix for each epoch, from GGA, GNS, RMC or GLL, with GST's errors."""
 
 import calendar
 import datetime
@@ -9,7 +9,7 @@ from typing import Any
 
 import pynmea2
 
-from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
+from uav_robust_bf.logs.tracks.parsed import ParsedTrack, horizontal_covariance_m2, variance_m2
 from uav_robust_bf.sensing.samples import Fix
 
 DAY_S = 86_400.0
@@ -21,7 +21,7 @@ _WITH_POSITION = ("GGA", "GNS", "RMC", "GLL")
 
 @dataclass(slots=True)
 class _Epoch:
-    """What the sentences with one time of day say between them."""
+    """The combined content of the sentences that share one time of day."""
 
     clock_s: float
     midnight_s: float | None = None
@@ -34,7 +34,7 @@ class _Epoch:
     geoid_m: float | None = None  # the sea over the ellipsoid
 
     def fix(self, time_s: float, place: tuple[float, float]) -> Fix:
-        covariance = circle_m2(hdop=self.hdop)
+        covariance = horizontal_covariance_m2(hdop=self.hdop)
         if self.sigmas_m:
             covariance = variance_m2(self.sigmas_m[0]), 0.0, variance_m2(self.sigmas_m[1])
         altitude_m, variance = self.over_sea_m + (self.geoid_m or 0.0), variance_m2(self.up_sigma_m)
@@ -42,27 +42,27 @@ class _Epoch:
 
 
 class NmeaReader:
-    """Takes lines, gives fixes."""
+    """Collects fixes from a log's lines. Call `add` for each line, and then `parsed`."""
 
     def __init__(self) -> None:
-        self._found = Found()
+        self._parsed = ParsedTrack()
         self._epochs: list[_Epoch] = []
         self._has_checksums = False
 
     def add(self, line: str) -> None:
         for body, checksum, newline in _SENTENCE.findall(line):
             if checksum and int(checksum, 16) != pynmea2.NMEASentence.checksum(body):
-                self._found.skipped["sentences with a bad checksum"] += 1
+                self._parsed.skipped["sentences with a bad checksum"] += 1
             elif not checksum and (self._has_checksums or not newline):
-                self._found.skipped["sentences cut short"] += 1
+                self._parsed.skipped["sentences cut short"] += 1
             else:
                 self._has_checksums |= bool(checksum)
                 if body[0] != "P" and body[2:5] in (*_WITH_POSITION, "GST", "ZDA"):
                     self._parse(body)
 
-    def found(self) -> Found:
+    def parsed(self) -> ParsedTrack:
         good = [(e, e.place) for e in self._epochs if e.place and not e.refused]
-        self._found.skipped["epochs without a fix"] = len(self._epochs) - len(good)
+        self._parsed.skipped["epochs without a fix"] = len(self._epochs) - len(good)
         starts_s = [e.midnight_s + e.clock_s for e, _ in good if e.midnight_s is not None]
         time_s = starts_s[0] if starts_s else DAY_S / 2
         for epoch, place in good:
@@ -70,23 +70,23 @@ class NmeaReader:
                 time_s += math.remainder(epoch.clock_s - time_s, DAY_S)
             else:
                 time_s = epoch.midnight_s + epoch.clock_s
-            self._found.fixes.append(epoch.fix(time_s, place))
-        self._found.dated = bool(starts_s)
-        self._found.has_datum = all(
+            self._parsed.fixes.append(epoch.fix(time_s, place))
+        self._parsed.dated = bool(starts_s)
+        self._parsed.has_datum = all(
             e.geoid_m is not None for e, _ in good if not math.isnan(e.over_sea_m)
         )
-        return self._found
+        return self._parsed
 
     def _parse(self, body: str) -> None:
         try:
             sentence = pynmea2.parse(body)
             if sentence.timestamp is None:  # a receiver that has only just started
-                self._found.skipped["sentences without a time"] += 1
+                self._parsed.skipped["sentences without a time"] += 1
             else:
                 _merge(sentence, self._epoch(sentence.timestamp))
         except (ValueError, TypeError, AttributeError, OverflowError):
             # pynmea2 hands back the text of a field that it cannot convert.
-            self._found.skipped["malformed sentences"] += 1
+            self._parsed.skipped["malformed sentences"] += 1
 
     def _epoch(self, at: datetime.time) -> _Epoch:
         clock_s = round(at.hour * 3600 + at.minute * 60 + at.second + at.microsecond / 1e6, 3)

@@ -1,4 +1,4 @@
-"""Fixes from named values, as GPX files and phone apps' tables give them."""
+"""Converts named text values, as GPX files and phone apps' tables give them, to fixes."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,36 +6,39 @@ from dataclasses import replace
 
 from uav_robust_bf.errors import InputError
 from uav_robust_bf.files.numbers import plain_degrees, plain_number
-from uav_robust_bf.logs.tracks.found import Found, circle_m2, variance_m2
+from uav_robust_bf.logs.tracks.parsed import ParsedTrack, horizontal_covariance_m2, variance_m2
 from uav_robust_bf.logs.tracks.times import read_times
 from uav_robust_bf.sensing.samples import Fix
 
 UNITS_M = {"ft": 0.3048, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 
-_LONGEST_TIME = 64
+_LONGEST_TIME = 64  # characters; no date is as long
 
 
-def add_points(points: Iterable[Mapping[str, str]], found: Found, unit_s: float = 1.0) -> Found:
-    """Keys: time, latitude, longitude, accuracy, hdop, up_accuracy, ellipsoid, altitude, geoid.
+def add_points(
+    points: Iterable[Mapping[str, str]], parsed: ParsedTrack, unit_s: float = 1.0
+) -> ParsedTrack:
+    """Add a fix to `parsed` for each point that has a position and a time, and return `parsed`.
 
-    `unit_s` is that of times which count from the start.
+    A point's keys are time, latitude, longitude, accuracy, hdop, up_accuracy, ellipsoid, altitude
+    and geoid. `unit_s` is the unit of times that count from the track's start.
     """
     times, fixes = [], []
     for point in points:
         try:
-            fixes.append(_fix(point, found))
+            fixes.append(_fix(point, parsed))
             times.append(point.get("time", "")[:_LONGEST_TIME])
         except (KeyError, ValueError):
-            found.skipped["points without a readable position"] += 1
-    for fix, time_s in zip(fixes, read_times(times, found, unit_s), strict=True):
+            parsed.skipped["points without a readable position"] += 1
+    for fix, time_s in zip(fixes, read_times(times, parsed, unit_s), strict=True):
         if math.isfinite(time_s):
-            found.fixes.append(replace(fix, time_s=round(time_s, 3)))
+            parsed.fixes.append(replace(fix, time_s=round(time_s, 3)))
         else:
-            found.skipped["points without a time to the second"] += 1
-    return found
+            parsed.skipped["points without a time to the second"] += 1
+    return parsed
 
 
-def _fix(point: Mapping[str, str], found: Found) -> Fix:
+def _fix(point: Mapping[str, str], parsed: ParsedTrack) -> Fix:
     def number(key: str) -> float:
         cell = point.get(key, "").lower()
         if not (digits := cell.rstrip("ckmft ")):
@@ -43,7 +46,7 @@ def _fix(point: Mapping[str, str], found: Found) -> Fix:
         try:
             return float(plain_number(digits, marks)) * UNITS_M.get(cell[-2:], 1.0)
         except (InputError, ValueError):
-            found.skipped["heights and accuracies that are not numbers"] += 1
+            parsed.skipped["heights and accuracies that are not numbers"] += 1
             return math.nan
 
     latitude_deg = float(plain_degrees(point["latitude"], "NS"))
@@ -53,12 +56,12 @@ def _fix(point: Mapping[str, str], found: Found) -> Fix:
     heights_m = number("ellipsoid"), stated_m + number("geoid"), stated_m
     altitude_m = next((height_m for height_m in heights_m if math.isfinite(height_m)), math.nan)
     if math.isfinite(altitude_m) and not any(map(math.isfinite, heights_m[:2])):
-        found.has_datum = False
+        parsed.has_datum = False
     return Fix(
         math.nan,
         latitude_deg,
         longitude_deg,
-        circle_m2(number("accuracy"), number("hdop")),
+        horizontal_covariance_m2(number("accuracy"), number("hdop")),
         altitude_m=altitude_m,
         up_variance_m2=variance_m2(number("up_accuracy")),
     )

@@ -1,4 +1,4 @@
-"""A phone app's CSV: a row for each fix, under headings that name a time and both coordinates."""
+"""Parses a phone app's CSV track: a row for each fix, with a time and both coordinates."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import product
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.logs.tracks.found import Found
+from uav_robust_bf.logs.tracks.parsed import ParsedTrack
 from uav_robust_bf.logs.tracks.points import UNITS_M, add_points
 
 # Each value's headings, best first, once case, units and punctuation are gone.
@@ -46,7 +46,7 @@ _MOST_COLUMNS = 512
 
 
 class Header:
-    """Is false unless the line names a time and both coordinates."""
+    """The columns and units that a line names. It is true if it has a time and both coordinates."""
 
     def __init__(self, line: str) -> None:
         self.delimiter = max(",;\t|", key=line.count)
@@ -70,15 +70,16 @@ class Header:
         return {"latitude", "longitude"} <= self.columns.keys()
 
 
-def read_table(header: Header, lines: Iterable[str]) -> Found:
+def read_table(header: Header, lines: Iterable[str]) -> ParsedTrack:
+    """The fixes in the `lines` below the header. Raises InputError if they are of two devices."""
     if header.units["latitude"].startswith("rad"):
         raise InputError("its coordinates are in radians; write them in degrees")
-    found = Found()
+    parsed = ParsedTrack()
     unit_s = _TIMES_S.get(header.units["time"], 1.0)
-    return add_points(_points(header, lines, found), found, unit_s)
+    return add_points(_points(header, lines, parsed), parsed, unit_s)
 
 
-def _points(header: Header, lines: Iterable[str], found: Found) -> Iterator[dict[str, str]]:
+def _points(header: Header, lines: Iterable[str], parsed: ParsedTrack) -> Iterator[dict[str, str]]:
     columns, before = header.columns, [""]
     units = {k: _LENGTHS.get(u, "") for k, u in header.units.items() if _UNITS.get(k) is _LENGTHS}
     zone, device = _ZONE.search(header.cells[columns["time"]]), ""
@@ -90,7 +91,7 @@ def _points(header: Header, lines: Iterable[str], found: Found) -> Iterator[dict
         is_open = line[-1] != "\n" and len(cells) - 1 in (columns["latitude"], columns["longitude"])
         is_cut = is_open and len(cells[-1]) < len(before[-1]) - 1
         if len(cells) <= max(columns.values()) or any(cells[len(header.cells) :]) or is_cut:
-            found.skipped["rows cut short, or with more cells than the header"] += 1
+            parsed.skipped["rows cut short, or with more cells than the header"] += 1
             continue
         before = cells
         point = {key: cells[at] + units.get(key, "") for key, at in columns.items()}
@@ -106,7 +107,10 @@ def _points(header: Header, lines: Iterable[str], found: Found) -> Iterator[dict
 
 
 def _time(date: str, time: str, zone: str) -> str:
-    """From its cells, and the zone in its heading. Data loggers write 240517 and 100001."""
+    """One time string from the date and time cells, and the zone in the heading.
+
+    Data loggers write the date as 240517 and the time as 100001.
+    """
     if date != time and date and re.fullmatch(r"\d{6}(\.\d+)?", time):
         time = f"{time[:2]}:{time[2:4]}:{time[4:]}"
         date = "" if date.isdigit() else date  # which may have the day or the year first

@@ -1,4 +1,4 @@
-"""Times as apps and spreadsheets write them. What could mean two things is refused."""
+"""Parses times as apps and spreadsheets write them. An ambiguous date is refused."""
 
 import calendar
 import re
@@ -7,8 +7,8 @@ from datetime import datetime
 from itertools import pairwise
 
 from uav_robust_bf.errors import InputError
-from uav_robust_bf.logs.tracks.found import Found
 from uav_robust_bf.logs.tracks.nmea import DAY_S
+from uav_robust_bf.logs.tracks.parsed import ParsedTrack
 
 _DATE = r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)"
 _CLOCK = r"(\d\d?):(\d\d):(\d\d)([.,:]\d+)?\s*([AP]M)?"
@@ -24,11 +24,14 @@ _SERIAL_OF_1970 = 25_569
 _NAN = float("nan")
 
 
-def read_times(cells: Sequence[str], found: Found, unit_s: float) -> list[float]:
-    """Unix times, NaN for a cell that holds none. What had to be assumed is put in `found`."""
+def read_times(cells: Sequence[str], parsed: ParsedTrack, unit_s: float) -> list[float]:
+    """The Unix time of each cell, or NaN if it holds none. Assumptions are noted in `parsed`.
+
+    `unit_s` is the unit of times that count from the track's start.
+    """
     numbers = [float(c.replace(",", ".")) if _NUMBER.fullmatch(c) else _NAN for c in cells]
     if 2 * len(known := [number for number in numbers if number >= 0]) > len(cells):
-        scale, shift_s = _scale(known, found, unit_s)
+        scale, shift_s = _scale(known, parsed, unit_s)
         return [number * scale + shift_s for number in numbers]
 
     cells = [_NAMED_MONTH.sub(_year_first, cell) for cell in cells]
@@ -42,10 +45,10 @@ def read_times(cells: Sequence[str], found: Found, unit_s: float) -> list[float]
         else:
             zoned &= not match or bool(match[10] or match[11])
     if not zoned:
-        found.remarks.append("its times name no zone, so they are taken as UTC")
+        parsed.remarks.append("its times name no zone, so they are taken as UTC")
     if any(time_s > 2 * DAY_S for time_s in times_s):
         return [time_s if time_s > 2 * DAY_S else _NAN for time_s in times_s]
-    found.dated = False
+    parsed.dated = False
     first_s = next((time_s for time_s in times_s if time_s >= 0), 0.0)
     return [time_s + DAY_S * (time_s < first_s - DAY_S / 2) for time_s in times_s]
 
@@ -54,24 +57,28 @@ def _year_first(date: re.Match[str]) -> str:
     return f"{date[3]}-{_MONTHS.split().index(date[2].lower()) + 1}-{date[1]}"
 
 
-def _scale(numbers: list[float], found: Found, unit_s: float) -> tuple[float, float]:
+def _scale(numbers: list[float], parsed: ParsedTrack, unit_s: float) -> tuple[float, float]:
+    """The factor and the offset that turn these numbers into seconds, judged by their size."""
     middle = sorted(numbers)[len(numbers) // 2]
     for scale in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX_RANGE_S[0] < middle * scale < _UNIX_RANGE_S[1]:
             return scale, 0.0
     steps = sorted(abs(later - earlier) for earlier, later in pairwise(numbers)) or [0.0]
     if _SERIAL_RANGE[0] < middle < _SERIAL_RANGE[1] and steps[len(steps) // 2] < 0.005:
-        found.remarks.append("its times are a spreadsheet's days, which are taken as UTC")
+        parsed.remarks.append("its times are a spreadsheet's days, which are taken as UTC")
         return DAY_S, -_SERIAL_OF_1970 * DAY_S
     if middle * unit_s > DAY_S:
         raise InputError(f"the time {middle:.0f} is neither Unix time nor seconds from the start")
     steps_of = "seconds" if unit_s == 1 else f"steps of {unit_s:g} s"
-    found.remarks.append(f"its times are taken as {steps_of} from its start")
+    parsed.remarks.append(f"its times are taken as {steps_of} from its start")
     return unit_s, 0.0
 
 
 def _is_day_first(cells: Sequence[str]) -> bool:
-    """Of dates that end with the year. Dots put the day first, and otherwise the numbers tell."""
+    """Whether dates that end with the year start with the day. Raises InputError if unclear.
+
+    Dates with dots always do. Otherwise a number over 12 must show it.
+    """
     doubtful = ""
     for cell in cells:
         if (match := _TIME.fullmatch(cell)) and match[1] and len(match[1]) < 4:

@@ -1,1 +1,1 @@
-"""A recorded flight, run through the planner and scored in hindsight."""
+"""Runs a recorded flight through the planner, and scores each slot against what followed."""

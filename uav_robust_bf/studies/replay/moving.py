@@ -1,4 +1,4 @@
-"""Stages logs from anywhere at a scenario's places."""
+"""Builds a replay's inputs by moving logs from anywhere to a scenario's places."""
 
 import math
 from collections.abc import Mapping
@@ -22,21 +22,24 @@ from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.schema import validate
 from uav_robust_bf.sensing.fixes import SIGMAS_99, SIGMAS_99_ONE_AXIS, altitude_m
 from uav_robust_bf.sensing.samples import Fix
-from uav_robust_bf.studies.replay.stage import Stage, StagedUser
+from uav_robust_bf.studies.replay.inputs import ReplayInputs, ReplayUser
 
-_STANDING_PERIOD_S = 0.2
+_STANDING_PERIOD_S = 0.2  # often enough that a disc hardly grows between two reports
 _PLANE = TangentPlane(0.0, 0.0)
 
 
 def stage_scenario(
     flight: Flight, tracks: Mapping[str, Track], scenario: Scenario, settings: PlannerSettings
-) -> Stage:
-    """The scenario's antenna, ground, margins and fence replace those of the settings."""
+) -> ReplayInputs:
+    """The inputs for a replay of the flight over a scenario's users, with `tracks` by user id.
+
+    The scenario's antenna, ground, margins and fence replace those of the settings.
+    """
     cell, pose = scenario.cell(), scenario.pose()
     ids = [user.id for user in cell.users]
-    if strangers := [name for name in tracks if name not in ids]:
+    if unknown := [name for name in tracks if name not in ids]:
         known = ", ".join(ids)
-        raise InputError(printable(f"--gnss {strangers[0]}: the scenario's users are {known:.200}"))
+        raise InputError(printable(f"--gnss {unknown[0]}: the scenario's users are {known:.200}"))
 
     flight = move_flight(flight, pose.east_m, pose.north_m, pose.altitude_m)
     flight = replace(flight, origins=((-math.inf, _PLANE),))
@@ -48,7 +51,7 @@ def stage_scenario(
         track = _moved(tracks[user.id], user, cell, settings.user_heights != "ground")
         played = play_track(track, flight.start_s)
         fixes = tuple(takewhile(lambda f: f.time_s <= flight.end_s + LONGEST_GAP_S, played))
-        users.append(StagedUser(user.id, user.sinr_db, user.noise_dbm, fixes, track.name))
+        users.append(ReplayUser(user.id, user.sinr_db, user.noise_dbm, fixes, track.name))
         notes += track.notes
         if track.fixes[-1].time_s - track.fixes[0].time_s < flight.end_s - flight.start_s:
             notes.append(f"{track.name}: shorter than the flight, so it repeats, there and back.")
@@ -62,7 +65,7 @@ def stage_scenario(
             f"below the scenario's {cell.array.max_element_power_dbm:g}, so it applies."
         )
     settings = _with_scenario(settings, scenario)
-    return Stage(settings, array, flight, tuple(users), tuple(notes), scenario.geofence())
+    return ReplayInputs(settings, array, flight, tuple(users), tuple(notes), scenario.geofence())
 
 
 def _with_scenario(settings: PlannerSettings, scenario: Scenario) -> PlannerSettings:
@@ -82,7 +85,7 @@ def _with_scenario(settings: PlannerSettings, scenario: Scenario) -> PlannerSett
 
 
 def _altitude_m(user: User, cell: Cell) -> float:
-    """NaN for a user who is simply on the ground."""
+    """The altitude that the user reports, or NaN for a user who is simply on the ground."""
     is_own = user.up_m is not None or user.height_error_m
     return MOVED_DATUM_M + cell.up_m(user) if is_own else math.nan
 
@@ -91,7 +94,7 @@ def _up_variance_m2(user: User, cell: Cell) -> float:
     return (max(cell.height_error_m + user.height_error_m, 0.1) / SIGMAS_99_ONE_AXIS) ** 2
 
 
-def _standing(user: User, cell: Cell, flight: Flight) -> StagedUser:
+def _standing(user: User, cell: Cell, flight: Flight) -> ReplayUser:
     """A user whose receiver reports its true place, with the scenario's bounds as its 99% ones."""
     variance = (max(user.radius_m, 0.1) / SIGMAS_99) ** 2
     place = *_PLANE.to_globe(user.east_m, user.north_m), (variance, 0.0, variance)
@@ -99,11 +102,11 @@ def _standing(user: User, cell: Cell, flight: Flight) -> StagedUser:
     count = math.ceil((flight.end_s - flight.start_s) / _STANDING_PERIOD_S) + 2
     times_s = (flight.start_s + n * _STANDING_PERIOD_S for n in range(count))
     fixes = tuple(Fix(time_s, *place, True, *height) for time_s in times_s)
-    return StagedUser(user.id, user.sinr_db, user.noise_dbm, fixes, None)
+    return ReplayUser(user.id, user.sinr_db, user.noise_dbm, fixes, None)
 
 
 def _moved(track: Track, user: User, cell: Cell, may_climb: bool) -> Track:
-    """It starts at the user's height, and climbs as its own altitudes do."""
+    """The track, moved to start at the user's place and height."""
     if may_climb and any(altitude_m(fix) is not None for fix in track.fixes):
         return move_track(track, user.east_m, user.north_m, _PLANE, MOVED_DATUM_M + cell.up_m(user))
     variance = _up_variance_m2(user, cell)

@@ -1,4 +1,4 @@
-"""A replay as one HTML page that needs no other file and runs no script."""
+"""Writes a replay as one HTML page that needs no other file and runs no script."""
 
 import base64
 import tempfile
@@ -7,10 +7,10 @@ from html import escape
 from pathlib import Path
 
 from uav_robust_bf.files.output import atomic_output, printable
-from uav_robust_bf.studies.replay import plots, words
-from uav_robust_bf.studies.replay.flown import PUBLISHED
+from uav_robust_bf.studies.replay import plots, text
+from uav_robust_bf.studies.replay.inputs import ReplayInputs
+from uav_robust_bf.studies.replay.published_weights import PUBLISHED
 from uav_robust_bf.studies.replay.run import Run
-from uav_robust_bf.studies.replay.stage import Stage
 from uav_robust_bf.studies.replay.summary import Summary
 
 _STYLE = """
@@ -34,7 +34,7 @@ _ABOUT_JITTER = (
 _ABOUT_SINR = (
     "A dot is the least SINR that the user got during one slot, and a red cross is a slot in which "
     "exact, or the node, missed the target. “Served” is the user's share of all slots: users who "
-    "cannot be told apart take turns. Dots over 25 dB under the target are drawn at that level."
+    "cannot be told apart get separate slots. Dots over 25 dB under the target are drawn there."
 )
 _ABOUT_COMPARISON = (
     " The scheme paper is the published SDP, whose angles ignore the users' location error, and "
@@ -43,14 +43,18 @@ _ABOUT_COMPARISON = (
 _ABOUT_PUBLISHED = " The weights under published are those that the node really sent."
 _ABOUT_PATHS = "The vehicle flies as it did in the log; the planner does not steer it here."
 
-_Draw = Callable[[Path, Stage, Sequence[Run]], None]
+_Draw = Callable[[Path, ReplayInputs, Sequence[Run]], None]
 
 
-def write_report(path: str | Path, stage: Stage, runs: Sequence[Run], summary: Summary) -> None:
+def write_report(
+    path: str | Path, inputs: ReplayInputs, runs: Sequence[Run], summary: Summary
+) -> None:
+    """Write the page, with its plots embedded. Raises InputError if it cannot be written."""
+
     def picture(draw: _Draw, description: str) -> str:
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "plot.png"
-            draw(file, stage, runs)
+            draw(file, inputs, runs)
             data = base64.b64encode(file.read_bytes()).decode()
         return f'<img alt="{description}" src="data:image/png;base64,{data}">'
 
@@ -60,18 +64,18 @@ def write_report(path: str | Path, stage: Stage, runs: Sequence[Run], summary: S
         _tag("title", f"Replay of {printable(summary['flight'])}"),
         f"<style>{_STYLE}</style></head><body>",
         "<h1>What the beamformer would have done</h1>",
-        _tag("p", words.heading(summary), "quiet"),
+        _tag("p", text.heading(summary), "quiet"),
         _cards(summary),
         _tag("p", summary["caveat"], "caveat"),
         f"<ul>{_tags('li', map(printable, summary['notes']))}</ul>",
         "<h2>Did α cover the movement?</h2>",
         _tag("p", _ABOUT_JITTER, "quiet"),
-        _tag("p", " ".join(words.jitter_lines(summary))),
+        _tag("p", " ".join(text.jitter_lines(summary))),
         picture(plots.draw_jitter, "α and the movement of the array, against time"),
     ]
-    if stage.users:
-        page += [*_users(stage, summary), picture(plots.draw_sinr, "SINR and power, against time")]
-    if stage.flight.positions:
+    if inputs.users:
+        page += [*_users(inputs, summary), picture(plots.draw_sinr, "SINR and power, against time")]
+    if inputs.flight.positions:
         page += ["<h2>Where was everyone?</h2>", _tag("p", _ABOUT_PATHS, "quiet")]
         page += [picture(plots.draw_paths, "Paths from above, and the vehicle's height")]
     with atomic_output(path) as draft:
@@ -86,37 +90,37 @@ def _cards(summary: Summary) -> str:
         )
     ]
     for name, scheme in summary["schemes"].items():
-        turns = f"users had a turn in {words.percent(scheme['served_share'])} of slots"
-        cards.append((scheme["met_share"], f"of turns met the SINR target with {name}; {turns}"))
+        served = f"users were served in {text.percent(scheme['served_share'])} of slots"
+        cards.append((scheme["met_share"], f"of SINR targets were met with {name}; {served}"))
     shown = (
-        f"<div>{_tag('b', words.percent(share))}{escape(text)}</div>"
-        for share, text in cards
+        f"<div>{_tag('b', text.percent(share))}{escape(caption)}</div>"
+        for share, caption in cards
         if share is not None
     )
     return f'<div class="cards">{"".join(shown)}</div>'
 
 
-def _users(stage: Stage, summary: Summary) -> list[str]:
+def _users(inputs: ReplayInputs, summary: Summary) -> list[str]:
     about = _ABOUT_SINR + _ABOUT_COMPARISON * ("nonrobust" in summary["schemes"])
     about += _ABOUT_PUBLISHED * (PUBLISHED in summary["schemes"])
-    if len(stage.users) > plots.MOST_USERS_DRAWN:
+    if len(inputs.users) > plots.MOST_USERS_DRAWN:
         about += f" The first {plots.MOST_USERS_DRAWN} users are drawn."
-    rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in words.user_rows(summary))
+    rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in text.user_rows(summary))
     return [
         "<h2>What SINR did each user get?</h2>",
         _tag("p", about, "quiet"),
         *(
             _tag("div", line, "detail" * line.startswith(" "))
-            for line in words.scheme_lines(summary)
+            for line in text.scheme_lines(summary)
         ),
-        f"<table><tr>{_tags('th', words.USER_HEADINGS)}</tr>{rows}</table>",
+        f"<table><tr>{_tags('th', text.USER_HEADINGS)}</tr>{rows}</table>",
     ]
 
 
-def _tag(name: str, text: str, style: str = "") -> str:
+def _tag(name: str, content: str, style: str = "") -> str:
     opening = f'{name} class="{style}"' if style else name
-    return f"<{opening}>{escape(text)}</{name}>"
+    return f"<{opening}>{escape(content)}</{name}>"
 
 
 def _tags(name: str, texts: Iterable[str]) -> str:
-    return "".join(_tag(name, text) for text in texts)
+    return "".join(_tag(name, each) for each in texts)

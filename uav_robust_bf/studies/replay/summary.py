@@ -1,4 +1,4 @@
-"""A replay's figures, as data for JSON and as a row a slot."""
+"""Reduces a replay to its summary figures, and writes its CSV file with a row for each slot."""
 
 import csv
 import math
@@ -12,44 +12,46 @@ from numpy.typing import NDArray
 from uav_robust_bf.files.output import atomic_output, printable
 from uav_robust_bf.numeric import Floats, dbm
 from uav_robust_bf.planner.decision import Status
-from uav_robust_bf.studies.replay.flown import PUBLISHED
-from uav_robust_bf.studies.replay.hindsight import ATTITUDE_GAP_S
+from uav_robust_bf.studies.replay.inputs import ReplayInputs
+from uav_robust_bf.studies.replay.published_weights import PUBLISHED
 from uav_robust_bf.studies.replay.run import Run
-from uav_robust_bf.studies.replay.stage import Stage
+from uav_robust_bf.studies.replay.scorer import ATTITUDE_GAP_S
 
 CAVEAT = (
     "Slots are scored against the logs' own estimates. A log cannot reveal its own estimator's "
     "error: a wrong heading or a biased GNSS fix does not show here."
 )
-SLACK_DB = 1e-6
+SLACK_DB = 1e-6  # allows for rounding when an SINR is compared with its target or bound
 
 Summary = dict[str, Any]
 
 
-def summarise(stage: Stage, runs: Sequence[Run]) -> Summary:
+def summarise(inputs: ReplayInputs, runs: Sequence[Run]) -> Summary:
     """Everything that `--json` prints. A figure with no slots behind it is None."""
-    flight, notes = stage.flight, list(stage.notes)
+    flight, notes = inputs.flight, list(inputs.notes)
     steps_s = np.diff([sample.time_s for sample in flight.attitudes])
-    waits_s = np.diff(stage.recording.attitude_arrivals_s) if stage.recording else steps_s
+    waits_s = np.diff(inputs.recording.attitude_arrivals_s) if inputs.recording else steps_s
     if len(gaps_s := waits_s[waits_s > ATTITUDE_GAP_S]):
         gaps = f"{len(gaps_s)}, {gaps_s.sum():.1f} s in all"
-        which = "" if stage.recording else ", which get no slots"
+        which = "" if inputs.recording else ", which get no slots"
         notes.append(f"{flight.name}: gaps in the attitude{which}: {gaps}.")
     if resets := sum(sample.reset for sample in flight.attitudes):
         notes.append(f"{flight.name}: attitude resets, which are not jitter: {resets}.")
-    if (tilt_rad := max(a.error_rad for a in flight.attitudes)) > stage.settings.attitude_error_rad:
+    if (
+        tilt_rad := max(a.error_rad for a in flight.attitudes)
+    ) > inputs.settings.attitude_error_rad:
         stated = f"the estimator puts its tilt's error at up to {tilt_rad:.2f} rad"
         notes.append(f"{flight.name}: {stated}, and α includes that.")
     heading_rad = max(a.heading_error_rad for a in flight.attitudes)
-    if heading_rad > max(stage.settings.heading_error_rad, 0.005):
+    if heading_rad > max(inputs.settings.heading_error_rad, 0.005):
         stated = f"the heading's variance and drift reach {heading_rad:.2f} rad"
         notes.append(f"{flight.name}: {stated}, which the weights cover apart from α.")
     notes += [
         note for run in runs if run is runs[0] or run.scheme == PUBLISHED for note in run.notes
     ]
-    schemes = {run.scheme: _scheme(stage, run) for run in runs}
+    schemes = {run.scheme: _scheme(inputs, run) for run in runs}
     if runs[-1].scheme == PUBLISHED:
-        rows = _rows_in_force(runs[0], runs[-1].decided_s, stage)
+        rows = _rows_in_force(runs[0], runs[-1].decided_s, inputs)
         same = runs[-1].status[rows >= 0] == runs[0].status[rows[rows >= 0]]
         schemes[PUBLISHED]["same_status_share"] = _figure(np.mean, same)
     return {
@@ -57,8 +59,8 @@ def summarise(stage: Stage, runs: Sequence[Run]) -> Summary:
         "duration_s": round(flight.end_s - flight.start_s, 3),
         "attitude_rate_hz": round(1 / float(np.median(steps_s)), 1),
         "slots": len(runs[0].time_s),
-        "moved_to_scenario": stage.moved,
-        "topics": stage.recording.topics.roles if stage.recording else None,
+        "moved_to_scenario": inputs.moved,
+        "topics": inputs.recording.topics.roles if inputs.recording else None,
         "jitter": _jitter(runs[0]),
         "schemes": schemes,
         "notes": notes,
@@ -81,7 +83,7 @@ def _jitter(run: Run) -> Summary:
     }
 
 
-def _scheme(stage: Stage, run: Run) -> Summary:
+def _scheme(inputs: ReplayInputs, run: Run) -> Summary:
     scored = np.isfinite(run.sinr_db)
     met = run.sinr_db >= run.target_db - SLACK_DB
     missed = np.any(scored & ~met, axis=1)
@@ -98,7 +100,7 @@ def _scheme(stage: Stage, run: Run) -> Summary:
             "median_radius_m": _figure(np.median, run.radius_m[:, column]),
             "unserved_reason": run.unserved.get(user.id),
         }
-        for column, user in enumerate(stage.users)
+        for column, user in enumerate(inputs.users)
     ]
     statuses = sorted(run.reasons)
     return {
@@ -114,29 +116,31 @@ def _scheme(stage: Stage, run: Run) -> Summary:
 
 
 def _target_db(served_db: Floats, asked_db: float) -> float:
-    """A recorded node may have had other targets than the replay."""
+    """The user's median target, since a recorded node may have had others than the replay."""
     return asked_db if (median_db := _figure(np.median, served_db)) is None else median_db
 
 
-def _rows_in_force(run: Run, times_s: Floats, stage: Stage) -> NDArray[np.intp]:
+def _rows_in_force(run: Run, times_s: Floats, inputs: ReplayInputs) -> NDArray[np.intp]:
     """At each time, the row of the slot that began last, or −1 if that was long before."""
     order = np.argsort(run.decided_s, kind="stable")
     latest = np.searchsorted(run.decided_s[order], times_s, side="right") - 1
-    is_recent = times_s - run.decided_s[order[latest]] < 2 * stage.settings.slot_s
+    is_recent = times_s - run.decided_s[order[latest]] < 2 * inputs.settings.slot_s
     return np.where((latest >= 0) & is_recent, order[latest], -1)
 
 
 def _figure(statistic: Callable[[Any], Any], values: Any) -> float | None:
+    """A statistic of the finite values, or None if there are none."""
     known = values[np.isfinite(values)]
     return round(float(statistic(known)), 6) if len(known) else None
 
 
 def power_dbm(run: Run) -> Floats:
+    """The total transmit power of each slot, or NaN where nothing was sent."""
     return np.array([dbm(power_w) if power_w > 0 else math.nan for power_w in run.power_w])
 
 
-def write_csv(path: str | Path, stage: Stage, runs: Sequence[Run]) -> None:
-    """A row a slot. An id appears only inside a heading, so no cell can be taken for a formula."""
+def write_csv(path: str | Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
+    """Write a row for each slot. Ids appear only inside headings, so none can act as a formula."""
     first = runs[0]
     columns: list[tuple[str, Any, int]] = [
         ("time_s", first.time_s, 6),
@@ -145,11 +149,11 @@ def write_csv(path: str | Path, stage: Stage, runs: Sequence[Run]) -> None:
         ("moved_rad", first.moved_rad, 6),
         *zip(("east_m", "north_m", "altitude_m"), first.position_m.T, (3, 3, 3), strict=True),
     ]
-    ids = [printable(user.id) for user in stage.users]
+    ids = [printable(user.id) for user in inputs.users]
     columns += [(f"radius_m[{name}]", first.radius_m[:, k], 3) for k, name in enumerate(ids)]
     for run in runs:
         prefix = "" if run is first else f"{run.scheme}_"
-        rows = _rows_in_force(run, first.decided_s, stage)
+        rows = _rows_in_force(run, first.decided_s, inputs)
         statuses = [Status(run.status[row]).name.lower() * bool(row >= 0) for row in rows]
         levels = {"power_dbm": power_dbm(run)}
         for k, name in enumerate(ids):

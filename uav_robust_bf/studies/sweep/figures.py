@@ -1,4 +1,4 @@
-"""Draws the studies."""
+"""Draws the figure of each Monte Carlo study."""
 
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ _NAMES = {
 _COLOURS = {scheme: colour(index) for index, scheme in enumerate(_NAMES)}
 _MEDIAN: dict[str, Any] = {"marker": "o", "markersize": 5}
 _MEAN: dict[str, Any] = {"marker": "^", "markersize": 6, "linestyle": "--", "fillstyle": "none"}
-_FEWEST_CELLS = 5  # a power over fewer cells than this is left undrawn
+_FEWEST_CELLS = 5  # a power over fewer cells is too noisy to draw; a judgement
 
 # For the paper's studies: the title, the value along x, its label, and each column's heading.
 _LAYOUTS = {
@@ -40,6 +40,7 @@ _LAYOUTS = {
 
 
 def draw_study(path: Path, study: Study, summary: Summary) -> None:
+    """Write the study's figure to `path`."""
     if study.name in _LAYOUTS:
         _draw_curves(path, study, summary)
     else:

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import warnings
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,30 +28,35 @@ class Results:
 
 
 def run_study(study: Study, folder: Path, cells: int, seed: int, jobs: int) -> Results:
-    """Run those of the first `cells` cells that `folder` has no record of."""
+    """Run the study on `cells` cells in `jobs` processes, skipping those recorded in `folder`."""
     path = folder / "progress" / f"{study.name}-{_fingerprint(study, seed)}.jsonl"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        journal = path.open("a+", encoding="ascii", errors="replace", buffering=1)
+        with path.open("a+", encoding="ascii", errors="replace", buffering=1) as journal:
+            journal.seek(0)
+            done = dict(filter(None, (_parse(line, study) for line in journal)))
+            left = [index for index in range(cells) if index not in done]
+            tasks = (delayed(study.run_cell)(seed, index) for index in left)
+            with (
+                warnings.catch_warnings(),
+                tqdm(desc=study.name, total=cells, initial=cells - len(left), unit="cell") as bar,
+                closing(Parallel(jobs, return_as="generator")(tasks)) as outputs,
+            ):
+                # joblib warns of the cells that an error leaves unfinished.
+                warnings.filterwarnings("ignore", r"\d+ tasks ")
+                for position, trials in enumerate(outputs):
+                    # The newline comes first, to end a line that a killed run left unfinished.
+                    journal.write("\n" + json.dumps([left[position], trials]))
+                    done[left[position]] = np.array(trials, dtype=float)
+                    bar.update()
     except OSError as error:
         raise file_error(folder, f"cannot be written: {error.strerror}") from None
-    with journal:
-        journal.seek(0)
-        done = dict(filter(None, (_parse(line, study) for line in journal)))
-        left = [index for index in range(cells) if index not in done]
-        tasks = (delayed(study.run_cell)(seed, index) for index in left)
-        with tqdm(desc=study.name, total=cells, initial=cells - len(left), unit="cell") as bar:
-            for position, trials in enumerate(Parallel(jobs, return_as="generator")(tasks)):
-                # The newline comes first, to end a line that a killed run left unfinished.
-                journal.write("\n" + json.dumps([left[position], trials]))
-                done[left[position]] = np.array(trials, dtype=float)
-                bar.update()
     table = np.stack([done[index] for index in range(cells)])
     return Results(study, table[..., 0], table[..., 1] > 0, table[..., 2] > 0)
 
 
 def _fingerprint(study: Study, seed: int) -> str:
-    """Keeps apart the records of other seeds and grids."""
+    """A name for the progress file, which differs for other seeds, grids and schemes."""
     return hashlib.sha256(repr((seed, study.curves, study.schemes)).encode()).hexdigest()[:12]
 
 

@@ -23,7 +23,7 @@ from uav_robust_bf.studies.sweep.trials import Point
 
 @dataclass(frozen=True)
 class Row:
-    """One scheme at one point. A power over no cells is NaN."""
+    """The statistics of one scheme at one point of a study. A power over no cells is NaN."""
 
     cells: int
     feasible_share: float
@@ -45,6 +45,7 @@ Summary = dict[tuple[Point, str], Row]
 
 
 def summarise(results: Results) -> Summary:
+    """A row of statistics for each point and scheme."""
     study, solved = results.study, np.isfinite(results.power_w)
     counts = results.holds if study.counts_only_holding else solved
     power_w = np.where(counts, results.power_w, np.inf)
@@ -75,6 +76,7 @@ def _mean_and_median_dbm(power_w: Floats) -> tuple[float, float]:
 
 
 def write_csv(path: Path, summary: Summary) -> None:
+    """Write the summary, with a line for each point and scheme."""
     with atomic_output(path) as draft, draft.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(["scheme", *(field.name for field in (*fields(Point), *fields(Row)))])

@@ -1,4 +1,4 @@
-"""The Monte Carlo studies: their grids, their random cells, and one scheme tried on one cell."""
+"""Defines the Monte Carlo studies: their parameter grids, random cells and single trials."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
@@ -23,6 +23,7 @@ from uav_robust_bf.numeric import Complexes, Floats
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.solving import solve
 
+# The paper's simulation has these users, in a cell of this radius.
 USERS = 3
 CELL_RADIUS_M = 500.0
 START = Pose()  # level, over the cell's centre, with the array pointing east
@@ -30,7 +31,11 @@ START = Pose()  # level, over the cell's centre, with the array pointing east
 
 @dataclass(frozen=True)
 class Point:
-    """One setting. The jitter is `jitter_rad` + `rho` · θ_k; a study uses one or the other."""
+    """One point of a study's parameter grid.
+
+    User k's jitter is `jitter_rad` + `rho` · θ_k, where θ_k is its angle of departure. A study uses
+    one of the two terms.
+    """
 
     elements: int = 6
     sinr_db: float = 10.0
@@ -41,7 +46,10 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """What is random about a cell. Errors are shares of their bounds, so they suit every point."""
+    """The random part of a cell, with east + j·north for places.
+
+    Errors are fractions of their bounds, so one draw serves every point of the grid.
+    """
 
     places_m: Complexes  # as reported
     place_errors: Complexes  # uniform in the unit disc
@@ -49,19 +57,22 @@ class Draw:
 
 
 class Trial(NamedTuple):
+    """The outcome of one scheme on one cell, at one point."""
+
     power_w: float | None = None  # None without weights
     holds: bool = False  # every user's worst SINR meets the target
     failed: bool = False  # the solver gave up, so the cell may or may not be feasible
 
 
 def draw(seed: int, index: int) -> Draw:
-    """Cell number `index`, whichever process asks and however many cells the run has."""
+    """The random cell number `index`. It depends only on the seed and that number."""
     random = np.random.default_rng([seed, index])
     discs = np.sqrt(random.random((2, USERS))) * np.exp(2j * np.pi * random.random((2, USERS)))
     return Draw(CELL_RADIUS_M * discs[0], discs[1], random.uniform(-1, 1, USERS))
 
 
 def cell_at(point: Point, drawn: Draw) -> Cell:
+    """The beamforming problem of a random cell at one point of the grid."""
     users = tuple(
         User(str(k), place.real, place.imag, point.radius_m, point.sinr_db)
         for k, place in enumerate(drawn.places_m.tolist())
@@ -70,7 +81,10 @@ def cell_at(point: Point, drawn: Draw) -> Cell:
 
 
 def on_paper_model(point: Point, drawn: Draw, schemes: tuple[str, ...]) -> list[Trial]:
-    """As the paper simulates: angles fixed at the start, judged by the nonlinear array response."""
+    """A trial of each scheme, as the paper simulates it.
+
+    The angles are fixed at the start, and the SINR comes from the nonlinear array response.
+    """
     model = paper_model(cell_at(point, drawn), START)
     model = replace(model, jitter_rad=point.rho * model.angle_rad)
     trials = []
@@ -104,19 +118,23 @@ def raise_until_met(model: PaperModel, solution: Solution, drawn: Draw) -> Solut
 
 
 def on_true_geometry(point: Point, drawn: Draw, schemes: tuple[str, ...]) -> list[Trial]:
-    """As flown: go where the scheme says, solve again there, and let the certificate judge."""
+    """A trial of each scheme as it would be flown.
+
+    The vehicle goes where the scheme says, the scheme solves again there, and the certificate gives
+    the SINR.
+    """
     cell = cell_at(point, drawn)
     fixed_angle = {"paper", *schemes} - {"exact", "exact_unplaced"}
     goals = {name: _goal(name, cell) for name in fixed_angle}
     trials = []
     for scheme in schemes:
         if scheme == "exact":
-            trials.append(_placed(cell))
+            trials.append(_with_placement(cell))
         elif scheme == "exact_unplaced":
-            trials.append(_judged(cell, goals["paper"], solve_exact(cell, goals["paper"])))
+            trials.append(_certified(cell, goals["paper"], solve_exact(cell, goals["paper"])))
         else:
             solution = _solve(scheme, paper_model(cell, goals[scheme]), hold=True)
-            trials.append(_judged(cell, goals[scheme], solution))
+            trials.append(_certified(cell, goals[scheme], solution))
     return trials
 
 
@@ -126,8 +144,8 @@ def _goal(scheme: str, cell: Cell) -> Pose:
     return replace(START, east_m=position_m[0], north_m=position_m[1]) if position_m else START
 
 
-def _placed(cell: Cell) -> Trial:
-    """What `uav-bf solve` gives, if that is everyone in one slot."""
+def _with_placement(cell: Cell) -> Trial:
+    """The trial of `uav-bf solve` with placement. It counts only with all users in one slot."""
 
     values = {
         "array": asdict(cell.array),
@@ -137,10 +155,10 @@ def _placed(cell: Cell) -> Trial:
     result = solve(load_scenario(values))
     if result.unserved or len(result.slots) != 1:
         return Trial()
-    return _judged(cell, result.pose, Solution(Outcome.SOLVED, result.slots[0].weights))
+    return _certified(cell, result.pose, Solution(Outcome.SOLVED, result.slots[0].weights))
 
 
-def _judged(cell: Cell, pose: Pose, solution: Solution) -> Trial:
+def _certified(cell: Cell, pose: Pose, solution: Solution) -> Trial:
     if solution.weights is None:
         return _unsolved(solution)
     slot = certify(cell, pose, solution.weights)
@@ -163,7 +181,7 @@ def _power_w(weights: Complexes) -> float:
 
 @dataclass(frozen=True)
 class Study:
-    """One figure. Each of `curves` is a run of points that differ in one value."""
+    """One figure's experiment. Each of `curves` is a series of points that differ in one value."""
 
     name: str
     curves: tuple[tuple[Point, ...], ...]
@@ -176,7 +194,7 @@ class Study:
         return [point for curve in self.curves for point in curve]
 
     def run_cell(self, seed: int, index: int) -> list[list[Trial]]:
-        """Points by schemes."""
+        """The trials of one random cell, as a list for each point with a trial for each scheme."""
         drawn = draw(seed, index)
         return [self.attempt(point, drawn, self.schemes) for point in self.points]
 

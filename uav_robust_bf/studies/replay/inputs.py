@@ -1,4 +1,4 @@
-"""Everything that a replay feeds the planner, on one map and one clock."""
+"""Everything that a replay feeds the planner, in one map frame and on one clock."""
 
 import bisect
 import math
@@ -15,7 +15,9 @@ from uav_robust_bf.sensing.samples import Fix
 
 
 @dataclass(frozen=True, eq=False)
-class StagedUser:
+class ReplayUser:
+    """A user in a replay: its SINR target, its noise level and its GNSS fixes."""
+
     id: str
     sinr_db: float
     noise_dbm: float
@@ -25,23 +27,24 @@ class StagedUser:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class ReplayInputs:
+    """The settings, antenna, flight and users of a replay, with notes on how they were joined."""
+
     settings: PlannerSettings
     array: Array
     flight: Flight
-    users: tuple[StagedUser, ...]
+    users: tuple[ReplayUser, ...]
     notes: tuple[str, ...]
     fence: Fence | None = None  # a scenario's, to whose places the logs were moved
-    recording: Recording | None = (
-        None  # if its messages are played in place of the flight's samples
-    )
+    recording: Recording | None = None  # its messages are played instead of the flight's samples
 
     @property
     def moved(self) -> bool:
+        """Whether the logs were moved to a scenario's places."""
         return self.fence is not None
 
     def ground_up_m(self, time_s: float) -> float:
-        """The ground in the map as it was then. One that the user set follows the origin."""
+        """The ground's height in the map at that time. A set `ground_z_m` follows the origin."""
         if self.recording and self.flight.positions:
             return self.recording.grounds_m[self._position_at(time_s)]
         if self.settings.ground_z_m is None:
@@ -54,7 +57,7 @@ class Stage:
         return self.settings.ground_z_m + (fall_m if math.isfinite(fall_m) else 0.0)
 
     def datum_m(self, time_s: float) -> float:
-        """The altitude that a fix would give at the map's z = 0. NaN if unknown or overruled."""
+        """The ellipsoidal altitude of the map's z = 0. NaN if unknown, or if heights are unused."""
         datum = self.flight.positions[self._position_at(time_s)].origin_ellipsoid_m
         return datum[0] if datum and self.settings.user_heights != "ground" else math.nan
 

@@ -1,4 +1,4 @@
-"""A replay's summary in words and tables, the same for the terminal and the report."""
+"""Puts a replay's summary into sentences and table rows, for the terminal and the report."""
 
 import math
 
@@ -9,6 +9,7 @@ USER_HEADINGS = ("scheme", "user", "served", "target met", "target dB", "least d
 
 
 def heading(summary: Summary) -> str:
+    """One line that names the flight, its length and its number of slots."""
     where = "moved to the scenario's places" if summary["moved_to_scenario"] else "as logged"
     return printable(
         f"{summary['flight']}: {summary['duration_s']:.0f} s, {summary['slots']:,} slots, "
@@ -17,6 +18,7 @@ def heading(summary: Summary) -> str:
 
 
 def jitter_lines(summary: Summary) -> list[str]:
+    """Sentences on how well the jitter bound α covered the array's movement."""
     jitter = summary["jitter"]
     if not jitter["scored_slots"]:
         return ["The attitude stream is too short or too sparse to measure α from."]
@@ -44,8 +46,8 @@ def scheme_lines(summary: Summary) -> list[str]:
             lines.append(f"{name}: no weights that could be scored.")
         else:
             lines.append(
-                f"{name}: users had a turn in {percent(scheme['served_share'])} of slots, and met "
-                f"their target in {percent(scheme['met_share'])} of turns. Median power "
+                f"{name}: users were served in {percent(scheme['served_share'])} of slots, and met "
+                f"their target in {percent(scheme['met_share'])} of those. Median power "
                 f"{scheme['median_power_dbm']:.1f} dBm."
             )
         if (same := scheme.get("same_status_share")) is not None:
@@ -81,5 +83,5 @@ def user_rows(summary: Summary) -> list[tuple[str, ...]]:
 
 
 def percent(share: float | None) -> str:
-    """Rounded down, so that 100% means every one."""
+    """A share as a percentage, rounded down so that 100% means every one."""
     return "-" if share is None else f"{math.floor(share * 1000 + 1e-6) / 10:.1f}%"

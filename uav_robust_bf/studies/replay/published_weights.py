@@ -1,4 +1,4 @@
-"""Scores the weights that the node really published against what the vehicle then did."""
+"""Scores the weights that the recorded node published against what the vehicle then did."""
 
 from typing import Any
 
@@ -6,30 +6,31 @@ import numpy as np
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Slot, User
-from uav_robust_bf.logs.bags.published import Published, seconds
+from uav_robust_bf.logs.bags.published import PublishedSlots, seconds
 from uav_robust_bf.planner.decision import Decision, Status
 from uav_robust_bf.radio.setup import fingerprint, is_same_antenna
-from uav_robust_bf.studies.replay.hindsight import Hindsight
+from uav_robust_bf.studies.replay.inputs import ReplayInputs
 from uav_robust_bf.studies.replay.run import Run
-from uav_robust_bf.studies.replay.slots import follows_the_node
-from uav_robust_bf.studies.replay.stage import Stage
+from uav_robust_bf.studies.replay.scorer import Scorer
+from uav_robust_bf.studies.replay.slots import has_recorded_slots
 
 PUBLISHED = "published"
 
-_SAME_CARRIER = 0.01
+_SAME_CARRIER = 0.01  # the relative difference that a pattern file may also have from the carrier
 _ADVICE = "give the node's --params-file"
 
 
-def score_published(stage: Stage, hindsight: Hindsight, published: Published) -> Run:
-    run, array = Run(stage, PUBLISHED, published.decided_s.tolist()), stage.array
-    is_ours = published.setup is None or _is_the_same(published.setup, array)
-    strange = malformed = 0
+def score_published(inputs: ReplayInputs, scorer: Scorer, published: PublishedSlots) -> Run:
+    """A run of the recorded slots, under the scheme name `published`."""
+    run, array = Run(inputs, PUBLISHED, published.decided_s.tolist()), inputs.array
+    is_our_antenna = published.setup is None or _is_the_same(published.setup, array)
+    other_antenna = malformed = 0
     for row, message in enumerate(published.weights()):
         status, beams = Status.FAILED, None
         try:
             status = Status(message.status)
-            if message.user_ids and not (is_ours and message.elements == array.elements):
-                strange += 1
+            if message.user_ids and not (is_our_antenna and message.elements == array.elements):
+                other_antenna += 1
             elif message.user_ids:
                 beams = _beams(message)
         except ValueError:
@@ -38,19 +39,19 @@ def score_published(stage: Stage, hindsight: Hindsight, published: Published) ->
         unserved = dict(zip(message.unserved_ids, message.unserved_reasons, strict=False))
         span_s = run.time_s[row], max(seconds(message.valid_until), run.time_s[row])
         decision = Decision(row, status, message.reason, *span_s, beams=beams, unserved=unserved)
-        run.record(row, decision, hindsight)
+        run.record(row, decision, scorer)
 
-    if strange:
+    if other_antenna:
         run.notes.append(
-            f"{strange} published slots are for another antenna, and not scored; {_ADVICE}."
+            f"{other_antenna} published slots are for another antenna, and not scored; {_ADVICE}."
         )
     else:
         antenna = "; with no beam_setup, the antenna is taken on trust" * (published.setup is None)
-        noise = f"a noise_dbm of {stage.settings.noise_dbm:g}"
+        noise = f"a noise_dbm of {inputs.settings.noise_dbm:g}"
         run.notes.append(f"The published weights are scored with {noise}{antenna}.")
     if malformed:
         run.notes.append(f"{malformed} published slots are malformed, and not scored.")
-    if published.slot_s and not follows_the_node(stage):
+    if published.slot_s and not has_recorded_slots(inputs):
         run.notes.append(
             f"The node's slots took {published.slot_s:.2g} s, unlike the replay's; {_ADVICE}."
         )
@@ -63,7 +64,7 @@ def _is_the_same(setup: Any, array: Array) -> bool:
 
 
 def _beams(message: Any) -> Slot:
-    """Raises ValueError unless it has a whole, finite column for each of its users."""
+    """A BeamWeights message as a slot. Raises ValueError if its weights are malformed."""
     weights = (message.real + 1j * message.imag).reshape(message.elements, len(message.user_ids))
     if not np.abs(weights).max() < 1e20:
         raise ValueError("the weights are not finite")

@@ -1,4 +1,4 @@
-"""Stages logs from one outing as they are, joined by UTC and by the vehicle's origin."""
+"""Builds a replay's inputs from the logs of one outing, joined by UTC and the vehicle's origin."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,19 +20,22 @@ from uav_robust_bf.logs.tracks.nmea import DAY_S
 from uav_robust_bf.planner.settings import PlannerSettings
 from uav_robust_bf.sensing.fixes import altitude_m
 from uav_robust_bf.sensing.samples import Fix
-from uav_robust_bf.studies.replay.stage import Stage, StagedUser
+from uav_robust_bf.studies.replay.inputs import ReplayInputs, ReplayUser
 
 _ADVICE = "--scenario moves logs to one place and time"
-_MOST_PLACES = 1000
+_MOST_PLACES = 1000  # enough to draw a track, or to find its nearest approach
 
 
-def stage_as_logged(
+def inputs_as_logged(
     flight: Flight,
     tracks: Mapping[str, Track],
     settings: PlannerSettings,
     recording: Recording | None = None,
-) -> Stage:
-    """Raises InputError if the logs do not overlap in place and time."""
+) -> ReplayInputs:
+    """The inputs for a replay of the flight with its own users, and those of `tracks` by id.
+
+    Raises InputError if a track does not overlap the flight in place and time.
+    """
     users, notes = _recorded_users(recording, settings) if recording else [], list(flight.notes)
     if len(tracks) + len(users) > MAX_USERS:
         raise InputError(f"--gnss: at most {MAX_USERS} users, got {len(tracks) + len(users)}")
@@ -42,19 +45,21 @@ def stage_as_logged(
         fixes, remarks = _overlap(flight, track, settings.max_range_m)
         if not track.has_datum and settings.user_heights != "ground":
             fixes = _over_the_ellipsoid(flight, fixes, remarks)
-        users.append(StagedUser(name, settings.sinr_db, settings.noise_dbm, fixes, track.name))
+        users.append(ReplayUser(name, settings.sinr_db, settings.noise_dbm, fixes, track.name))
         notes += [*track.notes, *(f"{track.name}: {remark}." for remark in remarks)]
     if not flight.positions:
         notes.append(f"{flight.name}: no valid position; --scenario plays it at a fixed place.")
     if not users:
         notes.append("There are no users, so only α is scored. Add some with --scenario or --gnss.")
-    return Stage(settings, settings.array(), flight, tuple(users), tuple(notes), None, recording)
+    return ReplayInputs(
+        settings, settings.array(), flight, tuple(users), tuple(notes), None, recording
+    )
 
 
-def _recorded_users(recording: Recording, settings: PlannerSettings) -> list[StagedUser]:
+def _recorded_users(recording: Recording, settings: PlannerSettings) -> list[ReplayUser]:
     targets_db, log = recording.targets_db, recording.flight.name
     return [
-        StagedUser(
+        ReplayUser(
             name, targets_db.get(name, settings.sinr_db), settings.noise_dbm, fixes, log, True
         )
         for name, fixes in recording.fixes.items()
@@ -62,13 +67,13 @@ def _recorded_users(recording: Recording, settings: PlannerSettings) -> list[Sta
 
 
 def places_m(flight: Flight, fixes: Sequence[Fix]) -> list[tuple[float, float]]:
-    """Enough of the fixes, in the map, to show where they go."""
+    """East and north in the flight's map of about a thousand of the fixes, evenly chosen."""
     some = [*fixes[:: 1 + len(fixes) // _MOST_PLACES], *fixes[-1:]]
     return [flight.origin_at(f.time_s).to_map(f.latitude_deg, f.longitude_deg) for f in some]
 
 
 def _over_the_ellipsoid(flight: Flight, fixes: list[Fix], remarks: list[str]) -> list[Fix]:
-    """Apps give heights over the sea or the ellipsoid, and do not say which."""
+    """The fixes with ellipsoidal altitudes, for an app that does not name its vertical datum."""
     if not (altitudes_m := [each for fix in fixes if (each := altitude_m(fix)) is not None]):
         return fixes
     at = flight.positions[len(flight.positions) // 2]

@@ -1,4 +1,4 @@
-"""What a reader found in a log, and how its stated errors become variances."""
+"""The output of a track parser, and the conversion of stated accuracies to variances."""
 
 import math
 from collections import Counter
@@ -13,8 +13,8 @@ _UNKNOWN_HDOP = 99.0  # what receivers send when they have none
 
 
 @dataclass
-class Found:
-    """Fixes in the file's order, not yet checked."""
+class ParsedTrack:
+    """A file's fixes in its own order, not yet checked, with what was skipped or assumed."""
 
     fixes: list[Fix] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)  # keys are plural: "lines cut short"
@@ -24,12 +24,14 @@ class Found:
 
 
 def variance_m2(sigma_m: float) -> float:
-    """NaN unless it is positive: apps write 0 or −1 for unknown."""
+    """The square of `sigma_m`, or NaN unless that is positive: apps write 0 or −1 for unknown."""
     return sigma_m * sigma_m if sigma_m > 0 else math.nan
 
 
-def circle_m2(accuracy_m: float = math.nan, hdop: float = math.nan) -> tuple[float, float, float]:
-    """The covariance from a phone's accuracy or, without one, from HDOP."""
+def horizontal_covariance_m2(
+    accuracy_m: float = math.nan, hdop: float = math.nan
+) -> tuple[float, float, float]:
+    """A `Fix`'s covariance, from a phone's 68% accuracy or else from HDOP. NaN if unknown."""
     sigma_m = _SIGMA_PER_HDOP_M * hdop if hdop < _UNKNOWN_HDOP else math.nan
     variance = variance_m2(accuracy_m / _RADIUS_PER_SIGMA if accuracy_m > 0 else sigma_m)
     return variance, 0.0, variance
