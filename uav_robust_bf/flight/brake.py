@@ -13,11 +13,16 @@ from uav_robust_bf.flight.signals import Motion, Shift
 _MOVING_M_S, _CREEP_M = 0.3, 0.5
 _BACK_S, _BACK_M_S = 1.0, 0.5
 _LAND_M_S = 0.7  # PX4's default MPC_LAND_SPEED
-_DEEPEST_M = 4.0  # with no ground this far below, it was no touch-down, and the descent ends
+# With no ground this far below where it was expected, it was no touch-down, and the descent ends.
+# PX4's height estimate is about 1 m off after a flight.
+_BEYOND_M = 1.5
 
 
 class Brake:
-    def __init__(self, start: Motion, touching_down: bool, was_sinking: bool) -> None:
+    def __init__(
+        self, start: Motion, touching_down: bool, was_sinking: bool, height_m: float
+    ) -> None:
+        self._deepest_m = max(height_m, 0.0) + _BEYOND_M
         self._start, self._touching_down = start, touching_down
         self._is_on = touching_down and was_sinking
 
@@ -33,6 +38,6 @@ class Brake:
             return None
         velocity_m_s = back_m / max(_BACK_S, abs(back_m) / _BACK_M_S)
         sink_m_s = min(max(rise_m / _BACK_S, 0.0), _BACK_M_S)
-        if self._touching_down and rise_m > -_DEEPEST_M:
+        if self._touching_down and rise_m > -self._deepest_m:
             sink_m_s = _LAND_M_S
         return replace(vehicle, velocity_m_s=velocity_m_s, climb_m_s=-sink_m_s)

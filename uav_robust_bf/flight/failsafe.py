@@ -23,7 +23,7 @@ _WARNING_PAUSE_S = 0.6
 # A request reaches PX4 within this time, or is lost. No pilot answers a failsafe that quickly.
 _IN_TRANSIT_S = 0.5
 _VERDICT_S = 2.5  # MAVROS reports the mode once a second, and one report may be missed
-_RESTORE_AGAIN_S, _RESTORE_FOR_S = 0.4, 4.0  # commands are best effort, so ten are tried
+_RESTORE_FOR_S = 4.0  # commands are best effort, so each status in this time gets another
 
 
 class FailsafeGuard:
@@ -43,7 +43,9 @@ class FailsafeGuard:
         self._action = Request.RETURN  # what the latest failsafe did, or was expected to do
         self._watched: tuple[Request, float] | None = None  # a request, and when it was sent
         self._culprit: Request | None = None  # the request that ended a failsafe
-        self._restore_due_s = self._restore_until_s = -math.inf
+        self._restore_until_s = -math.inf
+        self._shown_s = -math.inf  # when a status last showed a failsafe's action
+        self._is_old_takeover = False  # the pilot's takeover is from before the watched request
 
     @property
     def is_restoring(self) -> bool:
@@ -60,7 +62,11 @@ class FailsafeGuard:
 
     def on_warning(self, action: Request, now_s: float, announced: bool = False) -> None:
         """A cause for a failsafe has appeared or, if `announced`, PX4 says that one has begun."""
-        self._warned_s, self._action = now_s, action
+        self._warned_s = now_s
+        if announced or action is Request.LAND or now_s - self._shown_s > _VERDICT_S:
+            self._action = action  # a guess does not replace what PX4 has shown
+        if action is Request.LAND:
+            self._is_old_takeover = False  # a new action ends a takeover
         if announced:
             self._announced_s = now_s
 
@@ -69,12 +75,15 @@ class FailsafeGuard:
             self._periods_s.append(now_s - self._status_s)
         self._mode, self._status_s, self._is_answered = mode, now_s, False
         if mode.in_failsafe and mode.kind in (Request.RETURN, Request.LAND):
-            self._action = mode.kind
+            self._action, self._shown_s = mode.kind, now_s
+        self._is_old_takeover &= mode.overruled
         if self._watched:
             self._judge(mode, *self._watched, now_s)
-        if self._culprit and mode.kind is not self._culprit:
+        if self._culprit and (mode.kind is not self._culprit or not mode.took_off):
             self._restore_until_s = -math.inf
-            if mode.kind is not self._action or not mode.took_off:
+            if mode.kind is self._action and mode.took_off:
+                self._culprit = self._action  # any other mode is now the pilot's choice
+            else:
                 self._culprit, self.alarm = None, ""
 
     def may_request(self, now_s: float) -> bool:
@@ -96,29 +105,30 @@ class FailsafeGuard:
     def on_request(self, request: Request, now_s: float) -> None:
         """Watch what becomes of a request. A takeover that came before it is the pilot's own."""
         self._is_answered = True
-        if self._mode and not self._mode.overruled:
-            self._watched = request, now_s
-            if now_s - self._warned_s > _VERDICT_S:
-                self._action = Request.RETURN
+        self._watched = request, now_s
+        self._is_old_takeover = self._mode is not None and self._mode.overruled
+        if now_s - self._warned_s > _VERDICT_S:
+            self._action = Request.RETURN
 
-    def restoring_request(self, now_s: float) -> Request | None:
-        """The failsafe's action, whenever it is due to be requested again."""
-        if not self.is_restoring or now_s < self._restore_due_s:
+    def restoring_request(self) -> Request | None:
+        """The failsafe's action, once for each status. A blind repeat could overrule the pilot."""
+        if not self.is_restoring or self._is_answered:
             return None
-        self._restore_due_s = now_s + _RESTORE_AGAIN_S
+        self._is_answered = True
         return self._action
 
     def _judge(self, mode: Mode, request: Request, sent_s: float, now_s: float) -> None:
         """The first status that shows the request's outcome is the verdict on it."""
+        overruled = mode.overruled and not self._is_old_takeover
         if mode.in_failsafe:
             applied = mode.suspended == (request is Request.OFFBOARD) and not self._polled
             if applied or now_s - sent_s > _IN_TRANSIT_S:
                 self._watched = None  # the failsafe stands, so whoever ends it later is the pilot
         elif mode.kind is request:
             self._watched = None
-            if mode.overruled or abs(self._announced_s - sent_s) < _IN_TRANSIT_S:
+            if overruled or abs(self._announced_s - sent_s) < _IN_TRANSIT_S:
                 self._raise_alarm(request, now_s)
-        elif mode.overruled:
+        elif overruled:
             self._watched = None  # the pilot took over, in a mode of their own
 
     def _raise_alarm(self, request: Request, now_s: float) -> None:
@@ -126,4 +136,4 @@ class FailsafeGuard:
         self.alarm = f"our request for {request.value} crossed a failsafe and ended it"
         if self._action is not request:
             self.alarm += f", so {self._action.value} was requested in its place; check the mode"
-            self._restore_due_s, self._restore_until_s = now_s, now_s + _RESTORE_FOR_S
+            self._restore_until_s = now_s + _RESTORE_FOR_S

@@ -33,6 +33,7 @@ class Path:
         self._turn_rad = settings.max_yaw_rate_rad_s * _SHARE * TICK_S
         self._margin_m = min(max(FENCE_MARGIN_M, _MARGIN_S * self._speed_m_s), _WIDEST_MARGIN_M)
         self._altitude_m = settings.altitude_m
+        self.may_descend = True
         velocity = _limit(vehicle.velocity_m_s, self._speed_m_s)
         self._point = replace(vehicle, velocity_m_s=velocity, climb_m_s=0.0)
         self.solver_failed = False  # in the last step
@@ -91,6 +92,8 @@ class Path:
         if goal is None or self._altitude_m is None or self.ground_m is None:
             return 0.0
         error = self.ground_m + self._altitude_m - self._point.up_m
+        if error < 0 and not self.may_descend:
+            return 0.0
         if (self._point.up_m - vehicle.up_m) * math.copysign(1, error) > _SLOW_LEAD_M:
             return 0.0
         braking = math.sqrt(self._acceleration_m_s2 * abs(error))

@@ -65,6 +65,8 @@ class Rules:
         self._engagement: Engagement | None = None
         self._beats_s: tuple[float, float] | None = None  # first and last of the unbroken heartbeat
         self._goal_seen_s = 0.0
+        # Set for as long as bf_node holds the vehicle for rising ground.
+        self.rising_ground: Input[bool] = Input("keep_height", settings.goal_timeout_s)
         self._hold_asked_s: float | None = None
         self._leaving = self._jumped = False
         self._was_landing = False  # in the last mode before offboard mode
@@ -74,6 +76,8 @@ class Rules:
         self._displaced = False  # a failsafe took over
 
     def on_mode(self, mode: Mode, now_s: float) -> None:
+        if mode.overruled and (before := self.mode.get(now_s)) and not before.overruled:
+            self._displaced = False  # PX4 did not come back by itself: the pilot chose this mode
         self.mode.put(mode, now_s)
         self.guard.on_mode(mode, now_s)
         if not mode.offboard:
@@ -172,7 +176,7 @@ class Rules:
 
     def tick(self, now_s: float) -> Orders:
         orders = self._decide(self.guard.may_request(now_s), now_s)
-        if restoring := self.guard.restoring_request(now_s):
+        if restoring := self.guard.restoring_request():
             orders = replace(orders, request=restoring)
         elif orders.request:
             self.guard.on_request(orders.request, now_s)
@@ -213,6 +217,8 @@ class Rules:
 
     def _refusal(self, mode: Mode, motion: Motion, now_s: float) -> str:
         """Why offboard mode must not be sought, a failsafe aside."""
+        if self.guard.alarm and not mode.offboard:
+            return f"{self.guard.alarm}; only the pilot may overrule it"
         if mode.overruled and not mode.offboard:
             return "the pilot has taken over from a failsafe, and its cause remains"
         return self._why_down(mode, motion, now_s) or self.bounds.problem
@@ -231,7 +237,8 @@ class Rules:
         doubted = mode.offboard and mode.took_off and not self.ground.landed.get(now_s)
         if doubted and self._brake is None:
             touching_down = self.ground.is_touching_down(motion, self._was_landing, now_s)
-            self._brake = Brake(motion, touching_down, self.ground.was_sinking(now_s))
+            height_m = motion.up_m - self.ground.level_m
+            self._brake = Brake(motion, touching_down, self.ground.was_sinking(now_s), height_m)
         self._brake = self._brake if doubted else None
         brake = self._brake.step(motion) if self._brake else None
         return Orders(heartbeat=True, request=request, brake=brake)
@@ -278,6 +285,7 @@ class Rules:
         goal = None if self._leaving or self._displaced or obstacle else self.goal.get(now_s)
         self._path.fence = self.bounds.fence or self._path.fence
         self._path.ground_m = self.ground.level_m if self.ground.is_known else None
+        self._path.may_descend = not self.rising_ground.get(now_s)
         setpoint = self._path.step(goal, motion)
         self.ground.on_setpoint(setpoint, motion)
         if self._leaving or self._displaced:

@@ -25,6 +25,7 @@ _ROWS = {
         ("out", "beam_weights", _WEIGHTS, "Every slot, whatever the status."),
         ("out", "beam_setup", _SETUP, "Latched."),
         ("out", "position_setpoint", _POSE, "Every slot with a fresh pose."),
+        ("out", "keep_height", "std_msgs/Empty", "Every slot of a hold for rising ground."),
         ("out", "markers", "visualization_msgs/MarkerArray", "For RViz and Foxglove."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Service, timing and bad input, at 1 Hz."),
         ("service", "resume_placement", "std_srvs/Trigger", "Ends a hold for rising ground."),
@@ -32,6 +33,7 @@ _ROWS = {
     ],
     "offboard_node": [
         ("in", "position_setpoint", _POSE, "The goal. Its height is not used."),
+        ("in", "keep_height", "std_msgs/Empty", "Stops any descent to `altitude_m`."),
         (
             "out",
             "retake_hold",

@@ -61,6 +61,7 @@ class BfNode(Node):
             self.create_service(Trigger, name, self._on_resume_placement)
         self._weights = self.create_publisher(BeamWeights, "beam_weights", 10)
         self._setpoints = self.create_publisher(PoseStamped, "position_setpoint", 10)
+        self._keep_height = self.create_publisher(Empty, "keep_height", 1)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
         publish_setup(self, self._planner.array, settings.lead_s)
         self._health = Health(self, self._planner, self._pacer)
@@ -165,6 +166,8 @@ class BfNode(Node):
 
     def _publish_goal(self, decision: Decision) -> None:
         stamp = self.get_clock().now().to_msg()
+        if decision.alarm:
+            self._keep_height.publish(Empty())
         if decision.setpoint is not None:
             message = setpoint_message(decision.setpoint)
             message.header.stamp, message.header.frame_id = stamp, self._frame_id

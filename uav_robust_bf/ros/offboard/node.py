@@ -49,6 +49,7 @@ class OffboardNode(Node):
         # bf_node then holds here while it has no users, and not where it first saw the vehicle.
         self._retakes = self.create_publisher(Empty, "retake_hold", 1)
         self.create_subscription(PoseStamped, _GOALS, self._on_goal, NEWEST)
+        self.create_subscription(Empty, "keep_height", self._on_keep_height, 1)
         # In a group of its own, so that the ticks go on while a caller waits for PX4.
         self.create_service(
             Trigger, "~/engage", self._on_engage, callback_group=ReentrantCallbackGroup()
@@ -83,6 +84,9 @@ class OffboardNode(Node):
     def _report_if_changed(self) -> None:
         if (self._rules.state, self._rules.guard.alarm) != self._reported:
             self._report()
+
+    def _on_keep_height(self, _: Any) -> None:
+        self._rules.rising_ground.put(True, self._now_s())
 
     def _on_goal(self, message: Any) -> None:
         frame_id, stamp = message.header.frame_id, stamp_s(message.header)
