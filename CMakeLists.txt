@@ -11,7 +11,7 @@ find_package(std_msgs REQUIRED)
 file(GLOB messages RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
   DEPENDENCIES builtin_interfaces sensor_msgs std_msgs)
-include(uav_robust_bf/toolchain/repair_wheels.cmake)
+include(uav_robust_bf/core/toolchain/repair_wheels.cmake)
 
 # The generator has already installed a Python package of this name, so
 # ament_python_install_package would clash with it. The sources go into the same folder.
@@ -23,9 +23,9 @@ install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pyca
 # The same builds of the kernel as setup.py makes. Without them its NumPy reference runs.
 # The flags come after the user's, and so override -ffast-math, which would break the certificate.
 function(add_kernel name)
-  file(STRINGS uav_robust_bf/kernel/native/compile_flags.txt flags)
-  file(STRINGS uav_robust_bf/kernel/native/link_flags.txt link_flags)
-  Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/kernel/native/module.cpp)
+  file(STRINGS uav_robust_bf/beamforming/kernel/native/compile_flags.txt flags)
+  file(STRINGS uav_robust_bf/beamforming/kernel/native/link_flags.txt link_flags)
+  Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/beamforming/kernel/native/module.cpp)
   target_compile_options(${name} PRIVATE ${flags} ${ARGN})
   target_link_libraries(${name} PRIVATE ${link_flags})  # last on the line, unlike link options
   install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/kernel")
@@ -42,10 +42,10 @@ else()
 endif()
 
 foreach(node bf_node mock_node offboard_node radio_node)
-  configure_file(uav_robust_bf/toolchain/node.in bin/${node} COPYONLY)
+  configure_file(uav_robust_bf/core/toolchain/node.in bin/${node} COPYONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()
-configure_file(uav_robust_bf/toolchain/uav-bf.in bin/uav-bf COPYONLY)
+configure_file(uav_robust_bf/core/toolchain/uav-bf.in bin/uav-bf COPYONLY)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/uav-bf" DESTINATION bin)
 
 if(BUILD_TESTING)
@@ -68,7 +68,7 @@ if(BUILD_TESTING)
     add_test(NAME pytest COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_BINARY_DIR}/no_suite.cmake")
   endif()
   if(launch_testing_ament_cmake_FOUND)
-    add_launch_test(test/ros/beams/under_launch.py TIMEOUT 600
+    add_launch_test(test/nodes/beamforming/under_launch.py TIMEOUT 600
       PYTHON_EXECUTABLE "${Python3_EXECUTABLE}")
   endif()
 endif()

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-NATIVE := uav_robust_bf/kernel/native
+NATIVE := uav_robust_bf/beamforming/kernel/native
 SOURCES := pyproject.toml setup.py $(wildcard $(NATIVE)/*)
 UV := .venv-uv/bin/uv
 # Graph tests mostly wait, so more workers than cores pay. WORKERS=0 runs tests one by one.
@@ -58,14 +58,14 @@ lint: $(VENV)/installed
 
 # The kernel's tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
 sanitize: $(VENV)/installed
-	$(BIN)/python test/kernel/sanitized.py
+	$(BIN)/python test/beamforming/kernel/sanitized.py
 
 # Rewrites docs/reference.md and config/bf.yaml from the code.
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
 
 clean:
-	rm -rf .venv .venv-* build dist *.egg-info uav_robust_bf/kernel/*.so
+	rm -rf .venv .venv-* build dist *.egg-info uav_robust_bf/beamforming/kernel/*.so
 
 .venv/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_FLAGS) .venv

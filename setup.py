@@ -23,9 +23,9 @@ def kernel(name, *flags):
     Our flags come after the user's, and so override -ffast-math and -Ofast, which would break the
     certificate. The linker needs them too, or it adds start-up code that turns on flush-to-zero.
     """
-    native = Path("uav_robust_bf/kernel/native")
+    native = Path("uav_robust_bf/beamforming/kernel/native")
     return Extension(
-        f"uav_robust_bf.kernel.{name}",
+        f"uav_robust_bf.beamforming.kernel.{name}",
         [str(native / "module.cpp")],
         depends=sorted(map(str, [*native.glob("*.hpp"), *native.glob("*.txt")])),
         extra_compile_args=[*(native / "compile_flags.txt").read_text().split(), *flags],

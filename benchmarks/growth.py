@@ -4,7 +4,7 @@ import gc
 import time
 
 import numpy as np
-from world import Bench
+from closed_loop import Bench
 
 SIZES = [(3, 6), (12, 6), (30, 6), (64, 6), (6, 16), (30, 16), (3, 32), (30, 32), (64, 32)]
 SLOT_MS = 100

@@ -14,13 +14,13 @@ import numpy as np
 import psutil
 import yaml
 from antenna_truth import antennas
+from closed_loop import GLOBE, THREE
 from geometry_msgs.msg import PoseStamped
 from harness import BEST_EFFORT, Graph
 from sensor_msgs.msg import Imu, NavSatFix
-from world import GLOBE, THREE
 
+from uav_robust_bf.core.toolchain.loopback import loopback_variables, private_domain
 from uav_robust_bf.msg import BeamWeights, UserReport
-from uav_robust_bf.toolchain.loopback import loopback_variables, private_domain
 
 # Well apart in u, as users are once the vehicle is at its goal.
 APART = {"a": (-50.0, -229.0), "b": (-111.0, 9.0), "c": (127.0, 110.0)}

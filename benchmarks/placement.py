@@ -14,8 +14,8 @@ from truth import as_mapping, random_cell
 
 from uav_robust_bf import load_scenario, solve
 from uav_robust_bf.beamforming.exact import solve_exact
-from uav_robust_bf.beamforming.model import Pose
-from uav_robust_bf.numeric import dbm
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import dbm
 
 NONE_DBM = 100.0
 

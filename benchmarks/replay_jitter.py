@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from uav_robust_bf.logs.ulog import read_flight
-from uav_robust_bf.numeric import Floats
-from uav_robust_bf.sensing.jitter import JitterEstimator, JitterSettings
+from uav_robust_bf.adapters.logs.ulog import read_flight
+from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.estimation.vehicle.jitter import JitterEstimator, JitterSettings
 
 HORIZON_S = 0.11
 Stream = tuple[Floats, Floats, NDArray[np.bool_]]  # times, axes and reset flags

@@ -28,7 +28,7 @@ import psutil
 from antenna_truth import antennas
 from soak_world import Soak, Tally
 
-from uav_robust_bf.planner.decision import Status
+from uav_robust_bf.scheduling.decision import Status
 
 BLOCK = 200
 FENCE_M = 620  # the default, and the resets of the map

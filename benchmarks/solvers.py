@@ -18,12 +18,12 @@ from truth import as_mapping, random_cell, sampled_sight
 from uav_robust_bf import load_scenario, solve
 from uav_robust_bf.beamforming.convex import convex_form
 from uav_robust_bf.beamforming.geometry import pose_row, user_table
+from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.kernel.reference.kernel import ReferenceKernel
+from uav_robust_bf.beamforming.kernel.reference.samples import Samples
 from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import paper_model
-from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.reference.kernel import ReferenceKernel
-from uav_robust_bf.kernel.reference.samples import Samples
 
 CELLS = 20
 BASELINE = "Baseline: the paper's SDP, built and solved in CVXPY with Clarabel"

@@ -9,10 +9,10 @@ from typing import Literal, get_args, get_origin
 import click
 
 from uav_robust_bf.cli.main import main
-from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
-from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
-from uav_robust_bf.ros.parameters.fields import is_live, limits
-from uav_robust_bf.ros.topics import TOPICS
+from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS
+from uav_robust_bf.nodes.parameters.catalogue import NODES, settings_of
+from uav_robust_bf.nodes.parameters.fields import is_live, limits
+from uav_robust_bf.nodes.topics import TOPICS
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -173,7 +173,7 @@ def mock_keys():
 WRITERS = {
     "docs/reference.md": reference,
     "config/bf.yaml": config,
-    "uav_robust_bf/ros/parameters/mock_keys.py": mock_keys,
+    "uav_robust_bf/nodes/parameters/mock_keys.py": mock_keys,
 }
 
 if __name__ == "__main__":

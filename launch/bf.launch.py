@@ -8,9 +8,9 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS, nodes_for
-from uav_robust_bf.toolchain.loopback import loopback_variables
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.toolchain.loopback import loopback_variables
+from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS, nodes_for
 
 PACKAGE = "uav_robust_bf"
 

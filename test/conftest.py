@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from uav_robust_bf.toolchain.built import generated_folders
-from uav_robust_bf.toolchain.loopback import loopback_variables, private_domain
+from uav_robust_bf.core.toolchain.built import generated_folders
+from uav_robust_bf.core.toolchain.loopback import loopback_variables, private_domain
 
 os.environ.update(loopback_variables())
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

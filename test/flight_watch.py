@@ -4,8 +4,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from harness import RELIABLE
 from std_srvs.srv import Trigger
 
-from uav_robust_bf.ros.autopilot import interfaces
-from uav_robust_bf.ros.px4.settings import TOPICS, Px4Names
+from uav_robust_bf.nodes.links import interfaces
+from uav_robust_bf.nodes.px4.settings import TOPICS, Px4Names
 
 
 def topic(name, namespace="/"):

@@ -9,18 +9,16 @@ from operator import mul
 
 import numpy as np
 from antenna_truth import at_the_bounds, in_body, least_sinr_db
-from world import GLOBE, feed
+from closed_loop import GLOBE, feed
 
-from uav_robust_bf.beamforming.model import Pose
-from uav_robust_bf.geo.frames import quaternion_of
-from uav_robust_bf.planner.decision import Status
-from uav_robust_bf.planner.planner import Planner
-from uav_robust_bf.planner.settings import PlannerSettings
-from uav_robust_bf.sensing.samples import Attitude, Fix, Position, Report
-from uav_robust_bf.sim.follower import Follower
-from uav_robust_bf.sim.score import chain_gains
-from uav_robust_bf.sim.users import ORIGIN_ALTITUDE_M, Walker
-from uav_robust_bf.sim.vehicle import Multicopter
+from uav_robust_bf.core.frames import Pose, quaternion_of
+from uav_robust_bf.estimation.samples import Attitude, Fix, Position, Report
+from uav_robust_bf.pipeline import Planner, PlannerSettings
+from uav_robust_bf.scheduling.decision import Status
+from uav_robust_bf.tools.sim.follower import Follower
+from uav_robust_bf.tools.sim.score import chain_gains
+from uav_robust_bf.tools.sim.users import ORIGIN_ALTITUDE_M, Walker
+from uav_robust_bf.tools.sim.vehicle import Multicopter
 
 SLOT_S, TICKS = 0.1, 2
 # The search gets a step often enough to regroup, and now and then enough to move the goal.

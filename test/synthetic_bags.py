@@ -10,7 +10,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 from synthetic_logs import BOOT_UTC_S, ORIGIN, degrees_at
 
-from uav_robust_bf.toolchain.built import CODE, SHARE
+from uav_robust_bf.core.toolchain.built import CODE, SHARE
 
 OWN = {"imu": "/imu/data", "pose": "/pose", "fix": "/fix"}
 MAVROS = {

@@ -82,7 +82,7 @@ def test_flying_code_never_imports_pretending_code(imports):
 
 def test_a_flying_node_reads_the_mocks_keys_without_loading_the_mock(repo_dir):
     script = (
-        "import sys, pathlib; from uav_robust_bf.ros.layout import nodes_for\n"
+        "import sys, pathlib; from uav_robust_bf.nodes.layout import nodes_for\n"
         "for node in nodes_for('px4'): node.settings(pathlib.Path('config/bf.yaml'))\n"
         "print(*sys.modules)"
     )

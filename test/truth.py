@@ -4,7 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.model import Cell, Pose, User
+from uav_robust_bf.beamforming.model import BeamformingProblem, User
+from uav_robust_bf.core.frames import Pose
 
 
 def random_cell(rng, users=3, elements=6, radius_m=20.0, jitter_rad=0.05, half_side_m=350.0):
@@ -12,7 +13,7 @@ def random_cell(rng, users=3, elements=6, radius_m=20.0, jitter_rad=0.05, half_s
     places = rng.uniform(-half_side_m, half_side_m, (users, 2))
     people = tuple(User(f"u{n}", *map(float, at), radius_m) for n, at in enumerate(places))
     pose = Pose(*map(float, places.mean(axis=0)), 100.0, float(rng.uniform(-3, 3)))
-    return Cell(Array(elements), people, jitter_rad), pose
+    return BeamformingProblem(Array(elements), people, jitter_rad), pose
 
 
 def as_mapping(cell, pose, **extra):

@@ -6,12 +6,12 @@ The names in `__all__` are the Python API. Every other module is internal, and m
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from uav_robust_bf.toolchain.built import generated_folders
+from uav_robust_bf.core.toolchain.built import generated_folders
 
 __path__ += generated_folders()  # adds the generated uav_robust_bf.msg
 
 if TYPE_CHECKING:
-    from uav_robust_bf.errors import InputError
+    from uav_robust_bf.core.errors import InputError
     from uav_robust_bf.scenario import Scenario, load_scenario
     from uav_robust_bf.solving import Result, certify, solve
 

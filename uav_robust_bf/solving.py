@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.beamforming import certificate
 from uav_robust_bf.beamforming.exact import exact_slot
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, Solution, Solver
+from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Slot, Solution, Solver
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB, Margin
 from uav_robust_bf.beamforming.schemes import SCHEMES, fixed_angle_solution
 from uav_robust_bf.beamforming.steps import finish
-from uav_robust_bf.errors import InputError
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.estimation.users.rising_ground import UserHeight, rising_ground_alarm
+from uav_robust_bf.placement.search import FENCE_MARGIN_M, out_of_range, steady_place
 from uav_robust_bf.scenario import Scenario
-from uav_robust_bf.search.placement import FENCE_MARGIN_M, out_of_range, steady_place
-from uav_robust_bf.search.scheduling import Group, schedule
-from uav_robust_bf.search.serving import serve_most, why_unserved
-from uav_robust_bf.sensing.rising_ground import UserHeight, rising_ground_alarm
+from uav_robust_bf.scheduling.grouping import Group, schedule
+from uav_robust_bf.scheduling.serving import serve_most, why_unserved
 
 _SOLVERS = get_args(Solver)
 
@@ -28,7 +29,7 @@ class Result:
 
     scheme: str
     pose: Pose
-    cell: Cell
+    cell: BeamformingProblem
     slots: tuple[Slot, ...]
     unserved: dict[str, str]
     warnings: tuple[str, ...] = ()  # what the pilot must know before flying it
@@ -171,7 +172,7 @@ def _check(scheme: str, solver: str, margin_db: object) -> None:
 
 
 def _exact_cycle(
-    cell: Cell, pose: Pose, planned: tuple[Group, ...], solver: Solver
+    cell: BeamformingProblem, pose: Pose, planned: tuple[Group, ...], solver: Solver
 ) -> tuple[tuple[Slot, ...], dict[str, str]]:
     """Certified slots at `pose`, from the `planned` groups unless a better cycle turns up."""
     everyone = range(len(cell.users))

@@ -6,8 +6,8 @@ from pattern_files import POSITIONS_M, csv_text, frame, rays_below
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.schema import validate
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.schema import validate
 
 
 def array(**values):

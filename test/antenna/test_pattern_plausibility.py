@@ -5,8 +5,8 @@ import pytest
 from pattern_files import PLACES_M, POSITIONS_M, along_y, csv_text, rays_below, write_hfss
 
 from uav_robust_bf.antenna.entry import ArrayEntry
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.schema import validate
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.schema import validate
 
 
 def entry(folder, text, **values):

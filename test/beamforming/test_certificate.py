@@ -9,9 +9,10 @@ from truth import random_cell, sampled_sight, worst_sinr_db
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.geometry import pose_row, sinr_db, user_table
-from uav_robust_bf.beamforming.model import Cell, Pose, User
+from uav_robust_bf.beamforming.kernel.reference.region import CERTIFIED_RIM_POINTS, UserRegion
+from uav_robust_bf.beamforming.model import BeamformingProblem, User
 from uav_robust_bf.beamforming.paper.model import steering
-from uav_robust_bf.kernel.reference.region import CERTIFIED_RIM_POINTS, UserRegion
+from uav_robust_bf.core.frames import Pose
 
 quick = settings(max_examples=80, deadline=None, derandomize=True, database=None)
 
@@ -41,7 +42,7 @@ def scenes(draw):
         User(str(n), between(-400, 400), between(-400, 400), between(0, 80), 10, between(-120, -90))
         for n in range(draw(st.integers(1, 3)))
     )
-    cell = Cell(array, users, between(0, 0.3), between(0, 8), between(-5, 5))
+    cell = BeamformingProblem(array, users, between(0, 0.3), between(0, 8), between(-5, 5))
     return cell, Pose(10, -20, between(20, 200), between(-4, 4), between(-1, 1), between(-1, 1))
 
 
@@ -79,32 +80,36 @@ def test_the_bound_is_tight_when_only_the_angle_is_uncertain():
 
 
 def test_a_null_between_grid_points_is_found():
-    cell = Cell(Array(2), (User("a", 0, 0, 0),), jitter_rad=0.1)
+    cell = BeamformingProblem(Array(2), (User("a", 0, 0, 0),), jitter_rad=0.1)
     weights = steering(cell.array, [0.0123456]).T * [[1], [-1]]
     assert certify(cell, Pose(), weights).worst_sinr_db == (-300,)
 
 
 def test_an_axis_through_the_disc_reaches_endfire():
-    cell = Cell(Array(axis=(0.0, 0.0, -1.0)), (User("a", 3, 4, 30),))
+    cell = BeamformingProblem(Array(axis=(0.0, 0.0, -1.0)), (User("a", 3, 4, 30),))
     assert sight(cell, Pose()).u_high[0] == 1
 
 
 def test_a_certain_user_exactly_on_the_axis_has_a_finite_interval():
     array = Array(axis=(0.5**0.5, 0.0, -(0.5**0.5)))
     for height_m in range(100, 200):
-        seen = sight(Cell(array, (User("a", height_m, 0, 0),)), Pose(altitude_m=height_m))
+        seen = sight(
+            BeamformingProblem(array, (User("a", height_m, 0, 0),)), Pose(altitude_m=height_m)
+        )
         assert (seen.u_low[0], seen.u_high[0]) == pytest.approx((1, 1))
 
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])
 def test_useless_weights_get_the_floor(value):
-    cell = Cell(Array(), (User("a", 0, 0),))
+    cell = BeamformingProblem(Array(), (User("a", 0, 0),))
     slot = certify(cell, Pose(), np.full((6, 1), value, dtype=complex))
     assert slot.worst_sinr_db == (-300,) and not slot.certified
 
 
 def test_too_much_power_on_an_element_is_not_certified():
-    slot = certify(Cell(Array(), (User("a", 0, 0),)), Pose(), np.ones((6, 1), dtype=complex))
+    slot = certify(
+        BeamformingProblem(Array(), (User("a", 0, 0),)), Pose(), np.ones((6, 1), dtype=complex)
+    )
     assert slot.worst_sinr_db[0] > 10 and not slot.certified
 
 

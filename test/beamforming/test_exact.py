@@ -9,12 +9,13 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify, element_power_w
 from uav_robust_bf.beamforming.exact import exact_slot, solve_exact
 from uav_robust_bf.beamforming.geometry import pose_row, user_table
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Slot, User
-from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.numeric import dbm
+from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Slot, User
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import dbm
 
 SPREAD = (User("a", -90, 20, 10), User("b", 5, -40, 10, 6, -105), User("c", 110, 60, 15, 13))
-CELL = Cell(Array(), SPREAD, jitter_rad=0.03)
+CELL = BeamformingProblem(Array(), SPREAD, jitter_rad=0.03)
 
 
 def power_dbm(solution):
@@ -27,7 +28,7 @@ def sdp_bound_dbm(cell, pose):
 
 @pytest.mark.parametrize("solver", ["direct", "clarabel", "scs"])
 def test_one_certain_user_needs_the_closed_form(solver):
-    solution = solve_exact(Cell(Array(), (User("a", 0, 0, 0),)), Pose(), solver)
+    solution = solve_exact(BeamformingProblem(Array(), (User("a", 0, 0, 0),)), Pose(), solver)
     closed_form_w = 10 * 1e-14 * 100**2 / ((299_792_458 / 2.4e9 / (4 * np.pi)) ** 2 * 6)
     assert power_dbm(solution) == pytest.approx(dbm(closed_form_w), abs=1e-4)
     assert round(power_dbm(solution), 1) == -27.7
@@ -86,12 +87,12 @@ def test_scaling_noise_and_limit_scales_the_same_beams(shift_db):
 
 @pytest.mark.parametrize("elements", [1, 2, 6, 7])
 def test_a_lone_user_is_served_whatever_the_jitter(elements):
-    cell = Cell(Array(elements), (User("a", 50, 0),), jitter_rad=3.0)
+    cell = BeamformingProblem(Array(elements), (User("a", 50, 0),), jitter_rad=3.0)
     assert_holds(cell, Pose(), certify(cell, Pose(), solve_exact(cell, Pose()).weights))
 
 
 def test_users_on_one_cone_are_infeasible():
-    cell = Cell(Array(), (User("a", 100, 80, 1), User("b", 100, -80, 1)))
+    cell = BeamformingProblem(Array(), (User("a", 100, 80, 1), User("b", 100, -80, 1)))
     assert solve_exact(cell, Pose()).outcome is Outcome.INFEASIBLE
 
 
@@ -109,7 +110,7 @@ def test_the_estimate_is_near_the_certified_power():
 def test_barely_separable_users_cost_what_the_sdp_says():
     places = [(120, 40), (-60, 150), (-90, -130)]
     users = tuple(User(str(place), *place, 9.4) for place in places)
-    cell = Cell(Array(), users, jitter_rad=0.032, height_error_m=3)
+    cell = BeamformingProblem(Array(), users, jitter_rad=0.032, height_error_m=3)
     slot = exact_slot(cell, Pose())
     assert_holds(cell, Pose(), slot)
     apart_w = sum(exact_slot(cell.among([user]), Pose()).power_w for user in range(3))

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from uav_robust_bf import load_scenario, solve
-from uav_robust_bf.numeric import dbm
+from uav_robust_bf.core.numeric import dbm
 
 
 def read_cases(cases_dir):

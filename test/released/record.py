@@ -20,11 +20,11 @@ from surface import RAYS, surface, to_text
 
 from uav_robust_bf import load_scenario
 from uav_robust_bf.cli.main import main
+from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS
+from uav_robust_bf.nodes.parameters.catalogue import NODES, settings_of
+from uav_robust_bf.nodes.topics import TOPICS
 from uav_robust_bf.radio.block import wire
 from uav_robust_bf.radio.calibration.stored import read_calibration
-from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
-from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
-from uav_robust_bf.ros.topics import TOPICS
 
 SOLVES = (
     "every_key.yaml --timing",

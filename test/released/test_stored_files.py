@@ -22,10 +22,10 @@ from surface import RAYS, RELEASES
 
 from uav_robust_bf import certify, load_scenario
 from uav_robust_bf.cli.main import main
+from uav_robust_bf.nodes.layout import NodeSpec
 from uav_robust_bf.radio.block import wire
 from uav_robust_bf.radio.calibration.stored import read_calibration
 from uav_robust_bf.radio.setup import fingerprint
-from uav_robust_bf.ros.layout import NodeSpec
 
 FIRST, SECOND = RELEASES.values()
 each_release = pytest.mark.parametrize("stored", RELEASES.values(), ids=list(RELEASES))

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from surface import RELEASES, from_text, surface
 
-from uav_robust_bf.ros.layout import LAUNCH_ARGUMENTS
-from uav_robust_bf.ros.parameters.catalogue import NODES, settings_of
-from uav_robust_bf.ros.topics import TOPICS
+from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS
+from uav_robust_bf.nodes.parameters.catalogue import NODES, settings_of
+from uav_robust_bf.nodes.topics import TOPICS
 
 # Defaults whose released value gave wrong results, each with its reason.
 CORRECTED_DEFAULTS = {"parameter bf_node ground_z_m": "local z = 0 need not be the ground"}

@@ -11,7 +11,7 @@ from pyproj import Geod
 
 from uav_robust_bf import InputError, load_scenario, solve
 from uav_robust_bf.beamforming.geometry import sinr_db
-from uav_robust_bf.files.numbers import plain_degrees
+from uav_robust_bf.core.files.numbers import plain_degrees
 from uav_robust_bf.scenario.loading import open_scenario
 
 # Name, latitude, longitude, elevation and radius. The angles are whole tenths of a second.

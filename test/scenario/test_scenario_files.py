@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.model import Pose, User
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.document import read_document
+from uav_robust_bf.beamforming.model import User
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.document import read_document
+from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.scenario import load_scenario
 
 ONE = "users: [{east_m: 1, north_m: 2}]\n"

@@ -3,7 +3,7 @@
 import pytest
 
 from uav_robust_bf.beamforming.model import User
-from uav_robust_bf.errors import InputError
+from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.scenario import load_scenario
 
 EXPECTED = (User("007", -1200.5, 30, 7.5), User("Zoë", 4, 5))

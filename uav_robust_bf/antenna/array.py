@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.patterns import Patterns
-from uav_robust_bf.numeric import Complexes, Flags, Floats, watts
+from uav_robust_bf.core.numeric import Complexes, Flags, Floats, watts
 
 LIGHT_M_S = 299_792_458.0
 MAX_ELEMENTS = 32  # the documented limit, to which readers and settings hold

@@ -12,7 +12,7 @@ import numpy as np
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.chart import rays_at
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.numeric import Floats
 
 # A judgement: more baselines describe an irregular array better, and slow every search.
 _MAX_BASELINES = 6

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 # No pattern is used farther than this from the body's straight down. A judgement: it covers the
 # horizon at a tilt of 45°, and the chart grows without bound towards straight up.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.table import Table
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 # In wavelengths, RMS: how far coupling may move the phase centres, and how far a reflector may.
 # Both are judgements. Lower values would warn of sound arrays, and higher ones would miss mistakes.

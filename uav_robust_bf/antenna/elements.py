@@ -11,7 +11,7 @@ import numpy as np
 from uav_robust_bf.antenna.layout import MountingEntry
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.table import Table
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.numeric import Floats
 
 _STEP_DEG = 3.0  # interpolation then keeps the dipole within 1e-4 of its closed form
 

@@ -25,11 +25,11 @@ from uav_robust_bf.antenna.layout import (
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.polarisation import Polarisation
 from uav_robust_bf.antenna.reading import PatternRequest, PhaseOrigin, ReadingReport, read_patterns
-from uav_robust_bf.files.document import read_document
-from uav_robust_bf.files.output import printable
-from uav_robust_bf.files.text import file_error
-from uav_robust_bf.numeric import Floats
-from uav_robust_bf.schema import Real, Schema, validate
+from uav_robust_bf.core.files.document import read_document
+from uav_robust_bf.core.files.output import printable
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.core.schema import Real, Schema, validate
 
 # The most between a ULA's neighbours, or across any other layout. A judgement: a multicopter's
 # array is far smaller, so more means that the positions are not in metres.

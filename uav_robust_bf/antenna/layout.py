@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from uav_robust_bf.antenna.array import MAX_ELEMENTS, Point
-from uav_robust_bf.numeric import Floats
-from uav_robust_bf.schema import Real, Schema, Whole
+from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.core.schema import Real, Schema, Whole
 
 
 def _unit_length(axis: Point) -> Point:

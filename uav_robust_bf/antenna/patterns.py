@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uav_robust_bf.antenna.chart import WIDEST_RAD, Chart, rays_at, weighted
-from uav_robust_bf.numeric import Complexes, Flags, Floats
+from uav_robust_bf.core.numeric import Complexes, Flags, Floats
 
 # The default mounting. Its columns are the antenna's x, y and z in the body frame.
 FORWARD_RIGHT_DOWN = np.diag([1.0, -1.0, -1.0])

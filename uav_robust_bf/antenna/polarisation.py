@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from uav_robust_bf.antenna.table import Table
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.numeric import Floats
 
 # x and y are the antenna's axes, by Ludwig's third definition. Handedness follows the IEEE.
 Polarisation = Literal["x", "y", "rhcp", "lhcp", "theta", "phi"]

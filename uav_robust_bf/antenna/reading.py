@@ -21,9 +21,9 @@ from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.antenna.polarisation import Polarisation, received, shares
 from uav_robust_bf.antenna.table import Table
 from uav_robust_bf.antenna.wording import numbered
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.text import file_error
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.numeric import Floats
 
 PhaseOrigin = Literal["common", "element"]
 

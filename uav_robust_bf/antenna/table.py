@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uav_robust_bf.antenna.patterns import Patterns
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 _WIDEST_STEP_DEG = 45  # a judgement: a cubic through fewer points than this gives is a guess
 # A step this many times its neighbours is a gap. One missing row makes it 2.

@@ -7,10 +7,11 @@ their bounds, and every response within `response_error`. docs/certificate.md ha
 import numpy as np
 
 from uav_robust_bf.beamforming.geometry import FLOOR_DB, pose_row, to_db, user_table
-from uav_robust_bf.beamforming.model import Cell, Pose, Slot
-from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.problem import TARGET
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.kernel.problem import TARGET
+from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 # Far above any real weight, and below the 1e60 at which the compiled kernel refuses its input.
 _LARGEST_WEIGHT = 1e50
@@ -21,7 +22,7 @@ def element_power_w(weights: Complexes) -> Floats:
     return np.asarray((weights.real**2 + weights.imag**2).sum(axis=1))
 
 
-def certify(cell: Cell, pose: Pose, weights: Complexes) -> Slot:
+def certify(cell: BeamformingProblem, pose: Pose, weights: Complexes) -> Slot:
     """Check `weights` (N, K) in √W, whose columns follow `cell.users`, at `pose`.
 
     The slot is certified if every target is proved and no element exceeds its power limit.
@@ -37,7 +38,7 @@ def certify(cell: Cell, pose: Pose, weights: Complexes) -> Slot:
     return Slot(cell.users, weights, sinr_in_db(cell, users, sinr), meets and within)
 
 
-def sinr_in_db(cell: Cell, users: Floats, sinr: Floats) -> tuple[float, ...]:
+def sinr_in_db(cell: BeamformingProblem, users: Floats, sinr: Floats) -> tuple[float, ...]:
     """Convert proved SINRs from ratios to decibels. `users` is the cell's `user_table`.
 
     The conversion is relative to each target, so that rounding cannot put a met target below it.

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import map_from_body, to_db
-from uav_robust_bf.beamforming.model import Cell, Pose, Slot, User
-from uav_robust_bf.numeric import Complexes, Floats, watts
+from uav_robust_bf.beamforming.model import BeamformingProblem, Slot, User
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import Complexes, Floats, watts
 
 Colour = tuple[float, float, float]
 
@@ -29,7 +30,7 @@ def colour(index: int) -> Colour:
     return red / 255, green / 255, blue / 255
 
 
-def user_colours(cell: Cell) -> dict[str, Colour]:
+def user_colours(cell: BeamformingProblem) -> dict[str, Colour]:
     """Return each user's colour, by its id."""
     return {user.id: colour(index) for index, user in enumerate(cell.users)}
 
@@ -63,7 +64,7 @@ def beam_power_w(array: Array, weights: Complexes, rays: Floats) -> Floats:
     return np.vstack([np.abs(array.responses(chunk) @ weights) ** 2 for chunk in chunks])
 
 
-def beam_sinr_db(cell: Cell, slot: Slot, rays: Floats, range_m: ArrayLike) -> Floats:
+def beam_sinr_db(cell: BeamformingProblem, slot: Slot, rays: Floats, range_m: ArrayLike) -> Floats:
     """Return the SINR (M, K) that each beam's user would get along each ray at `range_m`.
 
     The rays are in the body frame, and the fade margin is included.
@@ -74,7 +75,7 @@ def beam_sinr_db(cell: Cell, slot: Slot, rays: Floats, range_m: ArrayLike) -> Fl
     return to_db(power / (others + noise / cell.array.gain_at_1m * np.square(range_m)))
 
 
-def ground_m(cell: Cell, slot: Slot, places_m: Floats) -> Floats:
+def ground_m(cell: BeamformingProblem, slot: Slot, places_m: Floats) -> Floats:
     """Give map positions (M, 2) a height, and return them as (M, 3).
 
     The height is interpolated between the slot's users by inverse distance weighting.
@@ -86,7 +87,7 @@ def ground_m(cell: Cell, slot: Slot, places_m: Floats) -> Floats:
     return np.column_stack([places_m, weights @ users[:, 2] / weights.sum(axis=1)])
 
 
-def margin_db(cell: Cell, pose: Pose, slot: Slot, points_m: Floats) -> Floats:
+def margin_db(cell: BeamformingProblem, pose: Pose, slot: Slot, points_m: Floats) -> Floats:
     """Return each beam's SINR above its target, (M, K), at map points (M, 3), with no errors."""
     ray = points_m - position_m(pose)
     range_m = np.maximum(np.linalg.norm(ray, axis=1, keepdims=True), 1e-9)
@@ -94,7 +95,7 @@ def margin_db(cell: Cell, pose: Pose, slot: Slot, points_m: Floats) -> Floats:
     return np.asarray(sinr - [user.sinr_db for user in slot.users])
 
 
-def user_rays(cell: Cell, pose: Pose, user: User) -> tuple[Floats, float]:
+def user_rays(cell: BeamformingProblem, pose: Pose, user: User) -> tuple[Floats, float]:
     """Return rays that outline where a user may appear, and its longest range (m).
 
     The rays are (H, M, 3) unit vectors in the map, for H heading errors in rising order.

@@ -11,18 +11,18 @@ import numpy as np
 
 from uav_robust_bf.beamforming.certificate import sinr_in_db
 from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
+from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.kernel.problem import TARGET, SolverResult, Status, geometry
 from uav_robust_bf.beamforming.model import (
     NO_WEIGHTS,
-    Cell,
+    BeamformingProblem,
     Outcome,
-    Pose,
     Slot,
     Solution,
     Solver,
 )
-from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.kernel.problem import TARGET, SolverResult, Status, geometry
-from uav_robust_bf.numeric import Complexes
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import Complexes
 
 UNCOVERED = Solution(
     Outcome.INFEASIBLE, detail="the antenna's patterns do not cover every direction it may be in"
@@ -42,7 +42,7 @@ _BROAD_BEAM_RATIO = 8
 
 
 def exact_slot(
-    cell: Cell, pose: Pose, solver: Solver = "direct", last: Slot | None = None
+    cell: BeamformingProblem, pose: Pose, solver: Solver = "direct", last: Slot | None = None
 ) -> Slot | Solution:
     """Return a certified slot for all of `cell.users`, or a `Solution` that says why there is none.
 
@@ -75,13 +75,13 @@ def exact_slot(
     return Slot(cell.users, best.weights, sinr_in_db(cell, users, best.worst_sinr), certified=True)
 
 
-def solve_exact(cell: Cell, pose: Pose, solver: Solver = "direct") -> Solution:
+def solve_exact(cell: BeamformingProblem, pose: Pose, solver: Solver = "direct") -> Solution:
     """Run `exact_slot`, and return its result as a `Solution`, as the other schemes do."""
     found = exact_slot(cell, pose, solver)
     return Solution(Outcome.SOLVED, found.weights) if isinstance(found, Slot) else found
 
 
-def _is_for(cell: Cell, slot: Slot) -> bool:
+def _is_for(cell: BeamformingProblem, slot: Slot) -> bool:
     same_users = [user.id for user in slot.users] == [user.id for user in cell.users]
     return same_users and len(slot.weights) == cell.array.elements
 
@@ -91,7 +91,9 @@ def _power_w(answer: SolverResult) -> float:
     return float(np.vdot(answer.weights, answer.weights).real) if solved else np.inf
 
 
-def _scaled_to_hold(cell: Cell, pose: Pose, beam: Complexes, failure: SolverResult) -> SolverResult:
+def _scaled_to_hold(
+    cell: BeamformingProblem, pose: Pose, beam: Complexes, failure: SolverResult
+) -> SolverResult:
     """Scale a single user's beam to its target, or return `failure` if that exceeds the limit."""
     users = user_table(cell)
     (sinr,), target = core.certify(cell.array, users, pose_row(pose), beam), users[:, TARGET]
@@ -101,7 +103,7 @@ def _scaled_to_hold(cell: Cell, pose: Pose, beam: Complexes, failure: SolverResu
     return failure._replace(status=Status.SOLVED, weights=weights, worst_sinr=target)
 
 
-def _broad_beams(cell: Cell, pose: Pose, floor_w: float) -> Iterator[Complexes]:
+def _broad_beams(cell: BeamformingProblem, pose: Pose, floor_w: float) -> Iterator[Complexes]:
     """Starting beams for a single user in a wide region: two defocused ones, and one element.
 
     A focused beam may have a null inside such a region, and loads the elements unevenly.

@@ -5,14 +5,15 @@ from numpy.typing import ArrayLike
 from transforms3d.euler import euler2mat
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.model import Cell, Pose
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.beamforming.model import BeamformingProblem
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 # Stands for "no signal". It is far below any real SINR, and finite so that JSON can hold it.
 FLOOR_DB = -300.0
 
 
-def user_table(cell: Cell) -> Floats:
+def user_table(cell: BeamformingProblem) -> Floats:
     """Return the users as the (K, 9) table that kernel/problem.py describes."""
     noise_at_0_dbm = 10 ** (cell.fade_margin_db / 10 - 3) / cell.array.gain_at_1m
     rows = [

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.numeric import Complexes
+from uav_robust_bf.core.numeric import Complexes
 
 # The package's own solvers, or the problem stated in CVXPY and solved with Clarabel or SCS.
 Solver = Literal["direct", "clarabel", "scs"]
@@ -22,21 +22,6 @@ Solver = Literal["direct", "clarabel", "scs"]
 MAX_USERS = 64
 # The limit on one call to Clarabel. It is a judgement of how long someone will wait for an answer.
 TIME_LIMIT_S = 20.0
-
-
-@dataclass(frozen=True)
-class Pose:
-    """The vehicle's position and attitude in the map frame.
-
-    Yaw is measured from east towards north, and a positive pitch is nose down.
-    """
-
-    east_m: float = 0.0
-    north_m: float = 0.0
-    altitude_m: float = 100.0
-    yaw_rad: float = 0.0
-    pitch_rad: float = 0.0
-    roll_rad: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +42,7 @@ class User:
 
 
 @dataclass(frozen=True)
-class Cell:
+class BeamformingProblem:
     """A beamforming problem, apart from the vehicle's pose: the array, users and error bounds."""
 
     array: Array
@@ -72,7 +57,7 @@ class Cell:
         """Return the user's height in the map, which is the ground's if it has none of its own."""
         return self.ground_z_m if user.up_m is None else user.up_m
 
-    def among(self, group: Sequence[int]) -> "Cell":
+    def among(self, group: Sequence[int]) -> "BeamformingProblem":
         """Return the same problem with only the users whose indices are in `group`."""
         return replace(self, users=tuple(self.users[user] for user in group))
 

@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, Solution, Solver
+from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Solution, Solver
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
 from uav_robust_bf.beamforming.paper.scheme import Margin, paper_model, solve_paper
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import Floats
 
 SCHEMES = ("exact", "paper", "zf", "mrt", "nonrobust")
 
 
 def fixed_angle_solution(
     scheme: str,
-    cell: Cell,
+    cell: BeamformingProblem,
     pose: Pose,
     hold: bool,
     solver: Solver,

@@ -11,10 +11,10 @@ from uav_robust_bf.antenna.formats.detect import read_ports
 from uav_robust_bf.antenna.formats.hfss_index import read_index
 from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, disc_rays
 from uav_robust_bf.beamforming.geometry import to_db
-from uav_robust_bf.files.document import read_document
-from uav_robust_bf.files.output import check_outputs, check_picture, printable
-from uav_robust_bf.numeric import Flags, Floats
-from uav_robust_bf.schema import validate
+from uav_robust_bf.core.files.document import read_document
+from uav_robust_bf.core.files.output import check_outputs, check_picture, printable
+from uav_robust_bf.core.numeric import Flags, Floats
+from uav_robust_bf.core.schema import validate
 
 _DOCUMENTS = (".yaml", ".yml", ".json")
 _STEP_DEG = 1  # between the directions at which coverage is reported
@@ -45,7 +45,7 @@ def command(file: Path, plot: str | None) -> None:
     if plot is None:
         click.echo("\n".join(_sketch(entry.array())))
     else:
-        from uav_robust_bf.studies.pictures.antenna import draw_antenna
+        from uav_robust_bf.tools.pictures.antenna import draw_antenna
 
         draw_antenna(plot, entry.array(), file.name)
 

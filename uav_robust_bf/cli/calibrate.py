@@ -8,8 +8,8 @@ import click
 
 from uav_robust_bf.antenna.array import Array, Point
 from uav_robust_bf.antenna.entry import load_antenna
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import check_outputs, check_picture, printable
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import check_outputs, check_picture, printable
 from uav_robust_bf.radio.calibration.fit import Fit
 from uav_robust_bf.radio.calibration.origin import describe_origin
 from uav_robust_bf.radio.calibration.pilots import RATE_HZ, pilot_samples
@@ -90,7 +90,7 @@ def fit(
     check_outputs([out, plot], [antenna, *entry.files(), *read])
     check_picture(plot)
     calibration, found = calibrate(entry.array(), recordings, rate)
-    importlib.import_module("uav_robust_bf.studies.pictures.chains").draw_chains(plot, found)
+    importlib.import_module("uav_robust_bf.tools.pictures.chains").draw_chains(plot, found)
     if out:
         write_calibration(out, calibration)
     if as_json:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import click
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import check_outputs, check_picture
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import check_outputs, check_picture
+from uav_robust_bf.core.toolchain.environment import ros_environment
+from uav_robust_bf.core.toolchain.loopback import private_domain
+from uav_robust_bf.core.toolchain.messages import ToolchainError
+from uav_robust_bf.nodes.demo.radio.plan import RadioPlan
+from uav_robust_bf.nodes.layout import NodeSpec, nodes_for
 from uav_robust_bf.radio.install import NoGnuRadioError, find_gnuradio
-from uav_robust_bf.ros.demo.radio.plan import RadioPlan
-from uav_robust_bf.ros.layout import NodeSpec, nodes_for
-from uav_robust_bf.toolchain.environment import ros_environment
-from uav_robust_bf.toolchain.loopback import private_domain
-from uav_robust_bf.toolchain.messages import ToolchainError
 
 _FILE = click.Path(path_type=Path, readable=False)
 _RESTARTED = "_UAV_BF_DEMO_RESTARTED"
@@ -97,7 +97,7 @@ def command(
         plan = RadioPlan(find_gnuradio().python, radio_fault) if radio else None
     except NoGnuRadioError as error:
         raise click.ClickException(str(error)) from None
-    session = importlib.import_module("uav_robust_bf.ros.demo.session")
+    session = importlib.import_module("uav_robust_bf.nodes.demo.session")
     with private_domain() as variables:
         os.environ.update(variables)
         sys.exit(session.run_demo(specs, settings, params_file, duration, plot, plan))

@@ -5,9 +5,9 @@ import signal
 
 import click
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.toolchain.environment import ros_environment
-from uav_robust_bf.toolchain.messages import ToolchainError
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.toolchain.environment import ros_environment
+from uav_robust_bf.core.toolchain.messages import ToolchainError
 
 
 @click.command(

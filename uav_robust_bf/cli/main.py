@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import DISK_FULL, printable
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import DISK_FULL, printable
 
 COMMANDS = ("demo", "solve", "replay", "antenna", "calibrate", "radio", "sweep", "exec")
 

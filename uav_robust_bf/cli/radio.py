@@ -2,7 +2,7 @@
 
 import click
 
-from uav_robust_bf.files.output import printable
+from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.radio.install import PACKAGE, NoGnuRadioError, find_gnuradio, install_block
 
 

@@ -9,28 +9,28 @@ from rich.console import Console
 from rich.table import Table
 from tqdm import tqdm
 
+from uav_robust_bf.adapters.logs.bags.bag import Bag, bag_files, is_bag, open_bag
+from uav_robust_bf.adapters.logs.bags.recording import Recording
+from uav_robust_bf.adapters.logs.bags.topics import KINDS, choose_topics
+from uav_robust_bf.adapters.logs.gnss import read_track
+from uav_robust_bf.adapters.logs.ulog import read_flight
 from uav_robust_bf.antenna.entry import load_antenna
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.kinds import Kind, refuse_other_kinds
-from uav_robust_bf.files.output import check_outputs, printable
-from uav_robust_bf.files.text import file_error
-from uav_robust_bf.logs.bags.bag import Bag, bag_files, is_bag, open_bag
-from uav_robust_bf.logs.bags.recording import Recording
-from uav_robust_bf.logs.bags.topics import KINDS, choose_topics
-from uav_robust_bf.logs.gnss import read_track
-from uav_robust_bf.logs.ulog import read_flight
-from uav_robust_bf.ros.beams.settings import BfSettings
-from uav_robust_bf.ros.parameters.overrides import read_overrides, settle
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.kinds import Kind, refuse_other_kinds
+from uav_robust_bf.core.files.output import check_outputs, printable
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.nodes.beamforming.settings import BfSettings
+from uav_robust_bf.nodes.parameters.overrides import read_overrides, settle
 from uav_robust_bf.scenario import load_scenario
-from uav_robust_bf.studies.replay import text
-from uav_robust_bf.studies.replay.as_logged import inputs_as_logged
-from uav_robust_bf.studies.replay.inputs import ReplayInputs
-from uav_robust_bf.studies.replay.moving import stage_scenario
-from uav_robust_bf.studies.replay.published_weights import score_published
-from uav_robust_bf.studies.replay.run import Run, replay
-from uav_robust_bf.studies.replay.scorer import Scorer
-from uav_robust_bf.studies.replay.slots import slot_times_s
-from uav_robust_bf.studies.replay.summary import Summary, summarise, write_csv
+from uav_robust_bf.tools.replay import text
+from uav_robust_bf.tools.replay.as_logged import inputs_as_logged
+from uav_robust_bf.tools.replay.inputs import ReplayInputs
+from uav_robust_bf.tools.replay.moving import stage_scenario
+from uav_robust_bf.tools.replay.published_weights import score_published
+from uav_robust_bf.tools.replay.run import Run, replay
+from uav_robust_bf.tools.replay.scorer import Scorer
+from uav_robust_bf.tools.replay.slots import slot_times_s
+from uav_robust_bf.tools.replay.summary import Summary, summarise, write_csv
 
 _FILE = click.Path(path_type=Path)
 _LONGEST_FLIGHT_H = 12  # a judgement: a longer span is a clock that jumped, not a flight
@@ -110,7 +110,7 @@ def command(
     if csv_path:
         write_csv(csv_path, inputs, runs)
     if report:
-        from uav_robust_bf.studies.replay.report import write_report  # matplotlib loads slowly
+        from uav_robust_bf.tools.replay.report import write_report  # matplotlib loads slowly
 
         write_report(report, inputs, runs, summary)
     if as_json:

@@ -14,8 +14,8 @@ from uav_robust_bf.beamforming.model import Solver
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
 from uav_robust_bf.cli.solve_geojson import check_geojson, write_geojson
 from uav_robust_bf.cli.solve_table import globe_position, table
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import check_outputs, check_picture, printable
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import check_outputs, check_picture, printable
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.scenario.loading import open_scenario
 from uav_robust_bf.solving import Result, solve
@@ -146,7 +146,7 @@ def _json_line(scenario: Scenario, result: Result, solve_ms: float | None) -> st
 
 
 def _draw(path: Path, scenario: Scenario, result: Result) -> None:
-    from uav_robust_bf.studies.pictures.cell import draw_cell
+    from uav_robust_bf.tools.pictures.cell import draw_cell
 
     fence, start = scenario.geofence(), scenario.pose()
     draw_cell(path, result.cell, result.pose, result.slots, fence=fence, start=start)

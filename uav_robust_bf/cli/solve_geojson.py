@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import atomic_output
-from uav_robust_bf.files.text import file_error
-from uav_robust_bf.geo.fence import Fence
-from uav_robust_bf.geo.globe import TangentPlane
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import atomic_output
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.solving import Result
+from uav_robust_bf.world.fence import Fence
+from uav_robust_bf.world.globe import TangentPlane
 
 _Feature = tuple[str, Any, dict[str, Any]]  # a geometry's type, its points in the map, properties
 

@@ -8,8 +8,8 @@ import numpy as np
 from rich.cells import cell_len
 
 from uav_robust_bf.beamforming.certificate import element_power_w
-from uav_robust_bf.files.output import printable
-from uav_robust_bf.numeric import dbm
+from uav_robust_bf.core.files.output import printable
+from uav_robust_bf.core.numeric import dbm
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.solving import Result
 

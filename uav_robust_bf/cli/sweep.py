@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from uav_robust_bf.files.output import check_outputs
-from uav_robust_bf.files.text import file_error
+from uav_robust_bf.core.files.output import check_outputs
+from uav_robust_bf.core.files.text import file_error
 
 _NAMES = ("jitter", "sinr", "geometry")
 _CELLS, _QUICK_CELLS = 1000, 16  # 1,000 cells give a share to about ±3 points, at 95% confidence
@@ -48,10 +48,10 @@ def command(
     `jitter` and `sinr` plot power against the jitter and the target SINR. `geometry` counts the
     cells in which each scheme's SINR really holds. Repeat an interrupted command to resume it.
     """
-    from uav_robust_bf.studies.sweep.figures import draw_study
-    from uav_robust_bf.studies.sweep.run import run_study
-    from uav_robust_bf.studies.sweep.summary import summarise, write_csv
-    from uav_robust_bf.studies.sweep.trials import STUDIES
+    from uav_robust_bf.tools.sweep.figures import draw_study
+    from uav_robust_bf.tools.sweep.run import run_study
+    from uav_robust_bf.tools.sweep.summary import summarise, write_csv
+    from uav_robust_bf.tools.sweep.trials import STUDIES
 
     cells = cells or (_QUICK_CELLS if quick else _CELLS)
     outputs = {name: (folder / f"{name}.csv", folder / f"{name}.png") for name in names or _NAMES}

@@ -8,8 +8,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import printable
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import printable
 
 PACKAGE = "uav_bf_radio"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from uav_robust_bf.errors import InputError
+from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.radio.block.wire import OK, Frame
 from uav_robust_bf.radio.calibration.stored import Calibration, read_calibration
 from uav_robust_bf.radio.setup import Setup, is_same_antenna

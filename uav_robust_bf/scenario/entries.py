@@ -7,9 +7,10 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from uav_robust_bf.beamforming.model import Pose, User
-from uav_robust_bf.files.places.columns import MAX_ID_LENGTH
-from uav_robust_bf.schema import Real, Schema
+from uav_robust_bf.beamforming.model import User
+from uav_robust_bf.core.files.places.columns import MAX_ID_LENGTH
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.schema import Real, Schema
 
 HEIGHTS_M = -1e4, 1e5  # the range of a height in the map
 ELEVATIONS_M = -500, 1e4  # from below the Dead Sea's shore to above Everest

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from uav_robust_bf.antenna.entry import located
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.document import read_document
-from uav_robust_bf.files.kinds import refuse_other_kinds
-from uav_robust_bf.files.output import printable
-from uav_robust_bf.files.places.coordinates import looks_like_degrees
-from uav_robust_bf.files.places.maps import is_map
-from uav_robust_bf.files.places.users import USER_SUFFIXES
-from uav_robust_bf.files.text import file_error
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.document import read_document
+from uav_robust_bf.core.files.kinds import refuse_other_kinds
+from uav_robust_bf.core.files.output import printable
+from uav_robust_bf.core.files.places.coordinates import looks_like_degrees
+from uav_robust_bf.core.files.places.maps import is_map
+from uav_robust_bf.core.files.places.users import USER_SUFFIXES
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.schema import validate
 from uav_robust_bf.scenario.model import Scenario
 from uav_robust_bf.scenario.user_file import user_entries
-from uav_robust_bf.schema import validate
 
 # Users who are all this far from the vehicle are taken to be in a projected system such as UTM. It
 # is a judgement: five times the default max_range_m, and far below any UTM easting.

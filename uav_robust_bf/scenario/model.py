@@ -12,14 +12,15 @@ from typing import Any
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from uav_robust_bf.antenna.entry import ArrayEntry
-from uav_robust_bf.beamforming.model import MAX_USERS, Cell, Pose, User
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.geo.fence import Fence, FenceSettings
-from uav_robust_bf.geo.geofence import Geofence
-from uav_robust_bf.geo.globe import TangentPlane
+from uav_robust_bf.beamforming.model import MAX_USERS, BeamformingProblem, User
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.schema import Real, Whole
+from uav_robust_bf.estimation.users.rising_ground import DEFAULT_CLEARANCE_M
 from uav_robust_bf.scenario.entries import Elevation, OriginEntry, UserEntry, VehicleEntry
-from uav_robust_bf.schema import Real, Whole
-from uav_robust_bf.sensing.rising_ground import DEFAULT_CLEARANCE_M
+from uav_robust_bf.world.fence import Fence, FenceSettings
+from uav_robust_bf.world.geofence import Geofence
+from uav_robust_bf.world.globe import TangentPlane
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class _Placed:
 
     values: dict[str, Any]  # what it was worked out from
     projection: TangentPlane | None
-    cell: Cell
+    cell: BeamformingProblem
     pose: Pose
     fence: Fence
     fence_notes: tuple[str, ...]
@@ -129,7 +130,7 @@ class Scenario(FenceSettings):
         self._placed()
         return self
 
-    def cell(self) -> Cell:
+    def cell(self) -> BeamformingProblem:
         return self._placed().cell
 
     def pose(self) -> Pose:
@@ -165,7 +166,7 @@ class Scenario(FenceSettings):
 
     def _place(self) -> _Placed:
         plane, uav = self._plane(), self.uav
-        cell = Cell(
+        cell = BeamformingProblem(
             self.array.array(),
             tuple(self._user(entry, plane) for entry in self.users),
             uav.jitter_rad,

@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import NormalDist
 
 from uav_robust_bf.beamforming.model import MAX_USERS
-from uav_robust_bf.files.places.users import read_users
+from uav_robust_bf.core.files.places.users import read_users
+from uav_robust_bf.core.schema import validate
 from uav_robust_bf.scenario.entries import ELEVATIONS_M, HEIGHTS_M, MAX_ERROR_M, UserEntry
-from uav_robust_bf.schema import validate
 
 # For each accuracy, the bound that it sizes and the factor between them. Phones and receivers state
 # what holds 68% of errors, and a bound holds 99%. The horizontal factor is the ratio of those

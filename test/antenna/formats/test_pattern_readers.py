@@ -23,8 +23,8 @@ from pattern_files import (
 
 from uav_robust_bf.antenna.entry import ArrayEntry
 from uav_robust_bf.antenna.formats.detect import read_ports
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.schema import validate
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.schema import validate
 
 RAYS, BODY_RAYS = rays_below()
 EXPECTED = np.column_stack([along_y(RAYS, place) for place in PLACES_M])

@@ -6,9 +6,10 @@ import pytest
 from scipy.linalg import null_space
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, User
+from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, User
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
 from uav_robust_bf.beamforming.paper.scheme import paper_model
+from uav_robust_bf.core.frames import Pose
 
 WAVELENGTH_M = 299_792_458 / 2.4e9
 PHASES = 2 * np.pi * 0.0625 / WAVELENGTH_M * np.arange(6)
@@ -23,7 +24,7 @@ def random_places(seed):
 
 def model_of(places, **array):
     users = tuple(User(str(k), *(100 * place), 100 * RADIUS) for k, place in enumerate(places))
-    return paper_model(Cell(Array(**array), users, JITTER_RAD), Pose())
+    return paper_model(BeamformingProblem(Array(**array), users, JITTER_RAD), Pose())
 
 
 def responses(places):

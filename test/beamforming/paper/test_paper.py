@@ -7,15 +7,16 @@ import pytest
 from truth import random_cell
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose, User
+from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, User
 from uav_robust_bf.beamforming.paper import scheme as paper
 from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import fixed_angle_sinr_db, paper_model, solve_paper
 from uav_robust_bf.beamforming.paper.sdp import relax
-from uav_robust_bf.numeric import dbm
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import dbm
 
 USERS = (User("a", -90, 20), User("b", 5, -40, 10, 6, -105), User("c", 110, 60, 15, 13))
-CELL = Cell(Array(), USERS, jitter_rad=0.05)
+CELL = BeamformingProblem(Array(), USERS, jitter_rad=0.05)
 MODEL = paper_model(CELL, Pose(10, 30, 100, 0.1, 0.1))
 
 
@@ -41,7 +42,9 @@ def linear_model_sinr_db(model, solution):
 
 
 def test_one_certain_user_is_served_from_overhead_at_the_closed_form_plus_the_margin():
-    solution = solve_paper(paper_model(Cell(Array(), (User("a", 70, -30, 0),)), Pose()))
+    solution = solve_paper(
+        paper_model(BeamformingProblem(Array(), (User("a", 70, -30, 0),)), Pose())
+    )
     assert solution.position_m == pytest.approx((70, -30), abs=0.1)
     assert dbm(loads_w(solution).sum()) == pytest.approx(-27.729 + 0.3, abs=0.002)
 
@@ -77,7 +80,7 @@ def test_a_binding_element_limit_matches_cvxpy():
 
 def test_an_auto_margin_meets_the_nonlinear_response_where_the_default_does_not():
     users = (User("a", 297, -245), User("b", 42, 288), User("c", -224, -219))
-    model = paper_model(Cell(Array(), users, 0.08), Pose(38, -59, 100, -2.5))
+    model = paper_model(BeamformingProblem(Array(), users, 0.08), Pose(38, -59, 100, -2.5))
     for margin, meets in ((0.3, False), ("auto", True)):
         solution = solve_paper(model, margin)
         reached = fixed_angle_sinr_db(model, solution.weights, solution.position_m)

@@ -13,7 +13,7 @@ from sigmf import sigmffile
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.cli.main import main
-from uav_robust_bf.errors import InputError
+from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.radio.calibration.fit import probe_response
 from uav_robust_bf.radio.calibration.procedure import calibrate
 from uav_robust_bf.radio.calibration.stored import read_calibration

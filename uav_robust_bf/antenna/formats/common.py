@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.table import Table, tabulate
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 # How far a file's frequency may be from the carrier. A judgement: about half of a patch's
 # bandwidth.

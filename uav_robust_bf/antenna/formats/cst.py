@@ -13,8 +13,8 @@ from uav_robust_bf.antenna.formats.common import (
     to_realised_gain,
 )
 from uav_robust_bf.antenna.table import tabulate
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Floats
 
 
 def read(text: str, carrier_hz: float | None) -> list[Port]:

@@ -20,8 +20,8 @@ from uav_robust_bf.antenna.formats.common import (
     nonblank_lines,
     parse_numbers,
 )
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Floats
 
 _REQUIRED = ("theta_deg", "phi_deg", "gain_dbi", "phase_deg")
 _OPTIONAL = ("element", "frequency_hz")

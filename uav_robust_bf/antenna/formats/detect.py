@@ -12,8 +12,8 @@ from uav_robust_bf.antenna.array import MAX_ELEMENTS
 from uav_robust_bf.antenna.formats import cst, csv_table, feko, hfss, nec
 from uav_robust_bf.antenna.formats.common import Port
 from uav_robust_bf.antenna.formats.hfss_index import entries_in_folder, read_index
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.text import file_error, read_text
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.text import file_error, read_text
 
 MAX_BYTES = 64_000_000  # of each file; a judgement that bounds the memory needed to read one
 MAX_POINTS = 2_200_000  # of all elements together: 32 whole spheres at 1°

@@ -13,7 +13,7 @@ from uav_robust_bf.antenna.formats.common import (
     to_realised_gain,
 )
 from uav_robust_bf.antenna.table import tabulate
-from uav_robust_bf.errors import InputError
+from uav_robust_bf.core.errors import InputError
 
 _KEYWORD = re.compile(r"frequenc(y|ies)\s+(.*)", re.IGNORECASE)
 

@@ -21,10 +21,10 @@ from uav_robust_bf.antenna.formats.common import (
     nonblank_lines,
     parse_numbers,
 )
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.text import file_error, read_text
-from uav_robust_bf.files.xml import parse_xml
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.text import file_error, read_text
+from uav_robust_bf.core.files.xml import parse_xml
+from uav_robust_bf.core.numeric import Floats
 
 # A real index of 8 ports at one frequency has 6 kB. This admits 32 ports at 150 frequencies.
 _MAX_BYTES = 1_000_000

@@ -16,8 +16,8 @@ from uav_robust_bf.antenna.formats.common import (
     to_realised_gain,
 )
 from uav_robust_bf.antenna.wording import numbered
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 _HEADING = re.compile(r"- (SEGMENTATION DATA|ANTENNA INPUT PARAMETERS|RADIATION PATTERNS) -")
 _FREQUENCY = re.compile(r"FREQUENCY\s*[:=]\s*(\d[\d.E+-]*)\s*MHZ")

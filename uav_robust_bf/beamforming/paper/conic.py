@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from uav_robust_bf.beamforming.model import TIME_LIMIT_S, Outcome
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.numeric import Floats
 
 _OUTCOMES = {
     "Solved": Outcome.SOLVED,

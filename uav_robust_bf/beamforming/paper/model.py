@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import map_from_body, to_db, user_table
-from uav_robust_bf.beamforming.model import Cell, Outcome, Pose
-from uav_robust_bf.kernel.choice import core
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 
 def steering(array: Array, u: ArrayLike) -> Complexes:
@@ -68,7 +69,9 @@ class Relaxation:
     detail: str = ""
 
 
-def paper_model(cell: Cell, pose: Pose, jitter_rad: ArrayLike | None = None) -> PaperModel:
+def paper_model(
+    cell: BeamformingProblem, pose: Pose, jitter_rad: ArrayLike | None = None
+) -> PaperModel:
     """Build the model with the angles seen from `pose`. `jitter_rad`, if given, is α by user.
 
     The paper has one α and one height, so α takes in the heading's error, and z₀ is the largest.

@@ -13,7 +13,7 @@ from uav_robust_bf.beamforming.model import Outcome, Solver
 from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
 from uav_robust_bf.beamforming.paper.sdp import too_large
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.numeric import Floats
 
 
 def paper_relaxation(model: PaperModel, hold: bool, solver: Solver) -> Relaxation:

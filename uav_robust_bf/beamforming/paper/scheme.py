@@ -14,7 +14,7 @@ from uav_robust_bf.beamforming.paper.model import (
     paper_model,
 )
 from uav_robust_bf.beamforming.paper.sdp import relax, solve_in_subspaces
-from uav_robust_bf.numeric import Complexes
+from uav_robust_bf.core.numeric import Complexes
 
 __all__ = ["Margin", "PaperModel", "fixed_angle_sinr_db", "paper_model", "solve_paper"]
 

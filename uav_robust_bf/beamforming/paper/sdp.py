@@ -20,7 +20,7 @@ from scipy import sparse
 from uav_robust_bf.beamforming.model import Outcome
 from uav_robust_bf.beamforming.paper.conic import solve_conic
 from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.numeric import Complexes, Floats
 
 
 def too_large(users: int, rank: int) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from uav_robust_bf.antenna.wording import numbered
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Complexes, Flags, Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Complexes, Flags, Floats
 from uav_robust_bf.radio.calibration.pilots import PERIOD, Tones
 
 # The RMS change of one chain against another. It is a steady turn of 2° over the recording. A

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array, Point
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.text import file_error
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.numeric import Complexes, Floats
 from uav_robust_bf.radio.calibration.measure import ProbeMeasurement
 from uav_robust_bf.radio.calibration.origin import ProbeOffset, find_offset
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.numeric import Complexes, Floats
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.numeric import Complexes, Floats
 from uav_robust_bf.radio.calibration.chain_faults import check_drift, check_misplaced
 from uav_robust_bf.radio.calibration.pilots import PERIOD, Tones, tones
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.numeric import Floats
+from uav_robust_bf.core.numeric import Floats
 
 _SAME_POINT_M = 1e-3  # nobody measures a probe's position more finely
 # An offset is reported if it cuts the probes' disagreement by this factor. A judgement: random

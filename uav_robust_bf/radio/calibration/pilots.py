@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uav_robust_bf.numeric import Complexes, Flags, Floats
+from uav_robust_bf.core.numeric import Complexes, Flags, Floats
 
 PERIOD = 2048  # samples; 32 elements get 32 tones each, and 50 ms holds 24 periods
 RATE_HZ = 1e6  # the default sample rate, which cheap receivers can record

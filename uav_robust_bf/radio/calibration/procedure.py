@@ -7,14 +7,14 @@ from datetime import datetime, timezone
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array, Point
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.text import file_error
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.schema import validate
 from uav_robust_bf.radio.calibration.fit import Fit, Probe, fit_chains
 from uav_robust_bf.radio.calibration.measure import measure
 from uav_robust_bf.radio.calibration.recordings import read_recording
 from uav_robust_bf.radio.calibration.stored import Calibration
 from uav_robust_bf.radio.setup import fingerprint
-from uav_robust_bf.schema import validate
 
 
 def calibrate(

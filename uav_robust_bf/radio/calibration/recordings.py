@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import AwareDatetime, TypeAdapter
 from sigmf import SigMFFile, sigmffile
 
-from uav_robust_bf.errors import InputError
-from uav_robust_bf.files.output import atomic_output, check_outputs
-from uav_robust_bf.files.text import file_error, read_text
-from uav_robust_bf.numeric import Complexes
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.output import atomic_output, check_outputs
+from uav_robust_bf.core.files.text import file_error, read_text
+from uav_robust_bf.core.numeric import Complexes
 
 _MAX_SAMPLES = 1 << 22  # 4 s at 1 MS/s; of a longer recording, only the start is read
 _MAX_META_BYTES = 1 << 24  # a judgement that leaves room for a recorder's annotations

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import AwareDatetime, Field, model_validator
 
 from uav_robust_bf.antenna.array import MAX_ELEMENTS
-from uav_robust_bf.files.document import read_document
-from uav_robust_bf.files.output import atomic_output
-from uav_robust_bf.files.text import file_error
-from uav_robust_bf.numeric import Complexes
-from uav_robust_bf.schema import Real, Schema, Whole, validate
+from uav_robust_bf.core.files.document import read_document
+from uav_robust_bf.core.files.output import atomic_output
+from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.core.numeric import Complexes
+from uav_robust_bf.core.schema import Real, Schema, Whole, validate
 
 
 class Calibration(Schema):

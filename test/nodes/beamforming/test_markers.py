@@ -1,0 +1,108 @@
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import yaml
+
+pytest.importorskip("visualization_msgs.msg")
+
+from builtin_interfaces.msg import Time
+from rclpy.serialization import deserialize_message, serialize_message
+from visualization_msgs.msg import Marker, MarkerArray
+
+from uav_robust_bf.beamforming.geometry import channels
+from uav_robust_bf.beamforming.model import Slot
+from uav_robust_bf.nodes.beamforming.markers import markers
+from uav_robust_bf.scenario import load_scenario
+from uav_robust_bf.scheduling.decision import Decision, Status
+from uav_robust_bf.solving import solve
+from uav_robust_bf.world.fence import Fence
+
+
+def on_the_wire(decision, fence):
+    sent = markers(decision, fence, "map", Time(sec=5))
+    return deserialize_message(serialize_message(sent), MarkerArray).markers
+
+
+def named(scene, name):
+    return [marker for marker in scene if marker.ns == name]
+
+
+@pytest.fixture(scope="module")
+def scene():
+    users = [
+        {"id": "wést\n", "east_m": -150, "north_m": 40},
+        {"id": "east", "east_m": 60, "north_m": -120},
+        {"id": "far", "east_m": 50_000, "north_m": 0},
+    ]
+    plan = solve(load_scenario({"users": users, "ground_z_m": -5}), hold=True)
+    state = (plan.pose, plan.slots[0], plan.pose, plan.cell)
+    decision = Decision(0, Status.OK, "", 0, 1, *state, unserved=plan.unserved)
+    return on_the_wire(decision, Fence(corners_m=[[0, 0], [9, 0], [0, 9]]))
+
+
+def test_the_scene_replaces_the_last_and_expires(scene):
+    assert scene[0].action == Marker.DELETEALL
+    assert len({(marker.ns, marker.id) for marker in scene}) == len(scene)
+    assert all(marker.header.frame_id == "map" and marker.lifetime.sec for marker in scene[1:])
+    assert len(named(scene, "fence")[0].points) == 4
+
+
+def test_users_are_discs_with_their_state(scene):
+    disc = named(scene, "users")[0]
+    assert (disc.pose.position.x, disc.pose.position.y, disc.scale.x) == (-150, 40, 40)
+    labels = [marker.text for marker in named(scene, "labels")]
+    assert labels == [r"w\xe9st\n 10.0 dB", "east 10.0 dB", "far unserved"]
+
+
+def test_each_beam_points_at_its_user_and_covers_it(scene):
+    for k, place in enumerate([(-150, 40, -5), (60, -120, -5)]):
+        lobe, tiles = named(scene, "beams")[k], named(scene, "coverage")[k]
+        tip_m = min(math.dist((p.x, p.y, p.z), place) for p in lobe.points)
+        assert tip_m < 0.3 * math.dist((0, 0, 100), place)
+        assert min(math.dist((p.x, p.y, p.z), place) for p in tiles.points) < tiles.scale.x
+
+
+def test_a_grids_beams_reach_users_on_a_hill(repo_dir):
+    scenario = load_scenario(repo_dir / "examples/hill.yaml")
+    cell, pose = scenario.cell(), scenario.pose()
+    places = [(user.east_m, user.north_m, user.up_m) for user in cell.users]
+    weights = 2e-6 * np.linalg.pinv(channels(cell.array, pose, places))
+    beams = Slot(cell.users, weights, (10.0,) * len(places), True)
+    scene = on_the_wire(Decision(0, Status.OK, "", 0, 1, pose, beams, pose, cell), None)
+    for k, place in enumerate(places):
+        lobe, tiles = named(scene, "beams")[k], named(scene, "coverage")[k]
+        tip_m = min(math.dist((p.x, p.y, p.z), place) for p in lobe.points)
+        assert tip_m < 0.3 * math.dist((0, 0, pose.altitude_m), place)
+        assert min(math.dist((p.x, p.y, p.z), place) for p in tiles.points) < tiles.scale.x
+        assert named(scene, "users")[k].pose.position.z == place[2]
+
+
+def test_a_fence_shows_its_holes_and_the_part_flown():
+    ring = np.array([[0, 0], [9, 0], [0, 9], [0, 0]], float)
+    fence = Fence(corners_m=ring[:3], outlines_m=(20 * ring, ring + 20), is_part=True)
+    scene = on_the_wire(Decision(0, Status.STALE_INPUT, "", 0, 1), fence)
+    assert [(m.ns, m.points[1].x) for m in scene[1:4]] == [
+        ("fence", 180),
+        ("fence", 29),
+        ("part flown", 9),
+    ]
+
+
+def test_stale_input_shows_its_status_and_no_beams():
+    scene = on_the_wire(Decision(0, Status.STALE_INPUT, "pose", 0, 1), Fence(600))
+    assert [marker.ns for marker in scene] == ["clear", "fence", "status"]
+    assert scene[-1].text == "STALE_INPUT"
+
+
+def test_markers_need_no_matplotlib():
+    code = "import sys, uav_robust_bf.nodes.beamforming.markers; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_rviz_listens_in_its_own_namespace(repo_dir):
+    manager = yaml.safe_load((repo_dir / "config/bf.rviz").read_text())["Visualization Manager"]
+    assert [d["Topic"]["Value"] for d in manager["Displays"] if "Topic" in d] == ["markers"]
+    assert manager["Global Options"]["Fixed Frame"] == "map"

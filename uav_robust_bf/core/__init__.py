@@ -1,0 +1,1 @@
+"""What every stage uses: frames, units, errors, the settings schema and file handling."""

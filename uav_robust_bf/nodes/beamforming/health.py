@@ -1,0 +1,142 @@
+"""bf_node's diagnostics and throttled warnings."""
+
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from uav_robust_bf.beamforming.kernel.choice import IS_COMPILED, core
+from uav_robust_bf.core.numeric import dbm
+from uav_robust_bf.nodes.beamforming.slot_timer import SlotTimer
+from uav_robust_bf.pipeline import Planner
+from uav_robust_bf.scheduling.decision import Decision, Status
+
+_THROTTLE_S = 5.0
+_DISCOVERY_S = 3.0  # it is normal to hear nothing for this long after the start
+_SLOW = "the compiled kernel is not in use, so the slow reference solves"
+_LEVELS = {
+    Status.OK: DiagnosticStatus.OK,
+    Status.NO_USERS: DiagnosticStatus.OK,
+    Status.TOO_LOW: DiagnosticStatus.WARN,
+    Status.UNCERTIFIED: DiagnosticStatus.WARN,
+}
+
+
+class Health:
+    def __init__(self, node: Node, planner: Planner, pacer: SlotTimer) -> None:
+        self._node, self._planner, self._pacer = node, planner, pacer
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._started_s = time.monotonic()
+        self._warned: dict[str, tuple[float, str]] = {}
+        self._noted: dict[str, str] = {}
+        self._tracebacks_logged = 0
+        self._latest: Decision | None = None
+        self._slowest_ms = 0.0
+        self._overruns = self._reported_overruns = 0
+        if not IS_COMPILED:
+            node.get_logger().warning(f"{_SLOW}; reinstall with a C++ compiler to build it")
+        self._log_warnings()  # a process's first log line takes longer than a slot
+
+    def record(self, decision: Decision, solve_ms: float) -> None:
+        self._latest, self._slowest_ms = decision, max(self._slowest_ms, solve_ms)
+        self._overruns += solve_ms > 1e3 * self._pacer.slot_s
+        starting = time.monotonic() - self._started_s < _DISCOVERY_S
+        if decision.status not in (Status.OK, Status.NO_USERS) and not starting:
+            self._warn(decision.status.name, f"{decision.status.name}: {decision.reason}")
+        self._log_warnings()
+
+    def publish(self) -> None:
+        report = DiagnosticArray(status=[self._service(), self._timing(), self._inputs()])
+        report.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(report)
+
+    def _log_warnings(self) -> None:
+        warnings = self._planner.take_warnings()
+        for key, text in warnings.items():
+            self._warn(key, text)
+        for text in list(self._planner.tracebacks.values())[self._tracebacks_logged :]:
+            self._node.get_logger().error(f"Internal error; please report it:\n{text}")
+            self._tracebacks_logged += 1
+        if self._planner.notes != self._noted:
+            for text in set(self._planner.notes.values()) - {
+                *self._noted.values(),
+                *warnings.values(),
+            }:
+                self._node.get_logger().info(text)
+            self._noted = dict(self._planner.notes)
+
+    def _warn(self, key: str, text: str) -> None:
+        now_s = time.monotonic()
+        if key not in self._warned or now_s - self._warned[key][0] >= _THROTTLE_S:
+            self._warned[key] = now_s, text
+            self._node.get_logger().warning(text)
+
+    def _service(self) -> Any:
+        if (latest := self._latest) is None:
+            why = "no slot yet: with use_sim_time, slots wait for /clock"
+            return self._status("service", DiagnosticStatus.WARN, why, {})
+        level = _LEVELS.get(latest.status, DiagnosticStatus.ERROR)
+        text = f"{latest.status.name}: {latest.reason}".removesuffix(": ")
+        if latest.unserved and level == DiagnosticStatus.OK:
+            level, text = DiagnosticStatus.WARN, f"{text}; {len(latest.unserved)} unserved"
+        if latest.alarm:
+            level, text = DiagnosticStatus.ERROR, f"{text}; {latest.alarm}"
+        cell, ground = latest.cell, self._planner.vehicle.ground
+        values = {
+            "scheme": self._planner.settings.scheme,
+            "users": str(len(latest.shares)),
+            "cycle_slots": str(latest.cycle_slots),
+            "jitter_rad": f"{cell.jitter_rad:.4f}" if cell else "",
+            "heading_error_rad": f"{cell.heading_error_rad:.4f}" if cell else "",
+            "height_error_m": f"{cell.height_error_m:.1f}" if cell else "",
+            "ground_z_m": f"{latest.ground_z_m:.1f}",
+            "ground": ground.source,
+            "response_error": f"{self._planner.array.response_error:g}",
+            "power_dbm": f"{dbm(latest.beams.power_w):.1f}" if latest.beams else "",
+            "goal": self._planner.goal.why,
+            "alarm": latest.alarm,
+        }
+        values |= {f"note {key}": note for key, note in self._planner.notes.items()}
+        values |= {f"unserved {name!r}": why for name, why in latest.unserved.items()}
+        return self._status("service", level, text, values)
+
+    def _timing(self) -> Any:
+        pacer = self._pacer
+        text = f"{pacer.rate_hz():.1f} Hz of {1 / pacer.slot_s:g} Hz"
+        level, overruns = DiagnosticStatus.OK, self._overruns + pacer.missed
+        if overruns > self._reported_overruns:
+            level, text = DiagnosticStatus.WARN, f"slots overran; running at {text}"
+            self._warn("OVERRUN", text)
+        if not IS_COMPILED:
+            text = f"{text}; {_SLOW}"
+        values = {
+            "kernel": core.name,
+            "rate_hz": f"{pacer.rate_hz():.2f}",
+            "slowest_solve_ms": f"{self._slowest_ms:.2f}",
+            "overruns": str(self._overruns),
+            "missed_slots": str(pacer.missed),
+        }
+        self._reported_overruns, self._slowest_ms = overruns, 0.0
+        return self._status("timing", level, text, values)
+
+    def _inputs(self) -> Any:
+        """The warnings about input that were logged lately. Those about slots are in capitals."""
+        self._log_warnings()
+        since_s = time.monotonic() - _THROTTLE_S - 1
+        recent = {
+            k: t for k, (at_s, t) in self._warned.items() if at_s > since_s and not k.isupper()
+        }
+        level = DiagnosticStatus.WARN if recent else DiagnosticStatus.OK
+        return self._status(
+            "inputs", level, "; ".join(recent.values()) or "no bad messages", recent
+        )
+
+    def _status(self, part: str, level: bytes, text: str, values: dict[str, str]) -> Any:
+        return DiagnosticStatus(
+            level=level,
+            name=f"{self._node.get_name()}: {part}",
+            message=text,
+            hardware_id=self._node.get_fully_qualified_name(),
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )

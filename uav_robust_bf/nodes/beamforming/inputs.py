@@ -1,0 +1,122 @@
+"""bf_node's subscriptions to standard topics. `planner/feeds` reads the messages."""
+
+import contextlib
+import importlib
+import re
+from functools import partial
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from uav_robust_bf.adapters.ros import Handler, RosFeed, UserFeed
+from uav_robust_bf.estimation.stream import Stream
+from uav_robust_bf.nodes.beamforming.listening import listen
+from uav_robust_bf.nodes.links import NEWEST, RELIABLE_LATCHED
+from uav_robust_bf.pipeline import Planner
+
+_LOOK_S = 0.5
+_IMU, _FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
+_REPORT = "uav_robust_bf/msg/UserReport"
+_POSES = (
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "nav_msgs/msg/Odometry",
+)
+_FROM_MAVROS = {
+    "state": ("mavros_msgs/msg/State", NEWEST),
+    "extended_state": ("mavros_msgs/msg/ExtendedState", NEWEST),
+    "home_position/home": ("mavros_msgs/msg/HomePosition", RELIABLE_LATCHED),
+    "global_position/rel_alt": ("std_msgs/msg/Float64", NEWEST),
+}
+
+
+class _Input:
+    """One topic. DDS lets a node have one type on it, so it follows its publishers' type."""
+
+    def __init__(self, node: Node, topic: str, qos: Any, take: Handler, *kinds: str) -> None:
+        self._node, self._topic, self._qos, self._take = node, topic, qos, take
+        self._kinds, self._heard = kinds, False
+        self._subscription = self._subscribe(_message_class(kinds[0]))
+        self.name = str(self._subscription.topic_name)
+
+    def _subscribe(self, kind: type) -> Any:
+        return listen(self._node, kind, self._topic, self._qos, self._on_message)
+
+    def _on_message(self, message: Any, now_s: float) -> None:
+        self._heard = True
+        self._take(message, now_s)
+
+    def look(self) -> str:
+        """If it is silent, takes up another type that will do, or names one that will not."""
+        heard, self._heard = self._heard, False
+        if heard:
+            return ""
+        found = {each.topic_type for each in self._node.get_publishers_info_by_topic(self.name)}
+        usable = [kind for name in self._kinds if name in found and (kind := _message_class(name))]
+        if found and not usable:
+            wanted = " or ".join(name.rpartition("/")[2] for name in self._kinds)
+            return f"its type is {', '.join(sorted(found)):.120}, but must be {wanted}"
+        if usable and self._subscription.msg_type not in usable:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = self._subscribe(usable[0])
+        return ""
+
+
+class VehicleInputs:
+    """`imu/data`, `pose` and `fix`. If `pose` is MAVROS's, also what it says of the ground."""
+
+    def __init__(self, node: Node, planner: Planner) -> None:
+        self.feed, vehicle = RosFeed(planner), planner.vehicle
+        take = self.feed.handlers
+        imu = _Input(node, "imu/data", _best_effort(10), take["imu/data"], _IMU)
+        pose = _Input(node, "pose", _best_effort(5), take["pose"], *_POSES)
+        fix = _Input(node, "fix", _best_effort(2), take["fix"], _FIX)
+        self.topics = {"attitude": imu.name, "position": pose.name, "origin": fix.name}
+        self._streams: dict[_Input, Stream[Any]]
+        self._streams = {imu: vehicle.attitude, pose: vehicle.position, fix: vehicle.origin}
+        if mavros := re.fullmatch(r"(.*)/local_position/(pose|pose_cov|odom)", pose.name):
+            for leaf, (kind, qos) in _FROM_MAVROS.items():
+                if _message_class(kind):
+                    _Input(node, f"{mavros[1]}/{leaf}", qos, take[f"mavros/{leaf}"], kind)
+        node.create_timer(_LOOK_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _look(self) -> None:
+        for each, stream in self._streams.items():
+            if why := each.look():
+                stream.refuse("type", why)
+
+
+class UserInputs:
+    """`user_reports`, and the plain fixes on `user_fix_topics`."""
+
+    def __init__(self, node: Node, planner: Planner, fix_topics: tuple[str, ...]) -> None:
+        self._planner, feed = planner, UserFeed(planner)
+        self._inputs = [
+            _Input(node, "user_reports", _best_effort(256), feed.on_report, _REPORT),
+            *(
+                _Input(node, topic, _best_effort(2), partial(feed.on_fix, topic), _FIX)
+                for topic in fix_topics
+            ),
+        ]
+        node.create_timer(4 * _LOOK_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _look(self) -> None:
+        faults = [f"{each.name}: {why}" for each in self._inputs if (why := each.look())]
+        self._planner.users_fault = "; ".join(faults[:2])
+        if faults:
+            self._planner.warn("user type", self._planner.users_fault)
+
+
+def _best_effort(depth: int) -> QoSProfile:
+    """It matches every publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def _message_class(name: str) -> Any:
+    """None if its package is not installed."""
+    package, _, kind = name.split("/")
+    with contextlib.suppress(ImportError):
+        return getattr(importlib.import_module(f"{package}.msg"), kind, None)
+    return None

@@ -1,0 +1,83 @@
+"""The radio demo's results: its verdict, its summary and its picture."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from uav_robust_bf.core.files.output import printable
+from uav_robust_bf.nodes.demo.radio.link import Link
+from uav_robust_bf.nodes.demo.watcher import Watcher
+from uav_robust_bf.tools.pictures.constellations import UserReception, draw_constellations
+
+_MIN_DELIVERED = 0.95  # a judgement; at the certified 10 dB, nearly every packet arrives
+_MEASURED_WITHIN_DB = 0.5  # twice the scatter of one packet's SINR
+
+
+def failure(link: Link, watcher: Watcher) -> str:
+    """Why the run does not count as a success; empty if it does."""
+    if not (sent := sum(link.sent.values())):
+        return "no packet was sent"
+    if _arrived(link) < _MIN_DELIVERED * sent:
+        return f"under {_MIN_DELIVERED:.0%} arrived"
+    for user, own in link.receivers.items():
+        certified_db = watcher.certified_db.get(user, -math.inf)
+        if own.sinr_db is not None and own.sinr_db < certified_db - _MEASURED_WITHIN_DB:
+            return f"{user} got less than its certified SINR"
+    return ""
+
+
+def summary(link: Link, watcher: Watcher) -> Group:
+    """A table of each user's SINR and packets, and the lines of totals under it."""
+    table = Table("User", box=None, pad_edge=False)
+    for heading in ("Certified dB", "Measured dB", "Packets"):
+        table.add_column(heading, justify="right")
+    for each in _receptions(link, watcher):
+        levels = ("-" if db is None else f"{db:.1f}" for db in (each.certified_db, each.sinr_db))
+        table.add_row(Text(printable(each.user)), *levels, f"{each.arrived} of {each.sent}")
+    arrived, sent = _arrived(link), sum(link.sent.values())
+    rows = {
+        "Calibration": _calibration(link),
+        "At once": f"several users in {watcher.shared_slots} of {watcher.statuses.total()} slots",
+        "Packets": f"{arrived} of {sent} arrived ({arrived / max(sent, 1):.1%})",
+    }
+    lines = [f"{name:<16}{value}" for name, value in rows.items()]
+    if why := failure(link, watcher):
+        lines += [f"{'Failed':<16}{why}", *link.warnings[-1:]]
+    return Group(Text(), table, Text(), *(Text(printable(line)) for line in lines))
+
+
+def draw(path: Path, link: Link, watcher: Watcher) -> None:
+    """Draw each user's constellation into `path`."""
+    draw_constellations(path, _receptions(link, watcher))
+
+
+def _arrived(link: Link) -> int:
+    return sum(receiver.arrived for receiver in link.receivers.values())
+
+
+def _receptions(link: Link, watcher: Watcher) -> list[UserReception]:
+    return [
+        UserReception(
+            user,
+            np.array(own.constellation).ravel(),
+            own.sinr_db,
+            watcher.certified_db.get(user),
+            own.arrived,
+            link.sent.get(user, 0),
+        )
+        for user, own in link.receivers.items()
+    ]
+
+
+def _calibration(link: Link) -> str:
+    true = link.chains / link.chains[0]
+    worst = f"chains off by up to {np.abs(np.angle(true, deg=True)).max():.0f}°"
+    if link.calibration is None:
+        return f"none; {worst}"
+    miss = np.abs(link.calibration.gains / true - 1).max()
+    left = link.calibration.least_error
+    return f"{worst}, found within {miss:.1%}; response error {left:.3f}"

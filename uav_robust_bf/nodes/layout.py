@@ -1,0 +1,59 @@
+"""Which nodes run for each kind of vehicle, for the launch file and the demo. Imports no ROS."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from uav_robust_bf.core.schema import Schema
+from uav_robust_bf.nodes.parameters.catalogue import settings_of
+from uav_robust_bf.nodes.parameters.overrides import Override, read_overrides, settle, sim_time
+
+_SWITCH = ["true", "false", "True", "False"]
+# Each with its name, default, choices and meaning.
+LAUNCH_ARGUMENTS = [
+    ("vehicle", "mock", ["mock", "ros", "px4", "mavros"], "mock, ros, px4 or mavros."),
+    ("scheme", "", None, "exact or paper. Empty leaves it to params_file, or exact."),
+    ("params_file", "", None, "Parameters for every node."),
+    ("namespace", "", None, "Of every node and topic, PX4's included."),
+    ("rviz", "false", _SWITCH, "Also start RViz."),
+    ("use_sim_time", "false", _SWITCH, "Follow /clock, which the mock then publishes."),
+    ("radio", "false", _SWITCH, "Also start radio_node."),
+]
+
+_FROM_MAVROS = {
+    "imu/data": "mavros/imu/data",
+    "pose": "mavros/local_position/pose",
+    "fix": "mavros/global_position/global",
+}
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One node to start. Its `parameters` win over those of the user's file."""
+
+    name: str
+    parameters: dict[str, object]
+    remappings: dict[str, str] = field(default_factory=dict)
+
+    def settings(self, params_file: Path | None, namespace: str = "") -> Schema:
+        """What the node will run with. Raises InputError, before anything has been started."""
+        schema = settings_of(self.name)
+        full_name = "/" + f"{namespace.strip('/')}/{self.name}".lstrip("/")
+        options = [("--params-file", str(params_file))] if params_file else []
+        overrides, _ = read_overrides(options, full_name, schema)
+        sim_time(overrides)
+        return settle(schema, overrides | {k: Override(v, "") for k, v in self.parameters.items()})
+
+
+def nodes_for(vehicle: str, scheme: str = "", radio: bool = False) -> list[NodeSpec]:
+    """bf_node, then whatever else `vehicle` needs, then radio_node if it is wanted."""
+    beamformer = NodeSpec(
+        "bf_node",
+        {"vehicle": "px4" if vehicle == "px4" else "ros"} | ({"scheme": scheme} if scheme else {}),
+        _FROM_MAVROS if vehicle == "mavros" else {},
+    )
+    nodes = [beamformer]
+    if vehicle == "mock":
+        nodes.append(NodeSpec("mock_node", {"vehicle": "ros"}))
+    elif vehicle != "ros":
+        nodes.append(NodeSpec("offboard_node", {"vehicle": vehicle}))
+    return nodes + [NodeSpec("radio_node", {})] * radio

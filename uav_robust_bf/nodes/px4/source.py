@@ -1,0 +1,40 @@
+"""Subscribes the planner to PX4's own topics."""
+
+from functools import partial
+
+from rclpy.node import Node
+
+from uav_robust_bf.adapters.px4_feed import Px4Feed
+from uav_robust_bf.adapters.ros import Handler
+from uav_robust_bf.nodes.beamforming.listening import listen
+from uav_robust_bf.nodes.links import LATCHED, NEWEST
+from uav_robust_bf.nodes.px4.settings import Px4Names
+from uav_robust_bf.nodes.px4.topics import MISMATCH, Px4Topics
+from uav_robust_bf.pipeline import Planner
+
+_PATIENCE_S = 4.0
+
+
+class Px4Source:
+    def __init__(self, node: Node, planner: Planner, settings: Px4Names) -> None:
+        self._planner = planner
+        self._px4 = Px4Topics(node, settings)
+        local = self._px4.path("vehicle_local_position")
+        attitude = self._px4.path("vehicle_attitude")
+        self.topics = {"attitude": attitude, "position": local, "origin": local}
+        self._unheard = {"vehicle_attitude", "vehicle_local_position"}
+        for name, take in Px4Feed(planner).handlers.items():
+            if kind := self._px4.kind(name):
+                qos = LATCHED if name == "home_position" else NEWEST  # that is sent only on change
+                topic = settings.px4_topic(name, kind)
+                listen(node, kind, topic, qos, partial(self._hear, name, take))
+        node.create_timer(_PATIENCE_S, self._warn_of_unheard)
+
+    def _hear(self, name: str, take: Handler, message: object, now_s: float) -> None:
+        self._unheard.discard(name)
+        take(message, now_s)
+
+    def _warn_of_unheard(self) -> None:
+        for name in sorted(self._unheard):
+            text = f"nothing on {self._px4.path(name)}; {MISMATCH} {self._px4.look_alikes(name)}"
+            self._planner.warn(name, text.strip())

@@ -1,0 +1,142 @@
+"""What many level poses would be worth, judged roughly and all at once.
+
+Poses are rows of east, north and yaw. Every cost is one number a pose, and less is better.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from uav_robust_bf.antenna.baselines import baselines
+from uav_robust_bf.beamforming.geometry import user_table
+from uav_robust_bf.beamforming.kernel.choice import IS_COMPILED, core
+from uav_robust_bf.beamforming.model import BeamformingProblem
+from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.scheduling.separation import PhaseIntervals, spans
+
+# Takes poses, and the cost that each has to beat if there is one. One that does not, or that is
+# among the least promising of a large batch, may get any higher cost.
+Cost = Callable[[Floats, Floats | None], Steps[Floats]]
+
+# What a group costs, in place of its power in dBW, when it cannot share a slot.
+HOPELESS_DB = 1000.0
+
+_MOST_SOLVED = 200  # of one batch
+_GUARD_BEAMWIDTHS = 0.15  # about the least gap at which neighbours can share a slot
+_WORK_PER_STEP = 60_000 if IS_COMPILED else 200  # a millisecond or two
+
+
+def level_spans(cell: BeamformingProblem, altitude_m: float, poses: Floats) -> PhaseIntervals:
+    return spans(cell, _level(altitude_m, poses))
+
+
+def shortfall_db(cell: BeamformingProblem, seen: PhaseIntervals) -> Floats:
+    """Roughly how far beyond the elements' limit each user is, alone. Negative within reach."""
+    half = np.maximum(np.minimum(seen.half_rad, np.pi) * seen.beamwidths_per_rad, 1e-6)
+    taper = np.maximum(np.sinc(np.minimum(half, 1)) ** 2, np.minimum(0.2 / half, 0.4)).min(axis=-1)
+    gain = np.maximum(cell.array.elements**2 * taper, 1)
+    return np.asarray(10 * np.log10(seen.need_w / gain / cell.array.element_limit_w))
+
+
+def reach_cost(cell: BeamformingProblem, altitude_m: float) -> Cost:
+    """The users out of reach, plus a fraction for how close the nearest of them is to it."""
+
+    def cost(seen: PhaseIntervals) -> Floats:
+        short = shortfall_db(cell, seen)
+        nearest = np.min(short, axis=1, where=short > 0, initial=np.inf)
+        fraction = np.where(np.isinf(nearest), 0, 1 - 1 / (1 + nearest))
+        return np.asarray(np.sum(short > 0, axis=1) + fraction)
+
+    return lambda poses, _: _in_parts(cost, cell, altitude_m, poses)
+
+
+def slots_cost(cell: BeamformingProblem, altitude_m: float) -> Cost:
+    """About how many slots the users need: the most that crowd round one phase, counted softly."""
+
+    def cost(seen: PhaseIntervals) -> Floats:
+        if len(seen.beamwidths_per_rad) == 1:
+            past = seen.past_rad()[..., 0] * seen.beamwidths_per_rad
+        else:  # patches in a plane have no order, so every neighbour counts
+            users = np.arange(len(cell.users))
+            past = seen.gaps(users[:, None], users[None])
+        crowd = np.clip(1.5 - past / (2 * _GUARD_BEAMWIDTHS), 0, 1).sum(axis=2)
+        unreached = np.sum(shortfall_db(cell, seen) > 0, axis=1)
+        return np.asarray(crowd.max(axis=1) + 0.2 * crowd.mean(axis=1) + 100 * unreached)
+
+    return lambda poses, _: _in_parts(cost, cell, altitude_m, poses)
+
+
+def power_cost(
+    cell: BeamformingProblem, altitude_m: float, groups: Sequence[Sequence[int]]
+) -> Cost:
+    """The power of a cycle in dBW. Past `HOPELESS_DB`, it falls as the users come apart."""
+    users, array = user_table(cell), cell.array
+    tables = [users[list(group)] for group in groups]
+    pairs = np.array([pair for group in groups for pair in combinations(group, 2)], dtype=np.intp)
+    first, second = pairs.reshape(-1, 2).T
+    may_overlap = np.array(
+        [cell.users[a].sinr_db + cell.users[b].sinr_db < 0 for a, b in pairs], bool
+    )
+    work = sum((len(group) + 2) ** 2 * array.elements * (array.elements + 10) for group in groups)
+    step = max(5 * _WORK_PER_STEP // work // (1 if array.blind_axis else 5), 1)
+
+    def guess(seen: PhaseIntervals) -> Floats:
+        """A guess at the power, and a cost that grows with the overlaps, (B, 2)."""
+        gaps, need_w = seen.gaps(first, second), seen.need_w
+        gaps = np.where(may_overlap, np.maximum(gaps, _GUARD_BEAMWIDTHS), gaps)
+        crowded_w = (need_w[:, first] + need_w[:, second]) * (0.3 / np.maximum(gaps, 1e-9)) ** 2
+        guess_w = np.where(
+            (gaps > 0).all(axis=1), need_w.sum(axis=1) + crowded_w.sum(axis=1), np.inf
+        )
+        overlap = np.maximum(-gaps, 0).sum(axis=1) - gaps.min(axis=1, initial=9)
+        return np.column_stack([guess_w, HOPELESS_DB + 10 + overlap])
+
+    def cost(poses: Floats, to_beat: Floats | None) -> Steps[Floats]:
+        solved = np.arange(len(poses))
+        if to_beat is not None and to_beat.max() < HOPELESS_DB:
+            costs = np.full(len(poses), np.inf)
+        else:
+            guess_w, costs = (yield from _in_parts(guess, cell, altitude_m, poses)).T
+            solved = np.argsort(guess_w, kind="stable")[
+                : min(np.sum(guess_w < np.inf), _MOST_SOLVED)
+            ]
+        rows = _level(altitude_m, poses[solved])
+        ceilings_w = (
+            np.inf + rows[:, 0]
+            if to_beat is None
+            else 10 ** (np.minimum(to_beat[solved], 999) / 10)
+        )
+        total_w = np.zeros(len(rows))
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            for table in tables:
+                total_w[part] += core.estimate(
+                    array, table, rows[part], np.where(total_w[part] < np.inf, ceilings_w[part], 0)
+                )
+            yield
+        costs[solved] = np.minimum(costs[solved], 10 * np.log10(total_w))
+        return np.asarray(costs)
+
+    return cost
+
+
+def _level(altitude_m: float, poses: Floats) -> Floats:
+    rows = np.zeros((len(poses), 6))
+    rows[:, :2], rows[:, 2], rows[:, 3] = poses[:, :2], altitude_m, poses[:, 2]
+    return rows
+
+
+def _in_parts(
+    judge: Callable[[PhaseIntervals], Floats],
+    cell: BeamformingProblem,
+    altitude_m: float,
+    poses: Floats,
+) -> Steps[Floats]:
+    work = len(cell.users) * (len(cell.users) + 12) * len(baselines(cell.array).axes)
+    step, parts = max(_WORK_PER_STEP // work, 1), []
+    for start in range(0, len(poses), step):
+        parts.append(judge(level_spans(cell, altitude_m, poses[start : start + step])))
+        yield
+    return np.concatenate(parts)

@@ -1,1 +1,0 @@
-"""Samples and a clock in, one slot's decision out."""

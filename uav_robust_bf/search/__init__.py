@@ -1,1 +1,0 @@
-"""Where to hover, and who shares a slot."""

@@ -1,0 +1,48 @@
+"""Draws a cell from above, beside its beams."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.numeric import dbm
+from uav_robust_bf.tools.pictures.beams import draw_beams
+from uav_robust_bf.tools.pictures.figure import figure_file
+from uav_robust_bf.tools.pictures.map import draw_map
+from uav_robust_bf.world.fence import Fence
+
+
+def draw_cell(
+    path: str | Path,
+    cell: BeamformingProblem,
+    pose: Pose,
+    slots: Sequence[Slot],
+    goal: Pose | None = None,
+    fence: Fence | None = None,
+    *,
+    start: Pose | None = None,
+) -> None:
+    """Save a picture of `slots`, whose weights are for `pose`.
+
+    `goal` is where the vehicle is going, and `start` is where it came from.
+    """
+    with figure_file(path, 13, 6.6) as figure:
+        figure.suptitle(_headline(cell, slots), fontsize=14)
+        halves = figure.add_gridspec(1, 2)
+        left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+        draw_map(left.subplots(), cell, pose, slots, goal=goal, start=start, fence=fence)
+        draw_beams(right, cell, pose, slots)
+
+
+def _headline(cell: BeamformingProblem, slots: Sequence[Slot]) -> str:
+    if not slots:
+        return "No user is served"
+    served, users = len({user.id for slot in slots for user in slot.users}), len(cell.users)
+    who = f"{served} of {users}" if served < users else str(users)
+    turns = "in one slot" if len(slots) == 1 else f"in {len(slots)} slots, by turns"
+    power_dbm = dbm(sum(slot.power_w for slot in slots) / len(slots))
+    verdict = "certified" if all(slot.certified for slot in slots) else "NOT certified"
+    return (
+        f"{who} user{'s' * (users > 1)} {turns}: {cell.array.elements}-element array, "
+        f"{power_dbm:.1f} dBm, {verdict} for {cell.jitter_rad:.2g} rad of jitter"
+    ).replace(" -", " \N{MINUS SIGN}")

@@ -1,0 +1,122 @@
+"""Draws the plots of a replay's report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.tools.pictures.figure import figure_file, label
+from uav_robust_bf.tools.replay.as_logged import places_m
+from uav_robust_bf.tools.replay.inputs import ReplayInputs
+from uav_robust_bf.tools.replay.published_weights import PUBLISHED
+from uav_robust_bf.tools.replay.run import Run
+from uav_robust_bf.tools.replay.summary import SLACK_DB, power_dbm
+
+MOST_USERS_DRAWN = 8
+_WIDTH_IN = 10
+_COLOURS = {"exact": "#0072b2", "paper": "#e69f00", "nonrobust": "#999999", PUBLISHED: "#7fd1ae"}
+_MISS = "#cc3311"
+_BELOW_TARGET_DB = 25  # lower SINRs are drawn at the foot of the plot
+
+
+def draw_jitter(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
+    """Plot the jitter bound α and the array's movement against time."""
+    run = runs[0]
+    time_s = run.time_s - inputs.flight.start_s
+    missed = run.moved_rad > run.jitter_rad
+    with figure_file(path, _WIDTH_IN, 3.6) as figure:
+        axes = figure.subplots()
+        axes.plot(time_s, run.moved_rad, color="0.15", lw=1, label="movement that followed")
+        axes.plot(time_s, run.jitter_rad, color=_COLOURS["exact"], label="measured part of α")
+        if np.isfinite(run.alpha_rad).any():
+            axes.plot(time_s, run.alpha_rad, color="#9ecae1", label="whole α", zorder=1.8)
+        if np.any(run.heading_rad > 0):
+            axes.plot(time_s, run.heading_rad, color="#cc79a7", lw=1, label="heading's bound")
+        if missed.any():
+            axes.plot(time_s[missed], run.moved_rad[missed], "x", color=_MISS, label="not covered")
+        resets_s = [a.time_s - inputs.flight.start_s for a in inputs.flight.attitudes if a.reset]
+        for number, reset_s in enumerate(resets_s):
+            axes.axvline(reset_s, color="0.6", ls=":", label="_" * number + "estimator reset")
+        axes.set(ylabel="angle (rad)", ylim=(0, None))
+        _time_axis(axes, inputs)
+        _legend(axes)
+
+
+def draw_sinr(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
+    """Plot the SINR of each of the first users, and the transmit power, against time."""
+    users = inputs.users[:MOST_USERS_DRAWN]
+    with figure_file(path, _WIDTH_IN, 0.8 + 1.7 * (len(users) + 1)) as figure:
+        panels = figure.subplots(len(users) + 1, sharex=True)
+        for column, (user, axes) in enumerate(zip(users, panels, strict=False)):
+            for run in runs:
+                got_db = np.maximum(run.sinr_db[:, column], user.sinr_db - _BELOW_TARGET_DB)
+                time_s = _dots(axes, inputs, got_db, run)
+                if run is runs[0] or run.scheme == PUBLISHED:
+                    missed = run.sinr_db[:, column] < run.target_db[:, column] - SLACK_DB
+                    axes.plot(time_s[missed], got_db[missed], "x", color=_MISS, zorder=5)
+            axes.axhline(user.sinr_db, color="0.15", ls="--", lw=1, label="target", zorder=4)
+            axes.set(ylabel="SINR (dB)", title=f"User {label(user.id)}")
+            axes.grid(True)
+        for run in runs:
+            _dots(panels[-1], inputs, power_dbm(run), run)
+        panels[-1].set(ylabel="dBm", title="Transmit power")
+        _time_axis(panels[-1], inputs)
+        _legend(panels[0])
+
+
+def draw_paths(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
+    """Plot the paths of the vehicle and the users from above, and the vehicle's height."""
+    run = runs[0]
+    with figure_file(path, _WIDTH_IN, 4.2) as figure:
+        above, height = figure.subplots(1, 2)
+        _trail(above, run.position_m[:, :2], "vehicle", "0.15", "^")
+        for user in inputs.users if inputs.flight.origins else ():
+            flown = [fix for fix in user.fixes if fix.time_s <= inputs.flight.end_s]
+            points_m = np.reshape(places_m(inputs.flight, flown), (-1, 2))
+            _trail(above, points_m, label(user.id), "#009e73", "o")
+        above.set(xlabel="east (m)", ylabel="north (m)", title="From above")
+        above.set_aspect("equal", adjustable="datalim")
+        above.margins(0.15)
+        above.grid(True)
+        height_m = run.position_m[:, 2] - [inputs.ground_up_m(time_s) for time_s in run.time_s]
+        height.plot(run.time_s - inputs.flight.start_s, height_m, color="0.15")
+        height.axhline(inputs.settings.min_height_m, color=_MISS, ls="--", lw=1)
+        height.annotate(
+            "no service below min_height_m",
+            (0, inputs.settings.min_height_m),
+            xytext=(4, 4),
+            textcoords="offset points",
+            color=_MISS,
+        )
+        height.margins(y=0.12)
+        height.set(ylabel="m", title="Height above the ground")
+        _time_axis(height, inputs)
+
+
+def _trail(axes: Axes, points_m: Floats, name: str, colour: str, marker: str) -> None:
+    known = points_m[np.isfinite(points_m[:, 0])]
+    if len(known):
+        axes.plot(*points_m.T, color=colour, lw=1)
+        axes.plot(*known[-1], marker, color=colour)
+        axes.annotate(name, tuple(known[-1]), xytext=(6, 6), textcoords="offset points")
+
+
+def _dots(axes: Axes, inputs: ReplayInputs, values: Floats, run: Run) -> Floats:
+    """Plot a dot for each slot of the run, and return the dots' times."""
+    time_s, layer = run.time_s - inputs.flight.start_s, 3 if run.scheme == "exact" else 2
+    size, colour = 7 if run.scheme == PUBLISHED else 3, _COLOURS[run.scheme]
+    axes.plot(time_s, values, ".", ms=size, color=colour, label=run.scheme, zorder=layer)
+    return np.asarray(time_s)
+
+
+def _time_axis(axes: Axes, inputs: ReplayInputs) -> None:
+    flight = inputs.flight
+    axes.set_xlim(0, flight.end_s - flight.start_s)
+    axes.set_xlabel(f"seconds after {flight.start_s:.1f} s on the log's clock")
+    axes.grid(True)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=6, borderaxespad=0, fontsize=10)

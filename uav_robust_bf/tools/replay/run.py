@@ -1,0 +1,128 @@
+"""Runs a replay's inputs through the node's planner, and records the score of each slot."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from uav_robust_bf.adapters.logs.bags.recording import Event
+from uav_robust_bf.beamforming.model import Slot
+from uav_robust_bf.estimation.samples import Position, Report
+from uav_robust_bf.pipeline import Planner
+from uav_robust_bf.scheduling.decision import Decision, Status
+from uav_robust_bf.tools.replay.inputs import ReplayInputs, ReplayUser
+from uav_robust_bf.tools.replay.scorer import Scorer
+
+_SEARCH_STEPS_PER_SLOT = 4  # a fixed number of search steps, so that a replay is repeatable
+
+
+class Run:
+    """One scheme's results. Each array has a row for each slot, with NaN for no value."""
+
+    def __init__(self, inputs: ReplayInputs, scheme: str, decided_s: Sequence[float]) -> None:
+        self.scheme, count = scheme, len(decided_s)
+        self.decided_s = np.array(decided_s)
+        self.time_s = np.array(decided_s)  # of the attitude sample used
+        self.status = np.zeros(count, dtype=int)
+        # α's measured part, the whole of α, the heading's bound, and how far the array then turned.
+        angles_rad = np.full((4, count), np.nan)
+        self.jitter_rad, self.alpha_rad, self.heading_rad, self.moved_rad = angles_rad
+        self.power_w = np.full(count, np.nan)
+        self.position_m = np.full((count, 3), np.nan)
+        # A column a user: its disc, its target, the certificate's bound, and the least that it got.
+        levels = np.full((4, count, len(inputs.users)), np.nan)
+        self.radius_m, self.target_db, self.bound_db, self.sinr_db = levels
+        self.reasons: dict[Status, str] = {}  # the last one given for each status
+        self.unserved: dict[str, str] = {}  # the last reason given for each user
+        self.notes: list[str] = []
+        self._columns = {user.id: column for column, user in enumerate(inputs.users)}
+
+    def record(self, row: int, decision: Decision, scorer: Scorer) -> None:
+        """Store and score the decision for slot number `row`."""
+        self.status[row], self.reasons[decision.status] = decision.status, decision.reason
+        self.unserved.update(decision.unserved)
+        self.moved_rad[row] = scorer.moved_rad(self.time_s[row], decision.valid_until_s)
+        if decision.measured_jitter_rad is not None:
+            self.jitter_rad[row] = decision.measured_jitter_rad
+        if pose := decision.pose:
+            self.position_m[row] = pose.east_m, pose.north_m, pose.altitude_m
+        if cell := decision.cell:
+            self.alpha_rad[row], self.heading_rad[row] = cell.jitter_rad, cell.heading_error_rad
+            for user in cell.users:
+                if user.id in self._columns:
+                    self.radius_m[row, self._columns[user.id]] = user.radius_m
+        if decision.beams:
+            self._score(row, decision.beams, decision.valid_until_s, scorer)
+
+    def _score(self, row: int, beams: Slot, until_s: float, scorer: Scorer) -> None:
+        self.power_w[row], start_s = beams.power_w, self.decided_s[row]
+        ids = [user.id for user in beams.users]
+        got_db = scorer.sinr_db(ids, beams.weights, start_s, max(until_s, start_s))
+        for user, bound_db, sinr_db in zip(beams.users, beams.worst_sinr_db, got_db, strict=True):
+            if (column := self._columns.get(user.id)) is not None:
+                self.radius_m[row, column], self.target_db[row, column] = (
+                    user.radius_m,
+                    user.sinr_db,
+                )
+                self.bound_db[row, column], self.sinr_db[row, column] = bound_db, sinr_db
+
+
+def replay(
+    inputs: ReplayInputs,
+    scorer: Scorer,
+    scheme: str,
+    slots_s: Sequence[float],
+    progress: Callable[[], object],
+) -> Run:
+    """Run one scheme with a slot at each of `slots_s`, and call `progress` after each.
+
+    The vehicle flies as logged, so the planner chooses the weights and the schedule but no
+    position.
+    """
+    settings = inputs.settings.model_copy(update={"scheme": scheme, "placement": False})
+    planner, run = Planner(settings, inputs.array, inputs.fence), Run(inputs, scheme, slots_s)
+    events = heapq.merge(*_event_streams(inputs, planner), key=lambda event: event[0])
+    upcoming = next(events, None)
+    for row, now_s in enumerate(slots_s):
+        while upcoming and upcoming[0] <= now_s:
+            time_s, deliver = upcoming
+            deliver(time_s)
+            upcoming = next(events, None)
+        decision = planner.decide(now_s)
+        run.time_s[row] = decision.stamp_s
+        run.record(row, decision, scorer)
+        for _ in range(_SEARCH_STEPS_PER_SLOT):
+            planner.think()
+        progress()
+    run.notes = [f"The planner warned: {text}." for text in planner.take_warnings().values()]
+    if inputs.users:
+        run.notes += [f"The planner noted: {text}." for text in planner.notes.values()]
+    return run
+
+
+def _event_streams(inputs: ReplayInputs, planner: Planner) -> list[Iterator[Event]]:
+    """Each input in order of time. Of inputs at one time, those listed first arrive first."""
+    flight = inputs.flight
+
+    def locate(position: Position, now_s: float) -> None:
+        known = flight.origins and now_s >= flight.origins[0][0]
+        planner.on_position(position, now_s)
+        planner.on_origin(flight.origin_at(now_s) if known else None, now_s)
+
+    def lose_position(_: float) -> None:
+        planner.invalidate("position", "the log marks the position as not valid")
+
+    def reports(user: ReplayUser) -> Iterator[Event]:
+        for fix in user.fixes:
+            yield fix.time_s, partial(planner.on_report, Report(user.id, fix, user.sinr_db))
+
+    users = [reports(user) for user in inputs.users if not user.is_recorded]
+    if inputs.recording:
+        return [inputs.recording.events(planner), *users]
+    return [
+        ((time_s, lose_position) for time_s in flight.position_lost_s),
+        ((at.time_s, partial(locate, at)) for at in flight.positions),
+        ((at.time_s, partial(planner.on_attitude, at)) for at in flight.attitudes),
+        *users,
+    ]
