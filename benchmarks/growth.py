@@ -4,7 +4,7 @@ import gc
 import time
 
 import numpy as np
-from closed_loop import Bench
+from closed_loop import Bench, SlowWorker
 
 SIZES = [(3, 6), (12, 6), (30, 6), (64, 6), (6, 16), (30, 16), (3, 32), (30, 32), (64, 32)]
 SLOT_MS = 100
@@ -24,25 +24,26 @@ def measure(users, elements):
     """Ten seconds of slots, with users within ±350 m, D = 6 m and α = 0.05, and one search."""
     places = np.random.default_rng(0).uniform(-350, 350, (users, 2))
     named = {f"u{n}": tuple(at) for n, at in enumerate(places)}
-    bench = Bench(named, elements=elements, fixed_radius_m=6, fixed_jitter_rad=0.05)
-    planner, slots_ms, steps_ms = bench.planner, [], []
-    planner.decide, planner.think = timed(planner.decide, slots_ms), timed(planner.think, steps_ms)
+    worker = SlowWorker()
+    bench = Bench(named, worker, elements=elements, fixed_radius_m=6, fixed_jitter_rad=0.05)
+    slots_ms, searches_ms = [], []
+    bench.planner.decide = timed(bench.planner.decide, slots_ms)
     gc.freeze()  # as the node does
-    cycle = bench.run(10)[-1].cycle_slots
-    return cycle, *np.percentile(slots_ms, [50, 99]), sum(steps_ms) / 1e3, max(steps_ms)
+    for _ in range(100):
+        cycle = bench.slot().cycle_slots
+        timed(worker.catch_up, searches_ms)()
+    return cycle, *np.percentile(slots_ms, [50, 99]), sum(searches_ms) / 1e3, max(searches_ms)
 
 
 def report():
     print("\n| Users | Elements | Cycle (slots) | Slot: median (ms) | 99% (ms) ", end="")
-    print("| All searching (s) | Longest step (ms) |\n|---|---|---|---|---|---|---|")
+    print("| All searching (s) | Longest search (ms) |\n|---|---|---|---|---|---|---|")
     rows = {size: measure(*size) for size in SIZES}
     for (users, elements), (cycle, *figures) in rows.items():
         print(
             f"| {users} | {elements} | {cycle} | " + " | ".join(f"{x:.1f}" for x in figures) + " |"
         )
     slow_ms = rows[30, 6][2]
-    step_ms = max(row[-1] for (_, elements), row in rows.items() if elements <= 16)
     return [
         ("30 users on 6 elements keep 10 Hz", f"99% in {slow_ms:.1f} ms", slow_ms < SLOT_MS),
-        ("On rows of up to 16, steps under 40 ms", f"{step_ms:.1f} ms", step_ms < 0.4 * SLOT_MS),
     ]

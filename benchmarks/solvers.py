@@ -17,11 +17,11 @@ from truth import as_mapping, random_cell, sampled_sight
 
 from uav_robust_bf import load_scenario, solve
 from uav_robust_bf.beamforming.convex import convex_form
-from uav_robust_bf.beamforming.geometry import pose_row, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.cvxpy_backend import run
+from uav_robust_bf.beamforming.geometry import pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.reference.kernel import ReferenceKernel
 from uav_robust_bf.beamforming.kernel.reference.samples import Samples
-from uav_robust_bf.beamforming.modelling import run
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.paper.reference import paper_relaxation
 from uav_robust_bf.beamforming.paper.scheme import paper_model
 
@@ -80,7 +80,7 @@ def bare_socp(cell, pose):
 
 
 def on_reference(cell, pose):
-    return lambda: ReferenceKernel().solve(cell.array, user_table(cell), pose_row(pose), None)
+    return lambda: ReferenceKernel().solve(cell.array, user_table(cell), pose_vector(pose), None)
 
 
 def time_linear(scenario):
@@ -98,7 +98,7 @@ def time_linear(scenario):
 
 def time_coupled(scenario):
     cell, pose = scenario.cell(), scenario.pose()
-    samples = Samples(cell.array, user_table(cell), pose_row(pose))
+    samples = Samples(cell.array, user_table(cell), pose_vector(pose))
     given = samples, samples.first_beams(), cell.array.element_limit_w
     return {
         CONVEX: least_ms(lambda: run(convex_form(*given)[0], "clarabel"), 2),

@@ -58,11 +58,16 @@ bf_node:
     carrier_hz: 2400000000.0
     # The most that one element may send. If you set it and array_file states a limit too, the lower
     # applies. Leave it out to use the file's. (-150 to 150; live)
-    max_element_power_dbm: 20.0
+    # max_element_power_dbm: 20.0
     # The direction from the first element to the last, as forward, left and up.
     array_axis: [1.0, 0.0, 0.0]
-    # Users farther than this from the fence's centre are unserved and ignored. (1 to 100000)
-    max_range_m: 2000.0
+    # Choose where to hover. If false, the setpoint holds. (live)
+    placement: true
+    # Choose the heading too. If false, it is held.
+    search_yaw: true
+    # The saving in power for which the goal moves, short of a user gained or a slot saved. (0.2 to
+    # 100; live)
+    move_gain_db: 1.0
     # How long the largest recent movement counts in full. (0.5 to 60)
     jitter_window_s: 2.0
     # Safety factor on the measured movement of the array. (1 to 10)
@@ -128,15 +133,10 @@ bf_node:
     user_timeout_s: 10.0
     # A user must report for this long before the vehicle moves for it. (0 to 600)
     user_settle_s: 2.0
+    # Users farther than this from the fence's centre are unserved and ignored. (1 to 100000)
+    max_range_m: 2000.0
     # New ids are refused beyond this many users. (1 to 64)
     max_users: 64
-    # Choose where to hover. If false, the setpoint holds. (live)
-    placement: true
-    # Choose the heading too. If false, it is held.
-    search_yaw: true
-    # The saving in power for which the goal moves, short of a user gained or a slot saved. (0.2 to
-    # 100; live)
-    move_gain_db: 1.0
     # Where the vehicle's state comes from: ros for imu/data, pose and fix, or px4 for fmu/out/*.
     # (ros, px4; launch sets it)
     vehicle: "ros"
@@ -151,8 +151,8 @@ offboard_node:
     max_acceleration_m_s2: 1.0
     # Top rate at which the setpoint's yaw turns. (0.01 to 2)
     max_yaw_rate_rad_s: 0.3
-    # Height above the take-off point at which to fly, reached at 1 m/s or less. Unset, it keeps the
-    # height at which offboard mode began. (5 to 1000)
+    # Height above the take-off point at which to fly, reached at 1 m/s or less. If it is unset, or
+    # the take-off point is unknown, the vehicle keeps its height. (5 to 1000)
     # altitude_m: null
     # Brake and hold when the newest goal is this old. (0.1 to 10)
     goal_timeout_s: 1.0

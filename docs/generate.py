@@ -161,7 +161,9 @@ def config_entry(name, field):
     comment = textwrap.fill(
         field.description + remark, 100, initial_indent="    # ", subsequent_indent="    # "
     )
-    return f"{comment}\n    {'# ' * (field.default is None)}{name}: {as_yaml(field.default)}\n"
+    # A power limit that is stated caps an antenna file's, even at its default.
+    is_unset = field.default is None or name == "max_element_power_dbm"
+    return f"{comment}\n    {'# ' * is_unset}{name}: {as_yaml(field.default)}\n"
 
 
 def mock_keys():

@@ -1,11 +1,14 @@
 """The planner in a closed loop with the mock's vehicle and users, with no ROS and no real clock."""
 
 import math
+from concurrent.futures import Executor, Future
 from itertools import pairwise
 
+from uav_robust_bf import pipeline
 from uav_robust_bf.core.frames import Pose, quaternion_of
+from uav_robust_bf.core.notices import Level, NewsFilter
 from uav_robust_bf.estimation.samples import Attitude, Fix, Position, Report
-from uav_robust_bf.pipeline import Planner, PlannerSettings
+from uav_robust_bf.pipeline import PlannerSettings
 from uav_robust_bf.scheduling.decision import Status
 from uav_robust_bf.tools.sim.follower import Follower
 from uav_robust_bf.tools.sim.score import Scorer, Transmission, Truth
@@ -16,7 +19,6 @@ from uav_robust_bf.world.globe import TangentPlane
 GLOBE = TangentPlane(47.4, 8.5)
 TICK_S = 0.02
 TICKS_PER_SLOT = 5
-THINKS_PER_SLOT = 20
 THREE = {"a": (120.0, 40.0), "b": (-60.0, 150.0), "c": (-90.0, -130.0)}
 
 
@@ -32,26 +34,55 @@ def vehicle_samples(time_s, pose):
     ]
 
 
-def feed(planner, sample, now_s):
-    take = {
-        Attitude: planner.on_attitude,
-        Position: planner.on_position,
-        Fix: planner.on_fix,
-        Report: planner.on_report,
-    }
-    take[type(sample)](sample, now_s)
+class Planner(pipeline.Planner):
+    """The planner, with its decisions' notices kept as a node's log would keep them."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.notes, self.bugs, self._warnings, self._filter = {}, [], {}, NewsFilter()
+
+    def decide(self, now_s):
+        decision = super().decide(now_s)
+        self.notes = {each.key: each.text for each in decision.notices if each.is_lasting}
+        for notice in self._filter.news(decision.notices):
+            if notice.level is Level.BUG:
+                self.bugs.append(notice.text)
+            elif notice.level is not Level.NOTE:
+                self._warnings[notice.key] = notice.text
+        return decision
+
+    def take_warnings(self):
+        """The newest warning of each kind since the last call."""
+        warnings, self._warnings = self._warnings, {}
+        return warnings
+
+
+class SlowWorker(Executor):
+    """Runs the searches that were submitted only when `catch_up` is called."""
+
+    def __init__(self):
+        self.jobs = []
+
+    def submit(self, job):
+        self.jobs.append((job, Future()))
+        return self.jobs[-1][1]
+
+    def catch_up(self):
+        while self.jobs:
+            job, future = self.jobs.pop(0)
+            future.set_result(job())
 
 
 class Bench:
     """A vehicle that stays where it is put, and users who report exactly where they are."""
 
-    def __init__(self, users=THREE, **settings):
-        self.planner = Planner(PlannerSettings(**settings))
+    def __init__(self, users=THREE, executor=None, **settings):
+        self.planner = Planner(PlannerSettings(**settings), executor=executor)
         self.users, self.pose, self.now_s = dict(users), Pose(), 100.0
         self.silent = ()  # kinds of sample that are not sent
 
     def send(self, sample):
-        feed(self.planner, sample, self.now_s)
+        self.planner.ingest([sample], self.now_s)
 
     def slot(self):
         for _ in range(2):
@@ -61,10 +92,7 @@ class Bench:
                     self.send(sample)
         for name, place in self.users.items():
             self.send(Report(name, fix_at(self.now_s, *place)))
-        decision = self.planner.decide(self.now_s)
-        while self.planner.think():
-            pass
-        return decision
+        return self.planner.decide(self.now_s)
 
     def run(self, seconds):
         return [self.slot() for _ in range(round(seconds * 10))]
@@ -93,7 +121,7 @@ class World:
             samples = vehicle_samples(now_s, self.vehicle.pose)[: 2 if tick else 3]
             samples += filter(None, (walker.step(TICK_S, now_s) for walker in self.walkers))
             for sample in self.link(samples):
-                feed(self.planner, sample, now_s)
+                self.planner.ingest([sample], now_s)
             if tick % 2 == 0:
                 self.scorer.observe(self.truth())
         decision = self.planner.decide(now_s)
@@ -101,14 +129,12 @@ class World:
         if beams := decision.beams:
             names, targets = zip(*((user.id, user.sinr_db) for user in beams.users), strict=True)
             until_s, is_ok = (
-                decision.valid_until_s - self.clock_offset_s,
+                decision.snapshot.valid_until_s - self.clock_offset_s,
                 decision.status is Status.OK,
             )
             self.scorer.add(
                 Transmission(names, targets, beams.weights, until_s, is_ok), self.truth()
             )
-        for _ in range(THINKS_PER_SLOT):
-            self.planner.think()
         return decision
 
     def run(self, seconds):

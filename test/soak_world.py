@@ -9,9 +9,10 @@ from operator import mul
 
 import numpy as np
 from antenna_truth import at_the_bounds, in_body, least_sinr_db
-from closed_loop import GLOBE, feed
+from closed_loop import GLOBE, SlowWorker
 
 from uav_robust_bf.core.frames import Pose, quaternion_of
+from uav_robust_bf.core.notices import Level
 from uav_robust_bf.estimation.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.pipeline import Planner, PlannerSettings
 from uav_robust_bf.scheduling.decision import Status
@@ -21,8 +22,8 @@ from uav_robust_bf.tools.sim.users import ORIGIN_ALTITUDE_M, Walker
 from uav_robust_bf.tools.sim.vehicle import Multicopter
 
 SLOT_S, TICKS = 0.1, 2
-# The search gets a step often enough to regroup, and now and then enough to move the goal.
-SLOTS_PER_THINK, SLOTS_PER_SEARCH, SEARCH_STEPS = 4, 5000, 300
+# Searches are held back, as by a slow worker. Now and then they run often enough to move the goal.
+SLOTS_PER_SEARCH, SLOTS_PER_BURST, BURST = 100, 5000, range(30, 80)
 SAMPLES = 8  # of each user's errors, in each slot
 SLACK_DB = 0.01
 TABLE_ERROR = 0.002  # of response_error, left for a table's difference from its closed form
@@ -107,7 +108,10 @@ class Soak:
         self._chains = chain_gains(self._error, seed)
         self._has_hills = antenna.name != "ideal row"
         margins = {"heading_error_rad": 0.04, "fade_margin_db": 3} if self._has_hills else {}
-        self.planner = Planner(PlannerSettings(array_file=str(path), **margins))
+        self._worker = SlowWorker()
+        self.planner = Planner(
+            PlannerSettings(array_file=str(path), **margins), executor=self._worker
+        )
         self._vehicle = Multicopter(Pose(), seed, (3.0, -2.0), 1.5)
         self._follower = Follower(Pose())
         self._slot, self._clock_s = 0, 1000.0
@@ -145,20 +149,16 @@ class Soak:
     def _decide(self):
         decision, tally = self.planner.decide(self._clock_s), self.tally
         tally.counts[decision.status.name] += 1
-        if decision.reason.startswith("internal error"):
-            tally.fault("crash", f"{self.antenna.name}, slot {self._slot}: {decision.reason}")
+        for bug in (each.text for each in decision.notices if each.level is Level.BUG):
+            tally.fault("crash", f"{self.antenna.name}, slot {self._slot}: {bug}")
         if goal := decision.setpoint:
             east_m, north_m = goal.east_m - self._shift_m[0], goal.north_m - self._shift_m[1]
             self._follower.goal = Pose(east_m, north_m, yaw_rad=goal.yaw_rad - self._turn_rad)
             self._goals_m.append(math.hypot(east_m, north_m))
             tally.farthest_goal_m = max(tally.farthest_goal_m, min(self._goals_m))
         self._slot += 1
-        if self._slot % SLOTS_PER_THINK == 0:
-            self.planner.think()
-        for _ in range(SEARCH_STEPS * (self._slot % SLOTS_PER_SEARCH in range(30, 80))):
-            if not self.planner.think():
-                break
-        self.planner.take_warnings()
+        if self._slot % SLOTS_PER_SEARCH == 0 or self._slot % SLOTS_PER_BURST in BURST:
+            self._worker.catch_up()
         return decision
 
     def _advance(self):
@@ -190,8 +190,8 @@ class Soak:
         attitude = Attitude(now_s, quaternion_of(seen), reset=bool(reset))
         position = Position(now_s, pose.east_m + east_m, pose.north_m + north_m, pose.altitude_m)
         if reset:  # a reset that is never told is beyond any receiver
-            feed(self.planner, attitude, now_s)
-            feed(self.planner, replace(position, **reset), now_s)
+            self.planner.ingest([attitude], now_s)
+            self.planner.ingest([replace(position, **reset)], now_s)
         else:
             self._send(attitude)
             self._send(position)
@@ -200,7 +200,7 @@ class Soak:
     def _send(self, sample, chance=0.01):
         if self._silent_until.get(type(sample), 0) <= self._slot:
             for each in spoilt(self._rng, sample) if self._rng.random() < chance else (sample,):
-                feed(self.planner, each, self._clock_s)
+                self.planner.ingest([each], self._clock_s)
 
     def _happen(self):
         rng = self._rng
@@ -224,7 +224,7 @@ class Soak:
         elif event == "clock":  # a bag loops, or a computer sleeps
             self._clock_s += rng.choice([-500, 500]) if self._clock_s > 600 else 500
         elif event == "takeover":
-            self.planner.retake_hold()
+            self.planner.placement.retake_hold()
         else:
             self._flood_until = self._slot + 5
 
@@ -237,7 +237,7 @@ class Soak:
     def _judge_alike(self, slots, size):
         rows, true_rows = [], []
         for decision, *truths in slots:
-            cell, at, beams = decision.cell, decision.pose, decision.beams
+            cell, at, beams = decision.problem, decision.pose, decision.beams
             for user, bound_db in zip(beams.users, beams.worst_sinr_db, strict=True):
                 up_m = cell.ground_z_m if user.up_m is None else user.up_m
                 rows.append((

@@ -9,23 +9,22 @@ import pytest
 
 PACKAGE = "uav_robust_bf"
 LAYERS = [
-    {"errors", "schema", "files", "toolchain", "numeric"},
+    {"core"},
     {"antenna"},
-    {"kernel"},
     {"beamforming"},
-    {"geo"},
-    {"search"},
-    {"sensing"},
-    {"flight", "planner", "radio"},
-    {"logs"},
-    {"sim", "scenario"},
+    {"world"},
+    {"estimation"},
+    {"scheduling"},
+    {"placement", "guidance"},
+    {"pipeline", "autopilot", "radio"},
+    {"adapters", "scenario"},
     {"solving"},
-    {"studies"},
-    {"ros", "msg"},
+    {"tools"},
+    {"nodes", "msg"},
     {"cli"},
 ]
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
-PRETENDING = ("sim", "studies", "ros.mock", "ros.demo")
+SIMULATING = ("tools", "nodes.mock", "nodes.demo")
 # This folder of test/ is about the package as a whole.
 BESIDES_FOLDERS = {"released"}
 
@@ -63,21 +62,23 @@ def is_in(module, folders):
 
 def test_imports_point_downward(imports):
     pairs = {(top(module), top(used)) for module in imports for used in ours(imports[module])}
-    assert ("planner", "beamforming") in pairs
+    assert ("scheduling", "beamforming") in pairs
     assert not {(part, used) for part, used in pairs if HEIGHT[used] > HEIGHT[part]}
 
 
-def test_only_the_ros_package_imports_ros(imports):
+def test_only_the_nodes_import_ros(imports):
     is_ros = ("rclpy", "_msgs", "_srvs", "_interfaces")
     users = {top(module) for module in imports for n in imports[module] if top(n).endswith(is_ros)}
-    assert users == {"ros"}
+    assert users == {"nodes"}
 
 
-def test_flying_code_never_imports_pretending_code(imports):
+def test_flying_code_never_imports_simulating_code(imports):
     """Everything but the commands counts as flying, so no chain of imports can get there either."""
-    flying = [module for module in imports if not is_in(module, ("cli", *PRETENDING))]
-    assert {"ros.beams.node", "ros.offboard.node", "ros.parameters.overrides"} <= set(flying)
-    assert not {(m, used) for m in flying for used in ours(imports[m]) if is_in(used, PRETENDING)}
+    flying = [module for module in imports if not is_in(module, ("cli", *SIMULATING))]
+    assert {"nodes.beamforming.node", "nodes.offboard.node", "nodes.parameters.overrides"} <= set(
+        flying
+    )
+    assert not {(m, used) for m in flying for used in ours(imports[m]) if is_in(used, SIMULATING)}
 
 
 def test_a_flying_node_reads_the_mocks_keys_without_loading_the_mock(repo_dir):
@@ -89,8 +90,8 @@ def test_a_flying_node_reads_the_mocks_keys_without_loading_the_mock(repo_dir):
     loaded = ours(
         subprocess.check_output([sys.executable, "-c", script], cwd=repo_dir, text=True).split()
     )
-    assert "ros.offboard.settings" in loaded
-    assert not [module for module in loaded if is_in(module, PRETENDING)]
+    assert "nodes.offboard.settings" in loaded
+    assert not [module for module in loaded if is_in(module, SIMULATING)]
 
 
 def folders(root):
@@ -109,14 +110,16 @@ def test_no_folder_is_crowded(repo_dir, root):
 def test_the_tests_mirror_the_package(repo_dir):
     for folder in folders(repo_dir / "test"):
         place = folder.relative_to(repo_dir / "test")
-        twin = repo_dir / PACKAGE / place
-        assert twin.is_dir() or twin.with_suffix(".py").exists() or str(place) in BESIDES_FOLDERS
+        package = repo_dir / PACKAGE / place
+        assert (
+            package.is_dir() or package.with_suffix(".py").exists() or str(place) in BESIDES_FOLDERS
+        )
 
 
 def test_a_slot_loads_neither_cvxpy_nor_matplotlib(repo_dir):
     script = (
-        "import sys, world\n"
-        "for scheme in ('exact', 'paper'): assert world.Bench(scheme=scheme).slot().beams\n"
+        "import sys, closed_loop\n"
+        "for scheme in ('exact', 'paper'): assert closed_loop.Bench(scheme=scheme).slot().beams\n"
         "print(sorted({'cvxpy', 'matplotlib'} & set(sys.modules)))"
     )
     output = subprocess.check_output([sys.executable, "-c", script], cwd=repo_dir / "test")

@@ -8,16 +8,23 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.beamforming import certificate
 from uav_robust_bf.beamforming.exact import exact_slot
-from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Slot, Solution, Solver
+from uav_robust_bf.beamforming.model import (
+    BeamformingProblem,
+    Outcome,
+    Slot,
+    Solution,
+    Solver,
+    User,
+)
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB, Margin
 from uav_robust_bf.beamforming.schemes import SCHEMES, fixed_angle_solution
-from uav_robust_bf.beamforming.steps import finish
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.users.rising_ground import UserHeight, rising_ground_alarm
-from uav_robust_bf.placement.search import FENCE_MARGIN_M, out_of_range, steady_place
+from uav_robust_bf.estimation.users.tracks import out_of_range
+from uav_robust_bf.placement.search import FENCE_MARGIN_M, steady_pose
 from uav_robust_bf.scenario import Scenario
-from uav_robust_bf.scheduling.grouping import Group, schedule
+from uav_robust_bf.scheduling.grouping import Group, shortest_cycle
 from uav_robust_bf.scheduling.serving import serve_most, why_unserved
 
 _SOLVERS = get_args(Solver)
@@ -86,11 +93,16 @@ def solve(
     return replace(result, warnings=warnings) if warnings else result
 
 
+def _out_of_range(user: User, scenario: Scenario) -> str:
+    centre_m = scenario.geofence().centre_m.tolist()
+    return out_of_range((user.east_m, user.north_m), centre_m, scenario.max_range_m)
+
+
 def _rising_ground(scenario: Scenario) -> str:
     """The alarm for the highest user in range who shows that the ground rises, or ""."""
-    cell, fence, raised = scenario.cell(), scenario.geofence(), []
+    cell, raised = scenario.cell(), []
     for user in cell.users:
-        if user.up_m is not None and not out_of_range(user, fence, scenario.max_range_m):
+        if user.up_m is not None and not _out_of_range(user, scenario):
             height_m = user.up_m - cell.ground_z_m
             if UserHeight(height_m, cell.height_error_m + user.height_error_m).is_raised:
                 raised.append((height_m, user.id))
@@ -118,7 +130,7 @@ def _plan(scenario: Scenario, scheme: str, hold: bool, solver: Solver, margin_db
             f"scheme: {scheme} takes only an ideal row (elements, spacing_m and axis, with no "
             "positions_m, patterns or response_error); use exact"
         )
-    reasons = {user.id: out_of_range(user, fence, scenario.max_range_m) for user in whole.users}
+    reasons = {user.id: _out_of_range(user, scenario) for user in whole.users}
     unserved = {name: why for name, why in reasons.items() if why}
     in_range = [number for number, user in enumerate(whole.users) if user.id not in unserved]
     cell = whole.among(in_range) if unserved else whole
@@ -128,7 +140,7 @@ def _plan(scenario: Scenario, scheme: str, hold: bool, solver: Solver, margin_db
     if scheme == "exact":
         planned: tuple[Group, ...] = ()
         if not hold:
-            goal = finish(steady_place(cell, pose, fence, scenario.search_yaw))
+            goal = steady_pose(cell, pose, fence, scenario.search_yaw)
             pose, planned = goal.pose, goal.cycle.groups
         slots, left_out = _exact_cycle(cell, pose, planned, solver)
         return Result(scheme, pose, whole, slots, unserved | left_out)
@@ -184,7 +196,7 @@ def _exact_cycle(
     def attempt(group: list[int]) -> Slot | Solution:
         return exact_slot(cell.among(group), pose, solver)
 
-    cycle = finish(schedule(cell, pose))
+    cycle = shortest_cycle(cell, pose)
     served = sum(map(len, planned))
     better = planned and (len(everyone) - served, len(planned)) < cycle.rank
     queue = [list(group) for group in (planned if better else cycle.groups)]

@@ -5,11 +5,12 @@ from types import SimpleNamespace as Message
 
 import numpy as np
 import pymap3d
+from closed_loop import Planner
 from scipy.spatial.transform import Rotation
 
-from uav_robust_bf.adapters.px4_feed import Px4Feed
-from uav_robust_bf.adapters.ros import RosFeed, UserFeed
-from uav_robust_bf.pipeline import Planner, PlannerSettings
+from uav_robust_bf.adapters.px4.state import Px4Adapter
+from uav_robust_bf.adapters.ros import RosAdapter, on_user_report
+from uav_robust_bf.pipeline import PlannerSettings
 from uav_robust_bf.scheduling.decision import Status
 from uav_robust_bf.world.globe import Px4Sphere
 
@@ -46,8 +47,12 @@ def nav_sat_fix(time_s, east_m, north_m, over_ground_m=None):
 def connect(link, **settings):
     """A planner, and a handler for each topic."""
     planner = Planner(PlannerSettings(placement=False, **settings))
-    feed = Px4Feed(planner) if link == "px4" else RosFeed(planner)
-    return planner, feed.handlers | {"user_reports": UserFeed(planner).on_report}
+    settings = planner.settings
+    adapter = Px4Adapter(settings.gyro_drift_rad_s) if link == "px4" else RosAdapter(settings)
+    return planner, {
+        topic: lambda message, now_s, take=take: planner.ingest(take(message, now_s), now_s)
+        for topic, take in (adapter.handlers | {"user_reports": on_user_report}).items()
+    }
 
 
 class Site:
@@ -170,4 +175,4 @@ def setting(**fields):
 
 
 def user_of(decision, name):
-    return next(user for user in decision.cell.users if user.id == name)
+    return next(user for user in decision.problem.users if user.id == name)

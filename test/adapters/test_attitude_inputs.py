@@ -66,7 +66,7 @@ def test_it_is_also_found_on_a_level_vehicle_that_faces_east(mistake):
 def test_a_small_difference_is_covered():
     site = with_imu(lambda turn: about("z", 0.08) * turn)
     decision = site.run(1.5)
-    assert decision.status is Status.OK and decision.cell.jitter_rad > 0.03 + 0.08
+    assert decision.status is Status.OK and decision.problem.jitter_rad > 0.03 + 0.08
 
 
 def test_a_fixed_alpha_cannot_cover_a_small_difference():
@@ -127,7 +127,7 @@ def test_a_pose_that_says_less_or_says_it_later_contradicts_nothing(fills):
 def test_an_imus_variance_is_never_dropped_in_silence(variances, policy, heading_rad, warning):
     site = Site("ros", imu_covariance=policy, ground_z_m=0.0)
     site.faults["imu/data"] = setting(orientation_covariance=np.diag(variances).ravel())
-    assert site.run(0.1).cell.heading_error_rad == pytest.approx(heading_rad)
+    assert site.run(0.1).problem.heading_error_rad == pytest.approx(heading_rad)
     said = site.warnings()
     assert warning in said and bool(said) == bool(warning)
 
@@ -136,7 +136,7 @@ def test_equal_variances_that_grow_past_a_placeholders_are_believed():
     site, bounds_rad = Site("ros"), []
     for variance in (0.5, 1.0):
         site.faults["imu/data"] = setting(orientation_covariance=np.eye(3).ravel() * variance)
-        bounds_rad.append(site.run(0.1).cell.heading_error_rad)
+        bounds_rad.append(site.run(0.1).problem.heading_error_rad)
     assert 1 < bounds_rad[0] < bounds_rad[1]
 
 
@@ -170,13 +170,13 @@ def test_a_perfect_estimator_shows_no_drift_on_any_release(counts, late):
     site = coning(counts)
     site.late_s[late] = TICK_S
     site.run(0.2)
-    worst_rad = max(site.run(0.1).cell.heading_error_rad for _ in range(20))
+    worst_rad = max(site.run(0.1).problem.heading_error_rad for _ in range(20))
     assert "drifted" not in site.warnings() and worst_rad < 0.01
 
 
 @pytest.mark.parametrize("counts", ["spin", "yaw"])
 def test_a_true_drift_shows_through_the_tilt(counts):
-    assert coning(counts, 0.05).run(4).cell.heading_error_rad == pytest.approx(0.2, abs=0.02)
+    assert coning(counts, 0.05).run(4).problem.heading_error_rad == pytest.approx(0.2, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_px4s_heading_error_has_a_bound_of_its_own(settings, heading_rad):
         local.unaided_heading = 2 + 0.2 * min(site.now_s - site.start_s - TICK_S, 1.5)
 
     site.faults["vehicle_local_position"] = drift
-    cell = site.run(1.7).cell
+    cell = site.run(1.7).problem
     assert cell.heading_error_rad == pytest.approx(heading_rad, abs=1e-3)
     assert cell.jitter_rad == pytest.approx(2.576 * 0.02 + 0.002)
     assert ("drifted 0.30 rad" in site.warnings()) == (not settings)
@@ -203,13 +203,13 @@ def test_a_reset_of_the_heading_is_no_jitter(counted):
     site.run(1.5)
     site.turn = about("z", 1.5)
     site.faults["vehicle_attitude"] = setting(quat_reset_counter=int(counted))
-    assert (site.run(0.1).measured_jitter_rad < 0.01) == counted
+    assert (site.run(0.1).snapshot.measured_jitter_rad < 0.01) == counted
 
 
 def test_a_variance_that_px4_does_not_know_counts_as_none():
     site = Site("px4")
     site.faults["vehicle_local_position"] = setting(heading_var=0.01, tilt_var=math.nan)
-    cell = site.run(0.1).cell
+    cell = site.run(0.1).problem
     assert (cell.jitter_rad, cell.heading_error_rad) == pytest.approx((0.18, 0.2576))
 
 
@@ -226,7 +226,7 @@ def jitter_gained_at_the_largest_reset(log, counted):
             quat_reset_counter=int(log["quat_reset_counter"][k]) * counted,
         )
         handlers["vehicle_attitude"](message, message.timestamp / 1e6)
-        measured_rad.append(planner.decide(message.timestamp / 1e6).measured_jitter_rad)
+        measured_rad.append(planner.decide(message.timestamp / 1e6).snapshot.measured_jitter_rad)
     return measured_rad[-1] - measured_rad[at - 1]
 
 

@@ -11,7 +11,7 @@ from uav_robust_bf.scheduling.decision import Status
 
 def heights_m(decision, name="a"):
     """The lowest and the highest that the cell covers."""
-    cell, user = decision.cell, user_of(decision, name)
+    cell, user = decision.problem, user_of(decision, name)
     error_m = cell.height_error_m + user.height_error_m
     return cell.up_m(user) - error_m, cell.up_m(user) + error_m
 
@@ -80,7 +80,7 @@ def test_the_ground_under_the_vehicle_is_not_called_its_home():
     assert "ground below the vehicle" in site.warnings()
     site.silent -= {"home_position"}
     site.run(0.2)
-    assert site.planner.vehicle.ground.source == "the autopilot's home"
+    assert site.planner.estimator.vehicle.state.ground.source.value == "the autopilot's home"
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -136,7 +136,7 @@ def test_mavros_home_waits_for_a_good_pose_and_counts_again_only_when_it_changes
     site.users = {}
     send_home(-18.0)
     site.tick()
-    assert site.planner.decide(site.now_s).ground_z_m == -18
+    assert site.planner.decide(site.now_s).snapshot.ground_z_m == -18
 
 
 def test_a_fix_that_holds_its_altitude_does_not_lift_the_ground():
@@ -154,13 +154,13 @@ def test_a_pose_that_drifts_from_the_fixs_altitude_has_both_grounds_covered():
 
     site.users, site.move = {}, drift
     site.run(2)
-    assert site.planner.vehicle.ground.span_m == pytest.approx((0, 19), abs=1)
+    assert site.planner.estimator.vehicle.state.ground.span_m == pytest.approx((0, 19), abs=1)
 
 
 def test_a_ground_that_was_set_is_held_against_the_home():
     site = Site("mavros", ground_z_m=0.0)
     site.ground_z_m, site.silent, site.users = 10, set(), {}
-    assert site.run(0.2).ground_z_m == 0 and "stood at z = 10.0" in site.warnings()
+    assert site.run(0.2).snapshot.ground_z_m == 0 and "stood at z = 10.0" in site.warnings()
 
 
 def test_a_ground_that_was_set_stands_and_a_contradiction_is_named():
@@ -197,7 +197,7 @@ def test_the_vehicles_stated_height_error_widens_the_bound(link):
     site = Site(link)
     site.faults["vehicle_local_position"] = setting(epv=5.0)
     site.faults["fix"] = lambda fix: fix.position_covariance.put(8, 25.0)
-    assert site.run(0.2).cell.height_error_m > 3 + 2.57 * 5
+    assert site.run(0.2).problem.height_error_m > 3 + 2.57 * 5
 
 
 @pytest.mark.parametrize("link", LINKS)

@@ -23,8 +23,8 @@ def backdate(message, late_s):
 
 def assert_covered(site, decision, age_s):
     """The vehicle turns at 0.5 rad/s, from the sample until the weights expire."""
-    assert site.now_s - decision.stamp_s == pytest.approx(age_s, abs=0.01)
-    assert decision.cell.jitter_rad >= 0.03 + 0.5 * (age_s + 0.11)
+    assert site.now_s - decision.snapshot.stamp_s == pytest.approx(age_s, abs=0.01)
+    assert decision.problem.jitter_rad >= 0.03 + 0.5 * (age_s + 0.11)
 
 
 @pytest.mark.parametrize("link", ["ros", "px4"])
@@ -175,7 +175,7 @@ def test_a_user_whose_clock_is_set_back_stays_but_one_that_repeats_itself_leaves
         report.fix.header = header(site.now_s - 30) if report.user_id == "a" else stuck
 
     site.faults["user_reports"] = skew
-    assert [user.id for user in site.run(2).cell.users] == ["a"]
+    assert [user.id for user in site.run(2).problem.users] == ["a"]
 
 
 @pytest.mark.parametrize("link", LINKS)

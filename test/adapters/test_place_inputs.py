@@ -85,7 +85,7 @@ def test_a_pose_with_a_covariance_is_read_with_its_height_error():
 
     site.faults["pose"] = wrap
     decision = site.run(0.1)
-    assert decision.status is Status.OK and decision.cell.height_error_m > 3 + 2.57 * 2
+    assert decision.status is Status.OK and decision.problem.height_error_m > 3 + 2.57 * 2
 
 
 def test_a_fence_in_metres_stays_on_the_ground_when_the_origin_moves():
@@ -94,7 +94,7 @@ def test_a_fence_in_metres_stays_on_the_ground_when_the_origin_moves():
     latitude, longitude = Px4Sphere(*ORIGIN).to_globe(0, 300)
     site.faults["vehicle_local_position"] = setting(ref_lat=latitude, ref_lon=longitude, x=-305.0)
     site.run(0.1)
-    assert site.planner.goal.fence.centre_m == pytest.approx([0, -300], abs=0.01)
+    assert site.planner.placement.fence.centre_m == pytest.approx([0, -300], abs=0.01)
 
 
 def fenced(link, path, corners_m):
@@ -110,8 +110,6 @@ def goal_of(site):
     site.planner.configure(site.planner.settings.model_copy(update=change))
     for _ in range(3):
         decision = site.run(1.1)
-        while site.planner.think():
-            pass
     assert decision.status is Status.OK
     return decision.setpoint.east_m, decision.setpoint.north_m
 
@@ -121,7 +119,7 @@ def test_the_goal_keeps_to_a_fence_file(link, tmp_path):
     ell = [(-50, -50), (150, -50), (150, 20), (20, 20), (20, 60), (-50, 60)]
     site = fenced(link, tmp_path / "fence.geojson", ell)
     east_m, north_m = goal_of(site)
-    assert 100 < east_m < 150 and north_m < 20 and "convex part" in site.planner.notes["fence"]
+    assert 100 < east_m < 150 and north_m < 20 and "convex part" in site.planner.notes["fence part"]
 
 
 @pytest.mark.parametrize("fault", ["outside", "unreadable"])
@@ -172,6 +170,6 @@ def test_ok_is_withdrawn_and_withheld_while_an_old_setpoint_may_jolt_the_vehicle
 
     site.faults["vehicle_local_position"] = reset
     site.tick()
-    assert site.planner.must_withdraw is withheld
-    assert ("jolt" in site.run(0.4).reason) is withheld and not site.planner.must_withdraw
+    assert site.planner.estimator.must_withdraw is withheld
+    assert ("jolt" in site.run(0.4).reason) is withheld and not site.planner.estimator.must_withdraw
     assert site.run(0.2).status is Status.OK

@@ -27,8 +27,6 @@ def fly(site, seconds):
         decision = site.run(0.5)
         goal = complex(decision.setpoint.east_m, decision.setpoint.north_m)
         farthest_m = max(farthest_m, abs(goal - complex(*site.place_m[:2])))
-        while site.planner.think():
-            pass
     return decision, farthest_m
 
 
@@ -51,7 +49,7 @@ def test_the_hold_outlasts_the_users_a_new_origin_and_a_clock_jump():
     site.run(2)
     site.users, site.faults = {"low": (-150.0, 0.0, 0.0)}, {}
     site.run(2)
-    site.planner.start_over("the clock jumped")
+    site.planner.estimator.start_over("the clock jumped")
     decision, farthest_m = fly(site, 6)
     assert decision.alarm and farthest_m < 0.1
 

@@ -1,14 +1,19 @@
 """The flight rules, fed as over DDS or MAVROS, flying the pretend autopilot. No ROS."""
 
 import json
+import math
 from types import SimpleNamespace as Message
 
+from uav_robust_bf.adapters.mavros_control import MavrosControlAdapter, event_id
+from uav_robust_bf.adapters.px4.control import Px4ControlAdapter
 from uav_robust_bf.autopilot.controller import OffboardController
 from uav_robust_bf.autopilot.settings import OffboardLimits
-from uav_robust_bf.autopilot.signals import TICK_S, Goal, Input, Motion, Request
+from uav_robust_bf.autopilot.signals import Request
 from uav_robust_bf.core.frames import Pose, ned_yaw_from_enu
-from uav_robust_bf.nodes.mavros import feed as mavros
-from uav_robust_bf.nodes.px4 import control
+from uav_robust_bf.estimation.expiring import Expiring
+from uav_robust_bf.estimation.vehicle.motion import Motion
+from uav_robust_bf.guidance.goal import Goal
+from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.tools.sim.autopilot import Autopilot, Nav
 from uav_robust_bf.tools.sim.vehicle import FREE, Multicopter, Target
 from uav_robust_bf.world.globe import Px4Sphere
@@ -34,7 +39,7 @@ def write_fence(folder):
 
 
 class Rig:
-    """`check(orders)` sees each tick's orders before PX4 does."""
+    """`check(commands)` sees each tick's commands before PX4 does."""
 
     def __init__(self, link, height_m=8.0, fallback=Nav.POSITION, detector=True, **settings):
         self.px4 = Autopilot(Multicopter(Pose(altitude_m=height_m)), GLOBE, fallback)
@@ -43,14 +48,22 @@ class Rig:
         self.command_delay_s, self._commands, self._announced = 0.0, [], False
         self.settings = OffboardLimits(**settings)
         self.goal_m, self.replies, self.sent = None, [], []
-        self.check = lambda orders: None
+        self.faults, self.urgent = {}, []
+        self.check = lambda commands: None
         self._ticks, self._status, self._status_s = 0, None, -1.0
         self.restart()
 
     def restart(self):
-        inputs = Input("status", 2.5), Input("position", 0.7), Input("goals", 1.0)
-        self.rules = OffboardController(self.settings, *inputs, polled=self.link == "mavros")
-        self._feed = (control.Feed if self.link == "dds" else mavros.Feed)(self.rules)
+        inputs = Expiring("status", 2.5), Expiring("position", 0.7), Expiring("goals", 1.0)
+        self.controller = OffboardController(self.settings, *inputs, polled=self.link == "mavros")
+        self.adapter = Px4ControlAdapter() if self.link == "dds" else MavrosControlAdapter(0.7)
+
+    def hear(self, topic, message):
+        """Deliver one message, after `faults[topic]` has edited it. Urgent commands are kept."""
+        self.faults.get(topic, lambda _: None)(message)
+        inputs = self.adapter.handlers[topic](message, self.now_s)
+        if (urgent := self.controller.ingest(inputs, self.now_s)).setpoint:
+            self.urgent.append(urgent)
 
     @property
     def now_s(self):
@@ -76,7 +89,7 @@ class Rig:
         return self.replies[-1]
 
     def call_engage(self):
-        self.rules.engage(lambda *reply: self.replies.append(reply), self.now_s)
+        self.controller.engage(lambda *reply: self.replies.append(reply), self.now_s)
 
     def run(self, seconds):
         for _ in range(round(seconds / TICK_S)):
@@ -87,29 +100,29 @@ class Rig:
                 (self._hear_dds if self.link == "dds" else self._hear_mavros)(self.estimate)
             if self.goal_m is not None:
                 on_map = self.goal_m + self.estimate.place_m - self.truth.place_m
-                self.rules.on_goal(Goal(on_map), self.now_s)
-            self.sent.append(orders := self.rules.tick(self.now_s))
+                self.controller.on_goal(Goal(on_map), self.now_s)
+            self.sent.append(commands := self.controller.tick(self.now_s))
             if self.linked:
-                self.check(orders)
-                self._send(orders)
+                self.check(commands)
+                self._send(commands)
 
-    def _send(self, orders):
-        px4, to = self.px4, orders.setpoint
-        if orders.heartbeat:
+    def _send(self, commands):
+        px4, to = self.px4, commands.setpoint
+        if commands.heartbeat:
             px4.on_heartbeat()
         if to:
             place, velocity = to.place_m, to.velocity_m_s
             at, speed = (place.real, place.imag, to.up_m), (velocity.real, velocity.imag)
             px4.on_setpoint(Target(at, (*speed, to.climb_m_s), yaw_rad=to.yaw_rad))
-        elif orders.brake:
-            velocity, climb = orders.brake.velocity_m_s, orders.brake.climb_m_s
+        elif commands.brake:
+            velocity, climb = commands.brake.velocity_m_s, commands.brake.climb_m_s
             px4.on_setpoint(Target(velocity_m_s=(velocity.real, velocity.imag, climb)))
-        elif orders.heartbeat and self.link == "mavros" and px4.nav is Nav.OFFBOARD:
+        elif commands.heartbeat and self.link == "mavros" and px4.nav is Nav.OFFBOARD:
             here = px4.estimate
             at = (here.east_m, here.north_m, here.altitude_m)
-            px4.on_setpoint(Target(FREE if self.rules.down else at))
-        if orders.request:
-            self._commands.append((self.now_s + self.command_delay_s, orders.request))
+            px4.on_setpoint(Target(FREE if self.controller.down else at))
+        if commands.request:
+            self._commands.append((self.now_s + self.command_delay_s, commands.request))
             self._deliver_commands()
 
     def _deliver_commands(self):
@@ -117,7 +130,7 @@ class Rig:
             self.px4.request(REQUESTED[self._commands.pop(0)[1]])
 
     def _hear_dds(self, here):
-        px4, feed, now_s = self.px4, self._feed, self.now_s
+        px4, now_s = self.px4, self.now_s
         status = Message(
             nav_state=px4.nav,
             nav_state_user_intention=px4.intention,
@@ -130,22 +143,27 @@ class Rig:
         # PX4 sends an extra status as the battery turns critical. Its bridge passes 5 a second.
         changed = (status, px4.battery_is_critical) != self._status
         if now_s - self._status_s > (0.19 if changed else 0.49):
-            feed.on_status(status, now_s)
+            self.hear("vehicle_status", status)
             self._status, self._status_s = (status, px4.battery_is_critical), now_s
         if self.has_flags:
-            feed.on_failsafe_flags(Message(battery_warning=2 * px4.battery_is_critical), now_s)
+            self.hear("failsafe_flags", Message(battery_warning=2 * px4.battery_is_critical))
         if px4.has_land_detector:
             contact = px4.vehicle.on_ground
-            feed.on_land(Message(landed=px4.landed, maybe_landed=0, ground_contact=contact), now_s)
+            self.hear(
+                "vehicle_land_detected",
+                Message(landed=px4.landed, maybe_landed=0, ground_contact=contact),
+            )
         if px4.sends_home:
-            feed.on_home(Message(alt=GROUND_SEA_M, valid_alt=True, manual_home=False))
+            self.hear("home_position", Message(alt=GROUND_SEA_M, valid_alt=True, manual_home=False))
         local = Message(x=here.place_m.imag, y=here.place_m.real, z=-here.up_m)
         vars(local).update(
             vx=here.velocity_m_s.imag,
             vy=here.velocity_m_s.real,
             vz=-here.climb_m_s,
             heading=ned_yaw_from_enu(here.yaw_rad),
-            timestamp_sample=0,
+            timestamp=0,
+            eph=0.3,
+            epv=0.4,
             dist_bottom=self.truth.up_m + 0.1,
             xy_valid=px4.position_valid,
             delta_xy=(px4.latest_reset_m.imag, px4.latest_reset_m.real),
@@ -160,24 +178,39 @@ class Rig:
             **dict.fromkeys(("z_valid", "v_xy_valid", "v_z_valid"), True),
             **dict.fromkeys(("xy_global", "z_global"), self.has_origin),
         )
-        feed.on_position(local, now_s)
+        self.hear("vehicle_local_position", local)
 
     def _hear_mavros(self, here):
-        px4, feed, now_s = self.px4, self._feed, self.now_s
+        px4, now_s = self.px4, self.now_s
         if self._ticks % 20 == 1:
             mode, health = NAMES.get(px4.nav, f"AUTO.{px4.nav.name}"), 5 if px4.failsafe else 4
             state = Message(connected=True, armed=px4.armed, mode=mode, system_status=health)
-            feed.on_state(state, now_s)
+            self.hear("mavros/state", state)
         if px4.failsafe_has_begun and not self._announced:
-            event = Message(px4_id=mavros.event_id("commander_failsafe_enter_hold"))
+            event = Message(px4_id=event_id("commander_failsafe_enter_hold"))
             event.arguments = [0, 0, 0, 0, 6]
-            feed.on_event(event, now_s)
-        self._announced, feed.home.is_heard = px4.failsafe_has_begun, px4.has_home
-        feed.on_pose(here, now_s, now_s)
-        if self._ticks % 4 == 1 and px4.has_land_detector:
-            self.rules.ground.landed.put(px4.landed, now_s)
-        if self._ticks % 4 == 1 and px4.position_valid and self.has_origin:
-            feed.on_fix(*px4.origin.to_globe(here.place_m.real, here.place_m.imag), now_s)
-            height_m = here.up_m + px4.origin_up_m
-            feed.home.altitude_m = GROUND_SEA_M + 47 + height_m
-            feed.on_height(height_m + (0 if px4.has_home else GROUND_SEA_M), now_s)
+            self.hear("mavros/status_event", event)
+        self._announced, stamp = px4.failsafe_has_begun, header(now_s)
+        if px4.has_home:
+            self.hear("mavros/home_position/home", Message(position=Message(z=0.0)))
+        slow = self._ticks % 4 == 1
+        height_m, place, velocity = here.up_m + px4.origin_up_m, here.place_m, here.velocity_m_s
+        if slow and px4.has_land_detector:
+            self.hear("mavros/extended_state", Message(landed_state=1 if px4.landed else 2))
+        if slow and px4.position_valid and self.has_origin:
+            rel_alt_m = height_m + (0 if px4.has_home else GROUND_SEA_M)
+            self.hear("mavros/global_position/rel_alt", Message(data=rel_alt_m))
+        linear = Message(x=velocity.real, y=velocity.imag, z=here.climb_m_s)
+        self.hear("mavros/local_position/velocity_local", Message(twist=Message(linear=linear)))
+        turn = Message(x=0, y=0, z=math.sin(here.yaw_rad / 2), w=math.cos(here.yaw_rad / 2))
+        pose = Message(position=Message(x=place.real, y=place.imag, z=here.up_m), orientation=turn)
+        self.hear("mavros/local_position/pose", Message(header=stamp, pose=pose))
+        if slow and px4.position_valid and self.has_origin:
+            fix = Message(header=stamp, status=Message(status=0), position_covariance_type=0)
+            fix.latitude, fix.longitude = px4.origin.to_globe(place.real, place.imag)
+            fix.altitude = GROUND_SEA_M + 47 + height_m
+            self.hear("mavros/global_position/global", fix)
+
+
+def header(time_s):
+    return Message(stamp=Message(sec=time_s, nanosec=0), frame_id="map")

@@ -42,19 +42,21 @@ class Flight(RuleBasedStateMachine):
         rig.run(4)
         assert rig.engage()[0]
 
-    def check(self, orders):
+    def check(self, commands):
         px4, rig = self.px4, self.rig
-        if orders.request:
+        if commands.request:
             assert not px4.failsafe, "a mode command in a failsafe"
-            assert orders.request is Request.OFFBOARD or px4.nav is Nav.OFFBOARD
+            assert commands.request is Request.OFFBOARD or px4.nav is Nav.OFFBOARD
             assert not px4.landed
-        assert not orders.brake or orders.brake.climb_m_s <= 0, "take-off"
+        assert not commands.brake or commands.brake.climb_m_s <= 0, "take-off"
         if px4.landed and px4.nav is Nav.OFFBOARD:
-            assert not orders.setpoint and (rig.rules.down or not orders.heartbeat), "take-off"
-        if not orders.setpoint or px4.nav is not Nav.OFFBOARD:
+            assert not commands.setpoint and (rig.controller.down or not commands.heartbeat), (
+                "take-off"
+            )
+        if not commands.setpoint or px4.nav is not Nav.OFFBOARD:
             self.entry = None
             return
-        truth, estimate, to = rig.truth, rig.estimate, orders.setpoint
+        truth, estimate, to = rig.truth, rig.estimate, commands.setpoint
         height_m = to.up_m - estimate.up_m + truth.up_m
         if self.entry is None:
             room_m = 2 + abs(estimate.velocity_m_s) ** 2 / 2
@@ -111,7 +113,7 @@ class Flight(RuleBasedStateMachine):
         self.px4.move_origin(by_m, up_m)
         self.rig.run(wait_s)
 
-    @precondition(lambda self: self.rig.rules.motion.time_s == self.rig.now_s)
+    @precondition(lambda self: self.rig.controller.motion.time_s == self.rig.now_s)
     @precondition(lambda self: self.rig.linked and self.px4.position_valid)
     @rule(wait_s=WAITS, by_m=st.sampled_from([-5, 3]))
     def reset_height(self, wait_s, by_m):
@@ -139,7 +141,7 @@ class Flight(RuleBasedStateMachine):
         if alarm:
             self.px4.start_failsafe()
         if cleanly:
-            self.rig.rules.leave()
+            self.rig.controller.leave()
             self.rig.run(1.4)
         self.rig.restart()
         self.rig.run(0.2 + wait_s)

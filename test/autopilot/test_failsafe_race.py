@@ -6,7 +6,8 @@ import pytest
 from flight_rig import LINKS, Rig
 
 from uav_robust_bf.adapters.mavros_control import event_id
-from uav_robust_bf.autopilot.signals import TICK_S, Request
+from uav_robust_bf.autopilot.signals import Request
+from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.tools.sim.autopilot import Nav
 
 
@@ -23,15 +24,15 @@ def about_to(act, link, delay_s=0.0):
     if act == "engage":
         rig.call_engage()
     elif act == "Ctrl-C":
-        rig.rules.leave()
+        rig.controller.leave()
     else:
-        rig.rules.goal.reject("stopped")
+        rig.controller.goal.reject("stopped")
         rig.goal_m = None
     return rig
 
 
 def until_requested(rig):
-    while not any(orders.request for orders in rig.sent):
+    while not any(commands.request for commands in rig.sent):
         rig.run(TICK_S)
 
 
@@ -46,9 +47,9 @@ def test_a_battery_return_survives_a_request_at_any_moment(link, act, delay_s, h
         rig.px4.start_failsafe(after_s=TICK_S + 0.012)  # the extra status comes in the next tick
         for _ in range(140):
             rig.run(TICK_S)
-            rig.linked = act != "Ctrl-C" or (rig.linked and rig.rules.busy)  # or it has exited
+            rig.linked = act != "Ctrl-C" or (rig.linked and rig.controller.busy)  # or it has exited
         assert rig.px4.nav is Nav.RETURN, ticks
-        assert bool(rig.rules.guard.alarm) == rig.px4.overruled
+        assert bool(rig.controller.guard.alarm) == rig.px4.overruled
 
 
 @pytest.mark.parametrize("has_flags", [False, True])
@@ -68,11 +69,11 @@ def test_a_failsafe_that_we_ended_is_restored_with_an_alarm(link, act):
     rig.px4.start_failsafe()
     rig.run(2.5)
     assert rig.px4.overruled and rig.px4.nav is Nav.RETURN
-    assert "crossed a failsafe" in rig.rules.guard.alarm
+    assert "crossed a failsafe" in rig.controller.guard.alarm
     assert act != "engage" or not rig.replies[-1][0]
     rig.px4.request(Nav.POSITION)
     rig.run(5)
-    assert rig.px4.nav is Nav.POSITION and not rig.rules.guard.alarm
+    assert rig.px4.nav is Nav.POSITION and not rig.controller.guard.alarm
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -85,31 +86,26 @@ def test_the_pilots_own_takeover_is_never_undone(link, pilots, lost):
     rig.run(1.1)
     rig.px4.request(pilots)
     rig.run(6)
-    assert rig.px4.nav is pilots and not rig.rules.guard.alarm
-    assert {orders.request for orders in rig.sent} == {None, Request.HOLD}
+    assert rig.px4.nav is pilots and not rig.controller.guard.alarm
+    assert {commands.request for commands in rig.sent} == {None, Request.HOLD}
 
 
 @pytest.mark.parametrize(
-    ("tell", "action"),
+    ("topic", "message", "action"),
     [
-        (lambda feed, now_s: feed.on_battery(Message(id=1, warning=3), now_s), Request.LAND),
-        (
-            lambda feed, now_s: feed.on_failsafe_flags(
-                Message(battery_warning=0, global_position_invalid=True), now_s
-            ),
-            Request.LAND,
-        ),
-        (lambda feed, now_s: None, Request.RETURN),
+        ("battery_status", Message(id=1, warning=3), Request.LAND),
+        ("failsafe_flags", Message(battery_warning=0, global_position_invalid=True), Request.LAND),
+        ("failsafe_flags", Message(battery_warning=0), Request.RETURN),
     ],
 )
-def test_the_action_that_is_restored_suits_the_cause(tell, action):
+def test_the_action_that_is_restored_suits_the_cause(topic, message, action):
     rig = about_to("Ctrl-C", "dds", 0.1)
     rig.has_flags = False
     until_requested(rig)
     rig.px4.start_failsafe()
-    tell(rig._feed, rig.now_s)
+    rig.hear(topic, message)
     rig.run(1.5)
-    assert {orders.request for orders in rig.sent} == {None, Request.HOLD, action}
+    assert {commands.request for commands in rig.sent} == {None, Request.HOLD, action}
 
 
 def test_a_critical_battery_that_px4_only_warns_of_delays_the_hand_back_and_no_more():

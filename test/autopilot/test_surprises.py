@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from flight_rig import LINKS, Rig, write_fence
 
-from uav_robust_bf.adapters.mavros_control import Feed
-from uav_robust_bf.autopilot.controller import State
-from uav_robust_bf.autopilot.signals import Commands, Motion, Shift
-from uav_robust_bf.estimation.vehicle.landing import Ground
-from uav_robust_bf.nodes.px4 import control
+from uav_robust_bf.autopilot.signals import Commands
+from uav_robust_bf.autopilot.transitions import State
+from uav_robust_bf.estimation.samples import Position
+from uav_robust_bf.estimation.vehicle.state import VehicleState
 from uav_robust_bf.tools.sim.autopilot import Nav
 from uav_robust_bf.tools.sim.vehicle import Target
 
@@ -33,7 +32,7 @@ def fall_silent(rig):
     rig.run(2)
     rig.linked = True
     rig.run(2)
-    assert rig.rules.state is State.SILENT and rig.px4.failsafe
+    assert rig.controller.state is State.SILENT and rig.px4.failsafe
 
 
 @both_links
@@ -47,10 +46,10 @@ def test_a_battery_return_survives_engage_and_a_shutdown(link, silent):
         rig.run(wait_s)
         rig.call_engage()
     rig.run(3)
-    rig.rules.leave()
+    rig.controller.leave()
     rig.run(2)
     assert rig.replies[-1][0] is False and "a failsafe has put PX4 in" in rig.replies[-1][1]
-    assert rig.px4.nav is Nav.RETURN and not any(orders.request for orders in rig.sent)
+    assert rig.px4.nav is Nav.RETURN and not any(commands.request for commands in rig.sent)
 
 
 @both_links
@@ -60,7 +59,9 @@ def test_engage_recovers_from_our_own_silence_with_no_command(link, fallback):
     fall_silent(rig)
     assert rig.engage() == (True, "PX4 is in offboard mode")
     rig.run(2)
-    assert rig.rules.state is State.FLYING and not any(orders.request for orders in rig.sent)
+    assert rig.controller.state is State.FLYING and not any(
+        commands.request for commands in rig.sent
+    )
 
 
 @both_links
@@ -79,7 +80,7 @@ def test_landed_and_still_armed_it_stays_down(link, detector, restarted):
     assert not success and "airborne" in why
     assert rig.px4.request(Nav.OFFBOARD)
     rig.run(3)
-    assert rig.px4.landed and rig.px4.armed and rig.rules.state is State.ON_GROUND
+    assert rig.px4.landed and rig.px4.armed and rig.controller.state is State.ON_GROUND
 
 
 @pytest.mark.parametrize(
@@ -96,10 +97,10 @@ def test_landed_and_still_armed_it_stays_down(link, detector, restarted):
     ],
 )
 def test_without_a_land_detector_a_descent_counts_as_a_landing_until_it_moves_on(track, doubted):
-    ground = Ground()
-    for east_m, up_m in track:
-        ground.on_motion(motion := Motion(complex(east_m), up_m, 0), None, 0, parked=False)
-    assert bool(ground.doubt(motion, 0, in_control=False)) is doubted
+    state = VehicleState()
+    for second, (east_m, up_m) in enumerate(track):
+        state.update(Position(second, east_m, 0, up_m, yaw_rad=0, flags_resets=True), second)
+    assert bool(state.landing.doubt(len(track), in_control=False)) is doubted
 
 
 def test_an_estimate_that_drifts_upward_on_the_ground_starts_no_take_off():
@@ -111,7 +112,7 @@ def test_an_estimate_that_drifts_upward_on_the_ground_starts_no_take_off():
     for _ in range(20):
         rig.px4.reset_height(0.3)
         rig.run(0.1)
-    assert rig.px4.landed and rig.rules.state is State.ON_GROUND
+    assert rig.px4.landed and rig.controller.state is State.ON_GROUND
 
 
 def test_a_vehicle_that_is_wrongly_doubted_is_braked():
@@ -121,7 +122,7 @@ def test_a_vehicle_that_is_wrongly_doubted_is_braked():
     rig.px4.request(Nav.OFFBOARD)
     rig.px4.on_setpoint(Target(velocity_m_s=(2.0, 0.0, 0.0)))
     rig.run(5)
-    assert abs(rig.truth.place_m) < 1 and rig.rules.state is State.ON_GROUND
+    assert abs(rig.truth.place_m) < 1 and rig.controller.state is State.ON_GROUND
 
 
 @both_links
@@ -154,7 +155,7 @@ def test_a_switch_to_offboard_at_touch_down_leaves_it_on_the_ground(link, height
         rig.run(0.05)
     assert rig.px4.request(Nav.OFFBOARD)
     rig.run(15)
-    assert rig.px4.landed and rig.truth.up_m == 0 and rig.rules.state is State.ON_GROUND
+    assert rig.px4.landed and rig.truth.up_m == 0 and rig.controller.state is State.ON_GROUND
 
 
 @both_links
@@ -179,39 +180,38 @@ def test_started_in_the_air_with_no_home_it_keeps_its_height_and_says_why(link, 
     assert rig.engage()[0]
     rig.run(20)
     assert rig.truth.up_m == pytest.approx(50, abs=0.1) and abs(rig.truth.place_m - 20) < 1
-    assert "ground is unknown" in rig.rules.caution
+    assert "ground is unknown" in rig.controller.caution
     rig.px4.airborne_s, rig.px4.has_home = 0.0, True
     rig.run(30)
-    assert rig.truth.up_m == pytest.approx(30, abs=0.1) and not rig.rules.caution
+    assert rig.truth.up_m == pytest.approx(30, abs=0.1) and not rig.controller.caution
 
 
 @both_links
 def test_after_a_jump_the_setpoint_in_the_new_map_is_ready_before_the_next_tick(link):
     rig = engaged(link)
     rig.px4.move_origin(20 - 18j, -40)
-    (rig._hear_dds if link == "dds" else rig._hear_mavros)(rig.estimate)
-    setpoint = rig.rules.correction().setpoint
-    assert rig.rules.has_shifted and abs(setpoint.place_m - rig.estimate.place_m) < 0.1
+    rig.run(0.05)
+    (setpoint,) = (each.setpoint for each in rig.urgent)
+    assert abs(setpoint.place_m - rig.estimate.place_m) < 0.1
     assert setpoint.up_m == pytest.approx(rig.estimate.up_m, abs=0.1)
 
 
 @pytest.mark.parametrize("late", [("x", "z"), ("ref_lat", "ref_alt")])
-def test_half_of_a_new_origin_moves_nothing(late, monkeypatch):
+def test_half_of_a_new_origin_moves_nothing(late):
     rig = engaged("dds", detector=False)
     rig.goal_m = 0j
-    heard, on_position = [], control.Feed.on_position
+    heard = []
 
-    def torn(feed, local, now_s):
+    def torn(local):
         heard.append(vars(local).copy())
         stale = ["xy_reset_counter", "z_reset_counter", *late] if len(heard) == 2 else []
         vars(local).update({name: heard[0][name] for name in stale})
-        on_position(feed, local, now_s)
 
-    monkeypatch.setattr(control.Feed, "on_position", torn)
+    rig.faults["vehicle_local_position"] = torn
     rig.run(0.05)
     rig.px4.move_origin(27j, 40)
     rig.run(2)
-    assert rig.rules.state is State.FLYING
+    assert rig.controller.state is State.FLYING
     assert abs(rig.sent[-1].setpoint.place_m + 27j) < 0.3
 
 
@@ -228,41 +228,42 @@ def test_first_seen_landed_far_above_the_origin_with_no_home_it_stays_down():
     assert rig.px4.landed
 
 
-def test_the_ground_is_learnt_from_a_vehicle_first_seen_armed_and_landed():
-    ground = Ground()
-    ground.landed.put(True, 0)
-    for up_m in (10, 25):  # the second is a later landing
-        ground.on_motion(Motion(0j, up_m, 0), None, 0, parked=False)
-    assert ground.level_m == 10
+def test_the_ground_is_where_the_vehicle_last_stood_still():
+    state = VehicleState()
+    for time_s, up_m, level_m in [(0, 10, 10), (60, 25, 10), (62, 25, 25)]:
+        state.update(Position(time_s, 0, 0, up_m, landed=True, flags_resets=True), time_s)
+        assert state.ground.carried_m == level_m and state.ground.is_certain
 
 
 @pytest.mark.parametrize("from_file", [False, True])
-def test_a_frozen_fix_does_not_drag_the_fence_along(from_file, tmp_path, monkeypatch):
-    on_fix = Feed.on_fix
-    monkeypatch.setattr(Feed, "on_fix", lambda feed, *fix: on_fix(feed, 47.4, 8.5, fix[-1]))
+def test_a_frozen_fix_does_not_drag_the_fence_along(from_file, tmp_path):
     fence = {"fence_file": write_fence(tmp_path)} if from_file else {"fence_radius_m": 15}
-    rig = engaged("mavros", **fence)
+    rig, frozen = engaged("mavros", **fence), {"latitude": 47.4, "longitude": 8.5}
+    rig.faults["mavros/global_position/global"] = lambda fix: vars(fix).update(frozen)
     rig.goal_m = -100 + 0j
     rig.run(10)
-    assert abs(rig.truth.place_m) < 15 and ("disagree" in rig.rules.why) is from_file
+    assert abs(rig.truth.place_m) < 15 and ("disagree" in rig.controller.why) is from_file
 
 
 def test_a_land_detector_that_has_gone_quiet_is_not_believed():
-    ground = Ground()
-    ground.landed.put(False, 0)
-    for now_s, up_m in ((0, 30), (10, 20)):
-        ground.on_motion(motion := Motion(0j, up_m, 0), None, now_s, parked=False)
-    assert "no land detector" in ground.doubt(motion, 10, in_control=False)
+    rig = Rig("dds", 30.0)
+    rig.run(1)
+    rig.px4.has_land_detector = False
+    rig.px4.fly_by_hand((0, 0, 20))
+    rig.run(15)
+    assert "no land detector" in rig.engage()[1]
 
 
 def test_heights_count_from_where_the_vehicle_stood_rather_than_from_home():
-    ground = Ground()
-    ground.on_home(7)
-    ground.on_motion(Motion(0j, 10, 0), None, 0, parked=True)
-    ground.on_motion(Motion(0j, 11, 0, climb_m_s=2), None, 1, parked=True)
-    ground.on_motion(Motion(0j, 70, 0), Shift(up_m=40), 2, parked=False)
-    ground.on_home(47)
-    assert ground.level_m == 50
+    state = VehicleState()
+    for at in (
+        Position(0, 0, 0, 10, landed=True, home_up_m=7),
+        Position(0.2, 0, 0, 11, landed=True, home_up_m=7),
+        Position(0.4, 0, 0, 52, landed=False, home_up_m=47, reset_shift_m=(0, 0, 40)),
+    ):
+        state.note_reset(at)
+        state.update(at, at.time_s)
+    assert state.ground.carried_m == 50
 
 
 @both_links
@@ -272,7 +273,7 @@ def test_the_true_height_is_kept(link, altitude_m, event):
     rig = engaged(link, altitude_m=altitude_m)
     rig.px4.move_origin(20j, -40) if event == "origin" else rig.px4.reset_height(6)
     rig.run(3)
-    assert rig.rules.state is State.FLYING and rig.truth.up_m == pytest.approx(30, abs=0.1)
+    assert rig.controller.state is State.FLYING and rig.truth.up_m == pytest.approx(30, abs=0.1)
 
 
 @both_links
@@ -307,14 +308,15 @@ def test_the_true_height_is_kept_through_a_new_origin_that_was_not_seen(link, un
     ],
 )
 def test_over_mavros_nothing_is_sent_until_a_mode_shows_px4(modes, beats):
-    rules = Rig("mavros").rules
-    feed = Feed(rules)
+    rig = Rig("mavros")
+    rig.faults["mavros/state"] = lambda state: setattr(state, "mode", "GUIDED")
+    rig.run(0.05)
+    rig.faults = {}
     for mode in modes:
         fields = {"connected": mode is not None, "mode": mode or ""}
-        feed.on_state(SimpleNamespace(armed=True, system_status=4, **fields), 0)
-    feed.on_pose(Motion(0j, 50, 0), 0, 0)
-    assert rules.tick(0) == Commands(heartbeat=beats)
-    assert beats or "does not show that the autopilot is PX4" in rules.why
+        rig.hear("mavros/state", SimpleNamespace(armed=True, system_status=4, **fields))
+    assert rig.controller.tick(rig.now_s) == Commands(heartbeat=beats)
+    assert beats or "does not show that the autopilot is PX4" in rig.controller.why
 
 
 @both_links
@@ -343,7 +345,7 @@ def test_a_fence_file_follows_the_origin_and_its_hole_is_not_entered(link, tmp_p
     rig.px4.move_origin(300 - 200j, 0)
     rig.goal_m = 33 - 4j
     rig.run(16)
-    assert 5 < rig.truth.place_m.real < 20 and "convex part" in rig.rules.bounds.keeper.note
+    assert 5 < rig.truth.place_m.real < 20 and "convex part" in rig.controller.fences.keeper.note
 
 
 @pytest.mark.parametrize(

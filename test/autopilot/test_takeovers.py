@@ -6,7 +6,8 @@ import pytest
 from flight_rig import LINKS, Rig
 from test_failsafe_race import about_to, until_requested
 
-from uav_robust_bf.autopilot.signals import TICK_S
+from uav_robust_bf.estimation.vehicle.ground import GroundEstimator
+from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.tools.sim.autopilot import Nav
 
 
@@ -57,9 +58,9 @@ def test_a_late_warning_does_not_replace_the_action_that_px4_showed():
     rig.has_flags = False
     until_requested(rig)
     rig.px4.start_failsafe()
-    landing = Message(**vars(rig._feed.status) | {"nav_state": Nav.LAND, "failsafe": True})
-    rig._feed.on_status(landing, rig.now_s)
-    rig._feed.on_battery(Message(id=1, warning=2), rig.now_s)
+    landing = Message(**vars(rig.adapter.status) | {"nav_state": Nav.LAND, "failsafe": True})
+    rig.hear("vehicle_status", landing)
+    rig.hear("battery_status", Message(id=1, warning=2))
     rig.run(2)
     assert rig.px4.nav is Nav.LAND
 
@@ -74,19 +75,20 @@ def test_a_second_failsafe_is_restored_although_the_pilot_overruled_the_first():
     rig.run(4)
     rig.sent.clear()
     rig.command_delay_s = 0.15
-    rig.rules.leave()
+    rig.controller.leave()
     until_requested(rig)
     rig.px4.overruled = False  # PX4 ends a takeover when a new action begins
-    rig._feed.on_battery(Message(id=1, warning=3), rig.now_s)
+    rig.hear("battery_status", Message(id=1, warning=3))
     rig.run(3)
-    assert rig.px4.nav in (Nav.RETURN, Nav.LAND) and rig.rules.guard.alarm
+    assert rig.px4.nav in (Nav.RETURN, Nav.LAND) and rig.controller.guard.alarm
 
 
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("over_m", [0.5, -2.5])
 def test_a_switch_in_free_air_level_with_a_rooftop_take_off_sinks_little(link, over_m):
     rig = Rig(link, 40.0)
-    rig.rules.ground.on_home(30.0)
+    rig.px4.has_home = False
+    rig.controller.vehicle.ground = GroundEstimator(30.0)
     rig.run(2)
     rig.px4.fly_by_hand((0, 0, 27 + over_m))
     while rig.truth.up_m > 30 + over_m:
@@ -104,7 +106,7 @@ def test_a_hold_for_rising_ground_stops_the_descent_to_altitude_m():
     rig.run(8)
     alarmed_m = rig.truth.up_m
     for _ in range(40):
-        rig.rules.rising_ground.put(True, rig.now_s)
+        rig.controller.keep_height.put(True, rig.now_s)
         rig.run(0.5)
     assert alarmed_m - 1.5 < rig.truth.up_m < 45
 

@@ -8,7 +8,7 @@ from truth import random_cell, sampled_sight, worst_sinr_db
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
-from uav_robust_bf.beamforming.geometry import pose_row, sinr_db, user_table
+from uav_robust_bf.beamforming.geometry import pose_vector, sinr_db, user_table
 from uav_robust_bf.beamforming.kernel.reference.region import CERTIFIED_RIM_POINTS, UserRegion
 from uav_robust_bf.beamforming.model import BeamformingProblem, User
 from uav_robust_bf.beamforming.paper.model import steering
@@ -20,7 +20,7 @@ quick = settings(max_examples=80, deadline=None, derandomize=True, database=None
 def sight(cell, pose):
     """Each user's interval of cosines and longest range, as the certificate has them for a ULA."""
     regions, axis = (
-        [UserRegion(user, pose_row(pose)) for user in user_table(cell)],
+        [UserRegion(user, pose_vector(pose)) for user in user_table(cell)],
         np.array(cell.array.axis),
     )
     return SimpleNamespace(

@@ -8,8 +8,8 @@ from truth import assert_holds, random_cell
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify, element_power_w
 from uav_robust_bf.beamforming.exact import exact_slot, solve_exact
-from uav_robust_bf.beamforming.geometry import pose_row, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.geometry import pose_vector, user_table
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Slot, User
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import dbm
@@ -102,7 +102,7 @@ def test_the_estimate_is_near_the_certified_power():
         cell, pose = random_cell(rng)
         solution = solve_exact(cell, pose)
         if solution.weights is not None and power_dbm(solution) < 0:
-            found = core.estimate(cell.array, user_table(cell), pose_row(pose)[None], np.ones(1))
+            found = core.estimate(cell.array, user_table(cell), pose_vector(pose)[None], np.ones(1))
             gaps.append(dbm(found[0]) - power_dbm(solution))
     assert min(gaps) > -0.5 and np.median(np.abs(gaps)) < 0.1 and max(gaps) < 0.2
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from pyulog import ULog
 
-from uav_robust_bf.adapters.px4_fields import heading_of
+from uav_robust_bf.adapters.px4.fields import heading_of
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.schema import validate
 from uav_robust_bf.estimation.settings import EstimationSettings

@@ -11,8 +11,10 @@ import osqp
 import pytest
 
 from uav_robust_bf.autopilot.settings import OffboardLimits
-from uav_robust_bf.autopilot.signals import TICK_S, Goal, Motion, Shift
-from uav_robust_bf.guidance.setpoints import FENCE_MARGIN_M, MAX_LEAD_M, Path
+from uav_robust_bf.estimation.vehicle.motion import Motion, Shift
+from uav_robust_bf.guidance.goal import Goal
+from uav_robust_bf.guidance.setpoints import FENCE_MARGIN_M, MAX_LEAD_M, SetpointGenerator
+from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.guidance.velocity_mpc import VelocityMpc
 
 HOVER = Motion(0j, 50.0, 0.0)
@@ -22,7 +24,7 @@ TRIANGLE = (-40, -20, 90, -10, 0, 30)
 def make(start=HOVER, horizon=None, **options):
     settings = OffboardLimits(**options)
     horizon = horizon or VelocityMpc(settings.max_speed_m_s, settings.max_acceleration_m_s2)
-    path = Path(settings, horizon, start)
+    path = SetpointGenerator(settings, horizon, start)
     path.ground_m = 0.0
     return path
 

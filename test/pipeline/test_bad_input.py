@@ -53,7 +53,7 @@ def test_a_bad_message_is_warned_of_and_changes_nothing(bench, fault):
     (warning,) = bench.planner.take_warnings().values()
     assert word in warning and len(warning) < 200
     assert decision.status is Status.OK and decision.pose == Pose()
-    assert {u.id: (round(u.east_m), round(u.north_m)) for u in decision.cell.users} == THREE
+    assert {u.id: (round(u.east_m), round(u.north_m)) for u in decision.problem.users} == THREE
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_a_device_with_its_clock_ahead_is_served_and_times_out():
 
 def test_a_jump_that_the_next_report_confirms_is_followed(bench):
     bench.users["a"] = (-300, 300)
-    places = [round(decision.cell.users[0].east_m) for decision in bench.run(0.2)]
+    places = [round(decision.problem.users[0].east_m) for decision in bench.run(0.2)]
     assert places == [120, -300]
 
 
@@ -116,7 +116,7 @@ def test_a_jump_of_the_vehicles_own_gives_no_weights_until_it_is_settled(bench, 
     decision = bench.planner.decide(bench.now_s)
     assert decision.status is Status.STALE_INPUT and "jumped" in decision.reason
     decision = bench.run(0.7)[-1]
-    assert decision.status is Status.OK and round(decision.cell.users[0].east_m) == 120
+    assert decision.status is Status.OK and round(decision.problem.users[0].east_m) == 120
 
 
 @pytest.mark.parametrize("is_first", [False, True])
@@ -124,7 +124,7 @@ def test_a_wild_position_never_stays_the_hold_point(is_first):
     bench = Bench({})
     if not is_first:
         bench.slot()
-        bench.planner.retake_hold()
+        bench.planner.placement.retake_hold()
     bench.now_s += 0.01
     bench.send(Position(bench.now_s, 0, 4000, 900, yaw_rad=0))
     setpoint = bench.planner.decide(bench.now_s).setpoint
@@ -150,7 +150,7 @@ def test_far_users_jumps_and_floods_neither_drag_the_vehicle_nor_evict_anyone():
             bench.send(Report(f"{step} {number}", fix_at(bench.now_s, 500, 5 * number)))
         decisions.append(bench.slot())
     assert goals(decisions) == settled
-    assert max(len(decision.cell.users) for decision in decisions) <= len(THREE) + 2
+    assert max(len(decision.problem.users) for decision in decisions) <= len(THREE) + 2
     assert decisions[-1].unserved["far"].startswith("out of range")
     for name in THREE:
         assert sum(name in served(decision) for decision in decisions) >= 50
@@ -187,14 +187,16 @@ def test_a_full_table_refuses_newcomers_but_gives_up_a_user_out_of_range():
     bench = Bench(THREE | {"far": (50_000, 0)}, max_users=4, placement=False)
     bench.run(1)
     bench.users |= {"d": (0, 200), "e": (200, 200)}
-    assert {user.id for user in bench.run(1)[-1].cell.users} == {*THREE, "d"}
+    assert {user.id for user in bench.run(1)[-1].problem.users} == {*THREE, "d"}
     assert "max_users" in bench.planner.take_warnings()["user full"]
 
 
-@pytest.mark.parametrize("where", ["turns.exact_slot", "planner.user_heights_m"])
+@pytest.mark.parametrize(
+    "where", ["scheduling.scheduler.exact_slot", "estimation.estimator.user_heights_m"]
+)
 def test_an_internal_errors_traceback_is_kept_once(monkeypatch, where):
-    monkeypatch.setattr(f"uav_robust_bf.planner.{where}", lambda *_: 1 / 0)
+    monkeypatch.setattr(f"uav_robust_bf.{where}", lambda *_: 1 / 0)
     bench = Bench()
     assert {decision.status for decision in bench.run(0.3)} == {Status.FAILED}
-    (text,) = bench.planner.tracebacks.values()
+    (text,) = bench.planner.bugs
     assert "Traceback" in text and "ZeroDivisionError" in text

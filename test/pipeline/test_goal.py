@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from closed_loop import GLOBE, THREE, Bench, World, distance_m, goals, longest_wait
+from closed_loop import GLOBE, THREE, Bench, SlowWorker, World, distance_m, goals, longest_wait
 
 from uav_robust_bf.core.frames import Pose
-from uav_robust_bf.estimation.samples import Fix, Position
+from uav_robust_bf.estimation.samples import Fix, Origin, Position
 
 
 @pytest.mark.parametrize(("users", "seed"), [(3, 0), (3, 1), (12, 5)])
@@ -30,7 +30,8 @@ def test_the_goal_moves_to_save_a_slot_but_not_for_a_little_power():
 
     assert first == (0, 0, 0)
     bench.users["on a's cone"] = (290, 150)
-    assert len(goals(bench.run(12))) == 2 and bench.planner.goal.why == "moved to save a slot"
+    decisions = bench.run(12)
+    assert len(goals(decisions)) == 2 and decisions[-1].goal_reason == "moved to save a slot"
 
 
 def test_without_users_the_hold_point_is_fixed_until_offboard_is_entered():
@@ -39,7 +40,7 @@ def test_without_users_the_hold_point_is_fixed_until_offboard_is_entered():
     decisions = bench.run(1)
     bench.pose = Pose(12, 1, 50, 1.2)
     assert goals(decisions + bench.run(1)) == [(10, 0, pytest.approx(1.0))]
-    bench.planner.retake_hold()
+    bench.planner.placement.retake_hold()
     assert goals(bench.run(1)) == [(12, 1, pytest.approx(1.2))]
 
 
@@ -47,14 +48,14 @@ def test_on_entry_the_goal_is_kept_only_if_it_is_a_gain_from_there():
     bench = Bench({"a": (200, 0), "b": (300, 100)})
     goal = bench.run(6)[-1].setpoint
     bench.pose = Pose(1, 1, 100, goal.yaw_rad + 3)
-    bench.planner.retake_hold()
+    bench.planner.placement.retake_hold()
     again = bench.run(3)[-1].setpoint
     assert distance_m(again, goal) == 0
     assert abs(math.remainder(again.yaw_rad - goal.yaw_rad, math.tau)) == pytest.approx(math.pi)
 
     mirror = Pose(500 - goal.east_m, 100 - goal.north_m, 100, goal.yaw_rad)
     bench.pose = mirror
-    bench.planner.retake_hold()
+    bench.planner.placement.retake_hold()
     assert all(distance_m(decision.setpoint, mirror) == 0 for decision in bench.run(10))
 
 
@@ -82,10 +83,10 @@ def test_an_estimator_reset_shifts_the_hold_point_once():
 
 def test_when_the_origin_moves_the_goal_stays_on_the_globe():
     bench = Bench(fix_timeout_s=60)
-    bench.planner.on_origin(GLOBE, bench.now_s)
+    bench.planner.ingest([Origin(GLOBE)], bench.now_s)
     bench.silent = (Fix,)
     before = bench.run(6)[-1].setpoint
-    bench.planner.on_origin(replace(GLOBE, east_m=40), bench.now_s)
+    bench.planner.ingest([Origin(replace(GLOBE, east_m=40))], bench.now_s)
     after = bench.slot().setpoint
     assert (after.east_m, after.north_m) == pytest.approx((before.east_m + 40, before.north_m))
 
@@ -113,3 +114,17 @@ def test_a_search_in_progress_leaves_slots_as_they_would_be():
     idle, busy = Bench(THREE, placement=False), Bench(THREE)
     for one, other in zip(idle.run(6), busy.run(6), strict=True):
         np.testing.assert_array_equal(one.beams.weights, other.beams.weights)
+
+
+def test_a_slot_never_waits_for_a_search_and_an_outdated_result_is_dropped():
+    worker = SlowWorker()
+    bench = Bench({"a": (200, 0)}, executor=worker)
+    decisions = bench.run(6)
+    assert all(each.beams for each in decisions) and len(goals(decisions)) == len(worker.jobs) == 1
+    bench.send(Position(bench.now_s + 0.01, 0, 0, 100, reset_turn_rad=0.01))
+    bench.slot()
+    worker.catch_up()
+    assert bench.slot().setpoint.east_m == 0
+    bench.run(1.1)
+    worker.catch_up()
+    assert bench.slot().setpoint.east_m > 150

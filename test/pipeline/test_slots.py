@@ -12,13 +12,13 @@ from uav_robust_bf.beamforming.model import Outcome, Solution
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.samples import Attitude, Fix, Position, Report
 from uav_robust_bf.nodes.beamforming.slot_timer import SlotTimer
-from uav_robust_bf.planner import turns
+from uav_robust_bf.scheduling import scheduler
 from uav_robust_bf.scheduling.decision import Status
 from uav_robust_bf.world.globe import Px4Sphere
 
 
 def user_of(decision, name):
-    return next(user for user in decision.cell.users if user.id == name)
+    return next(user for user in decision.problem.users if user.id == name)
 
 
 def test_weights_are_for_the_pose_the_vehicle_has_and_the_places_reported():
@@ -26,10 +26,10 @@ def test_weights_are_for_the_pose_the_vehicle_has_and_the_places_reported():
     bench.pose = Pose(130, -20, 80, 0.4, 0.1, -0.2)
     decision = bench.run(5)[-1]
     assert decision.status is Status.OK and decision.setpoint.east_m != 130
-    assert decision.valid_until_s == pytest.approx(bench.now_s + 0.11)
+    assert decision.snapshot.valid_until_s == pytest.approx(bench.now_s + 0.11)
     for user in decision.beams.users:
         assert (user.east_m, user.north_m) == pytest.approx(THREE[user.id], abs=0.01)
-    assert_holds(decision.cell, bench.pose, decision.beams)
+    assert_holds(decision.problem, bench.pose, decision.beams)
 
 
 @pytest.mark.parametrize(
@@ -57,19 +57,19 @@ def test_near_the_ground_there_are_no_weights_and_no_goal():
 
 def test_alpha_starts_cautious_then_follows_the_shaking():
     bench = Bench()
-    assert bench.slot().cell.jitter_rad == pytest.approx(0.03 + 0.15)
-    assert 0.03 < bench.run(3)[-1].cell.jitter_rad < 0.04
+    assert bench.slot().problem.jitter_rad == pytest.approx(0.03 + 0.15)
+    assert 0.03 < bench.run(3)[-1].problem.jitter_rad < 0.04
     for step in range(20):
         bench.pose = Pose(pitch_rad=0.05 * (step % 2))
         decision = bench.slot()
-    assert 0.03 + 0.05 <= decision.cell.jitter_rad < 0.2
+    assert 0.03 + 0.05 <= decision.problem.jitter_rad < 0.2
 
 
 def test_floors_and_overrides_apply():
     floored = Bench(min_jitter_rad=0.2, min_radius_m=40).run(2)[-1]
-    assert floored.cell.jitter_rad == 0.2 and 40 < user_of(floored, "a").radius_m < 43
+    assert floored.problem.jitter_rad == 0.2 and 40 < user_of(floored, "a").radius_m < 43
     fixed = Bench(fixed_jitter_rad=0, fixed_radius_m=7).slot()
-    assert fixed.cell.jitter_rad == 0 and user_of(fixed, "a").radius_m == 7
+    assert fixed.problem.jitter_rad == 0 and user_of(fixed, "a").radius_m == 7
 
 
 def test_a_disc_holds_the_error_ellipse_and_grows_until_its_user_times_out():
@@ -132,12 +132,12 @@ def test_a_user_may_ask_for_its_own_target_and_is_told_if_it_is_out_of_reach():
 def test_infeasible_failed_and_broken_are_statuses(monkeypatch):
     assert Bench(max_element_power_dbm=-80).slot().status is Status.INFEASIBLE
     gave_up = Solution(Outcome.FAILED, detail="gave up")
-    monkeypatch.setattr(turns, "exact_slot", lambda *_: gave_up)
+    monkeypatch.setattr(scheduler, "exact_slot", lambda *_: gave_up)
     bench = Bench()
     assert {(d.status, d.reason, d.beams) for d in bench.run(1)} == {
         (Status.FAILED, "gave up", None)
     }
-    monkeypatch.setattr(turns, "exact_slot", lambda *_: 1 / 0)
+    monkeypatch.setattr(scheduler, "exact_slot", lambda *_: 1 / 0)
     decision = bench.slot()
     assert decision.status is Status.FAILED and "ZeroDivision" in decision.reason
     assert decision.setpoint is not None
@@ -183,6 +183,6 @@ def test_a_lead_moves_the_expiry_and_widens_the_bounds():
     for step in range(30):
         prompt.pose = early.pose = Pose(east_m=step, yaw_rad=0.03 * step)
         now, ahead = prompt.slot(), early.slot()
-    assert ahead.valid_until_s == pytest.approx(now.valid_until_s + 0.2)
-    assert ahead.measured_jitter_rad >= 0.3 * 0.31 > now.measured_jitter_rad
+    assert ahead.snapshot.valid_until_s == pytest.approx(now.snapshot.valid_until_s + 0.2)
+    assert ahead.snapshot.measured_jitter_rad >= 0.3 * 0.31 > now.snapshot.measured_jitter_rad
     assert user_of(ahead, "a").radius_m >= user_of(now, "a").radius_m + (10 + 2) * 0.2

@@ -1,17 +1,20 @@
-"""Works out what MAVROS does not show: whose autopilot it is, its resets and its origin.
-
-No ROS import.
-"""
+"""Turns MAVROS's messages into the offboard controller's inputs."""
 
 import math
 import re
 from typing import Any
 
-from uav_robust_bf.adapters.mavros_home import MavrosHome
-from uav_robust_bf.adapters.px4_resets import Resets
-from uav_robust_bf.autopilot.controller import OffboardController
-from uav_robust_bf.autopilot.signals import Mode, Motion, Request
-from uav_robust_bf.world.globe import Px4Sphere
+from uav_robust_bf.adapters.ros import PoseAdapter
+from uav_robust_bf.autopilot.signals import (
+    ControlHandler,
+    ControlInput,
+    FailsafeWarning,
+    Mode,
+    ModeFault,
+    Request,
+)
+from uav_robust_bf.core.frames import Vector
+from uav_robust_bf.estimation.expiring import Expiring
 
 MODE_NAMES = {
     Request.OFFBOARD: "OFFBOARD",
@@ -21,13 +24,10 @@ MODE_NAMES = {
 }
 FAILSAFE = 5  # MAV_STATE_CRITICAL; the states above it are worse
 
-# MAVROS picks its names for modes by the autopilot's make.
+# MAVROS picks its names for modes by the autopilot's make, which it does not publish.
 _ONLY_PX4 = re.compile(r"(ALTCTL|POSCTL|OFFBOARD|STABILIZED|RATTITUDE)\b|AUTO\.")
 _ANY_MAKE = re.compile(r"(MANUAL|ACRO)\Z|C?MODE\(")
 _STICK_MODES = ("MANUAL", "ACRO", "STABILIZED", "ALTCTL", "POSCTL")
-_GAP_S = 0.5
-_SAME_ORIGIN_M, _DISPUTE_M = 0.5, 5.0
-_RETIE_S = 1.0
 
 
 def event_id(name: str) -> int:
@@ -46,100 +46,60 @@ _FAILSAFE_EVENTS = {
 _ACTIONS = {5: Request.HOLD, 6: Request.RETURN, 7: Request.LAND, 8: Request.LAND}
 
 
-class Feed:
-    """Gives `rules` no mode, so that nothing is sent, until the autopilot is known to be PX4."""
+class MavrosControlAdapter:
+    """`handlers` is keyed by topic. It gives no mode until the autopilot is known to be PX4.
 
-    def __init__(self, rules: OffboardController) -> None:
-        self._rules = rules
-        self._resets = Resets()
-        self._is_px4 = self._lost_track = False
-        self.home = MavrosHome()
-        self._pose: tuple[Motion, float] | None = None
-        self._origin: Px4Sphere | None = None
-        # In flight the origin moves only with a jump or in a gap. At other times a fix is wrong.
-        self._may_retie, self._unsettled_s = True, 0.0
+    Without a mode the controller sends nothing. ArduPilot would obey the setpoints unasked.
+    """
 
-    def on_state(self, state: Any, now_s: float) -> None:
+    def __init__(self, velocity_timeout_s: float) -> None:
+        self._poses, self._is_px4 = PoseAdapter(None), False
+        self._velocity = Expiring[Vector](timeout_s=velocity_timeout_s)
+        shared = self._poses.handlers
+        self.handlers: dict[str, ControlHandler] = {
+            **{topic: shared[topic] for topic in shared if topic.startswith("mavros/")},
+            "mavros/state": self._on_state,
+            "mavros/status_event": self._on_event,
+            "mavros/local_position/pose": self._on_pose,
+            "mavros/local_position/velocity_local": self._on_velocity,
+            "mavros/global_position/global": shared["fix"],
+        }
+
+    def _on_state(self, state: Any, now_s: float) -> list[ControlInput]:
+        self._poses.handlers["mavros/state"](state, now_s)
         name, undecided = state.mode[:40], _ANY_MAKE.match(state.mode)
-        self._is_px4 = state.connected and bool(
-            _ONLY_PX4.match(name) or (undecided and self._is_px4)
-        )
-        self._may_retie |= not state.armed
-        if self._is_px4:
-            self._rules.on_mode(_mode_of(state), now_s)
-        elif not state.connected:
-            self._rules.mode.reject("MAVROS is not connected to the autopilot")
-        else:
+        shows_px4 = _ONLY_PX4.match(name) or (undecided and self._is_px4)
+        self._is_px4 = state.connected and bool(shows_px4)
+        if not state.connected:
+            return [ModeFault("MAVROS is not connected to the autopilot")]
+        if not self._is_px4:
             cure = "choose Position or Hold to show that it is" if undecided else "no other will do"
-            self._rules.mode.reject(
-                f"nothing is sent, as mode {name!r} does not show that the autopilot is PX4; {cure}"
-            )
+            why = f"nothing is sent, as mode {name!r} does not show that the autopilot is PX4"
+            return [ModeFault(f"{why}; {cure}")]
+        offboard, failsafe = name == MODE_NAMES[Request.OFFBOARD], state.system_status >= FAILSAFE
+        mode = Mode(
+            name=name,
+            offboard=offboard,
+            took_off=state.armed,
+            # MAVROS does not show the mode that PX4 would return to, so any failsafe counts.
+            suspended=failsafe and not offboard,
+            sticks=name in _STICK_MODES,
+            failsafe=failsafe,
+            kind=next((kind for kind, known in MODE_NAMES.items() if known == name), None),
+        )
+        return [mode]
 
-    def on_event(self, event: Any, now_s: float) -> None:
+    def _on_event(self, event: Any, _: float) -> list[ControlInput]:
         """Events come at once, whereas the mode comes once a second and hides a takeover."""
-        if event.px4_id in _FAILSAFE_EVENTS and (action := _ACTIONS.get(int(event.arguments[4]))):
-            self._rules.guard.on_warning(action, now_s, announced=True)
+        action = _ACTIONS.get(int(event.arguments[4])) if event.px4_id in _FAILSAFE_EVENTS else None
+        return [FailsafeWarning(action, announced=True)] if action else []
 
-    def on_pose(self, motion: Motion, taken_s: float, now_s: float) -> None:
-        if not motion.is_sane:
-            self._rules.on_position_lost("the pose is not finite")
-            return
-        gap = self._pose is not None and abs(taken_s - self._pose[1]) > _GAP_S
-        self._lost_track |= gap
-        self._pose = motion, taken_s
-        shift = self._resets.shift(motion, taken_s, None)
-        self._rules.on_motion(motion, shift, now_s)
-        if shift or gap:
-            self._may_retie, self._unsettled_s = True, taken_s
-        if shift:
-            self._rules.on_unflagged_jump(motion)
-        if shift and self._origin:  # a new origin, unless the next fix says otherwise
-            before_m = motion.place_m - shift.place_m
-            self._tie(self._origin.to_globe(before_m.real, before_m.imag), motion.place_m)
+    def _on_velocity(self, message: Any, now_s: float) -> list[ControlInput]:
+        linear = message.twist.linear
+        if math.hypot(linear.x, linear.y, linear.z) < 1e3:
+            self._velocity.put((linear.x, linear.y, linear.z), now_s)
+        return []
 
-    def on_fix(self, latitude_deg: float, longitude_deg: float, taken_s: float) -> None:
-        on_globe = abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180
-        if not (self._pose and on_globe and (latitude_deg or longitude_deg)):
-            return
-        (motion, then_s), degrees = self._pose, (latitude_deg, longitude_deg)
-        if abs(taken_s - then_s) > _GAP_S:
-            return
-        place_m = motion.place_m + motion.velocity_m_s * (taken_s - then_s)
-        if self._may_retie:
-            self._tie(degrees, place_m)
-            self._may_retie = abs(taken_s - self._unsettled_s) < _RETIE_S
-        disputed = self._apart_m(degrees, place_m) > _DISPUTE_M
-        self._rules.bounds.dispute = "fence_file: MAVROS's fix and pose disagree" * disputed
-
-    def on_height(self, over_home_m: float, now_s: float) -> None:
-        if (motion := self._rules.motion.get(now_s)) and self.home.counts_from_home(over_home_m):
-            self._rules.ground.on_home(motion.up_m - over_home_m, self._lost_track)
-            self._lost_track = False
-
-    def _apart_m(self, degrees: tuple[float, float], place_m: complex) -> float:
-        return abs(complex(*self._origin.to_map(*degrees)) - place_m) if self._origin else math.inf
-
-    def _tie(self, degrees: tuple[float, float], place_m: complex) -> None:
-        """Find the origin about which `degrees` lies at `place_m`."""
-        if self._apart_m(degrees, place_m) < _SAME_ORIGIN_M:
-            return
-        origin = Px4Sphere(*degrees)
-        for _ in range(3):  # north differs a little from place to place
-            error_m = complex(*origin.to_map(*degrees)) - place_m
-            origin = Px4Sphere(*origin.to_globe(error_m.real, error_m.imag))
-        self._origin = origin
-        self._rules.bounds.on_origin(origin)
-
-
-def _mode_of(state: Any) -> Mode:
-    offboard, failsafe = state.mode == MODE_NAMES[Request.OFFBOARD], state.system_status >= FAILSAFE
-    return Mode(
-        name=state.mode,
-        offboard=offboard,
-        took_off=state.armed,
-        # MAVROS does not show the mode that PX4 would return to, so any failsafe counts.
-        suspended=failsafe and not offboard,
-        sticks=state.mode in _STICK_MODES,
-        failsafe=failsafe,
-        kind=next((kind for kind, name in MODE_NAMES.items() if name == state.mode), None),
-    )
+    def _on_pose(self, message: Any, now_s: float) -> list[ControlInput]:
+        self._poses.velocity_m_s = self._velocity.get(now_s) or (0.0, 0.0, 0.0)
+        return [*self._poses.handlers["pose"](message, now_s)]

@@ -220,10 +220,10 @@ def load_antenna(path: str | os.PathLike[str]) -> ArrayEntry:
         raise file_error(path, "is the index of an HFSS export; name it under the key patterns")
     if "array" in values:
         raise file_error(path, "array: an antenna file has the keys of array, with no heading")
-    return validate(ArrayEntry, located(values, path.parent), str(path))
+    return validate(ArrayEntry, resolve_array_paths(values, path.parent), str(path))
 
 
-def located(array: Any, folder: Path) -> Any:
+def resolve_array_paths(array: Any, folder: Path) -> Any:
     """Resolve the file names in a scenario's `array` against the scenario's `folder`.
 
     If `array` names an antenna file, that file's entry is returned. Raises InputError.

@@ -1,1 +1,1 @@
-"""The rules of offboard control, and the path to the goal. Time is passed in; no ROS."""
+"""Stage 6: the offboard state machine, which decides what may be sent to PX4 and when."""

@@ -9,7 +9,8 @@ failsafe, that failsafe's action is requested again and an alarm is raised.
 import math
 from collections import deque
 
-from uav_robust_bf.autopilot.signals import TICK_S, Mode, Request
+from uav_robust_bf.autopilot.signals import Mode, Request
+from uav_robust_bf.guidance.settings import TICK_S
 
 # PX4 sends one more clean status 12 ms before a failsafe, and its DDS bridge then holds the next
 # status back for 0.2 s. A status is only trusted once that time has passed with no other.

@@ -1,26 +1,14 @@
-"""The limits within which the vehicle is flown."""
+"""The offboard controller's timeouts."""
 
 from pydantic import Field
 
 from uav_robust_bf.core.schema import Real
-from uav_robust_bf.world.fence import FenceSettings
+from uav_robust_bf.guidance.settings import GuidanceSettings
 
 
-class OffboardLimits(FenceSettings):
-    max_speed_m_s: Real = Field(3.0, ge=0.1, le=12, description="Top speed of the setpoint.")
-    max_acceleration_m_s2: Real = Field(
-        1.0, ge=0.1, le=5, description="Top acceleration of the setpoint, braking included."
-    )
-    max_yaw_rate_rad_s: Real = Field(
-        0.3, ge=0.01, le=2, description="Top rate at which the setpoint's yaw turns."
-    )
-    altitude_m: Real | None = Field(
-        None,
-        ge=5,
-        le=1000,
-        description="Height above the take-off point at which to fly, reached at 1 m/s or less. "
-        "Unset, it keeps the height at which offboard mode began.",
-    )
+class OffboardLimits(GuidanceSettings):
+    """The limits of guidance, and how long the controller waits for each input."""
+
     goal_timeout_s: Real = Field(
         1.0, ge=0.1, le=10, description="Brake and hold when the newest goal is this old."
     )

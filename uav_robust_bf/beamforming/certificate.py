@@ -6,9 +6,9 @@ their bounds, and every response within `response_error`. docs/certificate.md ha
 
 import numpy as np
 
-from uav_robust_bf.beamforming.geometry import FLOOR_DB, pose_row, to_db, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.geometry import FLOOR_DB, pose_vector, to_db, user_table
 from uav_robust_bf.beamforming.kernel.problem import TARGET
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Complexes, Floats
@@ -32,7 +32,7 @@ def certify(cell: BeamformingProblem, pose: Pose, weights: Complexes) -> Slot:
     users = user_table(cell)
     if not np.abs(weights).max() < _LARGEST_WEIGHT:  # or NaN
         return Slot(cell.users, weights, tuple(to_db(0 * users[:, TARGET]).tolist()), False)
-    sinr = core.certify(cell.array, users, pose_row(pose), weights)
+    sinr = core.certify(cell.array, users, pose_vector(pose), weights)
     meets = bool(np.all(sinr >= users[:, TARGET]))
     within = bool(element_power_w(weights).max() <= cell.array.element_limit_w)
     return Slot(cell.users, weights, sinr_in_db(cell, users, sinr), meets and within)

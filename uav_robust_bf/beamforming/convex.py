@@ -15,10 +15,10 @@ import cvxpy as cp
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.cvxpy_backend import run
 from uav_robust_bf.beamforming.kernel.problem import SolverResult, Status
 from uav_robust_bf.beamforming.kernel.reference.samples import Samples
 from uav_robust_bf.beamforming.model import Outcome, Solver
-from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.core.numeric import Complexes, Floats
 
 # This and the tolerance below (0.013 dB at first) are judgements: each round is a whole conic

@@ -40,7 +40,7 @@ def position_m(pose: Pose) -> Floats:
     return np.array([pose.east_m, pose.north_m, pose.altitude_m])
 
 
-def pointer(array: Array, pose: Pose) -> Floats:
+def array_heading(array: Array, pose: Pose) -> Floats:
     """Return the array's heading as a unit vector in the map: its axis if linear, else forward."""
     return np.asarray(map_from_body(pose) @ (array.blind_axis or (1, 0, 0)))
 

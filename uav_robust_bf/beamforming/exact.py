@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from uav_robust_bf.beamforming.certificate import sinr_in_db
-from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.geometry import channels, pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.problem import TARGET, SolverResult, Status, geometry
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import (
     NO_WEIGHTS,
     BeamformingProblem,
@@ -50,11 +50,11 @@ def exact_slot(
     """
     users = user_table(cell)
     if solver == "direct":
-        solve = partial(core.solve, cell.array, users, pose_row(pose))
+        solve = partial(core.solve, cell.array, users, pose_vector(pose))
     else:
         from uav_robust_bf.beamforming.convex import least_power
 
-        solve = partial(least_power, solver, cell.array, users, pose_row(pose))
+        solve = partial(least_power, solver, cell.array, users, pose_vector(pose))
 
     tried, enough_w = [], 0.0
     if last is not None and _is_for(cell, last):
@@ -96,7 +96,7 @@ def _scaled_to_hold(
 ) -> SolverResult:
     """Scale a single user's beam to its target, or return `failure` if that exceeds the limit."""
     users = user_table(cell)
-    (sinr,), target = core.certify(cell.array, users, pose_row(pose), beam), users[:, TARGET]
+    (sinr,), target = core.certify(cell.array, users, pose_vector(pose), beam), users[:, TARGET]
     if not np.abs(beam).max() ** 2 * target[0] * (1 + 2e-6) < sinr * cell.array.element_limit_w:
         return failure
     weights = beam * np.sqrt(target[0] * (1 + 1e-6) / sinr)

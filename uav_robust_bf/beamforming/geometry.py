@@ -33,7 +33,7 @@ def user_table(cell: BeamformingProblem) -> Floats:
     return np.array(rows, dtype=float).reshape(-1, 9)
 
 
-def pose_row(pose: Pose) -> Floats:
+def pose_vector(pose: Pose) -> Floats:
     """Return the pose as the six numbers that kernel/problem.py describes."""
     place = pose.east_m, pose.north_m, pose.altitude_m
     return np.array((*place, pose.yaw_rad, pose.pitch_rad, pose.roll_rad), dtype=float)

@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna, located
+from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna, resolve_array_paths
 from uav_robust_bf.antenna.formats.detect import read_ports
 from uav_robust_bf.antenna.formats.hfss_index import read_index
 from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, disc_rays
@@ -59,8 +59,8 @@ def _load(file: Path) -> tuple[ArrayEntry, list[Path]]:
     if not isinstance(values, dict) or values.keys().isdisjoint(("array", "users")):
         return load_antenna(file), [file]
     if isinstance(array := values.get("array") or {}, str):
-        return located(array, file.parent), [file, file.parent / array]
-    return validate(ArrayEntry, located(array, file.parent), f"{file}: array"), [file]
+        return resolve_array_paths(array, file.parent), [file, file.parent / array]
+    return validate(ArrayEntry, resolve_array_paths(array, file.parent), f"{file}: array"), [file]
 
 
 def _describe(entry: ArrayEntry) -> list[str]:

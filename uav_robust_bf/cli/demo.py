@@ -12,7 +12,7 @@ from uav_robust_bf.core.files.output import check_outputs, check_picture
 from uav_robust_bf.core.toolchain.environment import ros_environment
 from uav_robust_bf.core.toolchain.loopback import private_domain
 from uav_robust_bf.core.toolchain.messages import ToolchainError
-from uav_robust_bf.nodes.demo.radio.plan import RadioPlan
+from uav_robust_bf.nodes.demo.radio.options import RadioDemoOptions
 from uav_robust_bf.nodes.layout import NodeSpec, nodes_for
 from uav_robust_bf.radio.install import NoGnuRadioError, find_gnuradio
 
@@ -94,7 +94,7 @@ def command(
     if not os.environ.pop(_RESTARTED, ""):
         _restart_with_ros([] if vehicle == "mock" else [f"{vehicle}_msgs"])
     try:
-        plan = RadioPlan(find_gnuradio().python, radio_fault) if radio else None
+        plan = RadioDemoOptions(find_gnuradio().python, radio_fault) if radio else None
     except NoGnuRadioError as error:
         raise click.ClickException(str(error)) from None
     session = importlib.import_module("uav_robust_bf.nodes.demo.session")

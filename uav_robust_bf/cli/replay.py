@@ -24,8 +24,8 @@ from uav_robust_bf.nodes.parameters.overrides import read_overrides, settle
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.tools.replay import text
 from uav_robust_bf.tools.replay.as_logged import inputs_as_logged
+from uav_robust_bf.tools.replay.at_scenario import inputs_for_scenario
 from uav_robust_bf.tools.replay.inputs import ReplayInputs
-from uav_robust_bf.tools.replay.moving import stage_scenario
 from uav_robust_bf.tools.replay.published_weights import score_published
 from uav_robust_bf.tools.replay.run import Run, replay
 from uav_robust_bf.tools.replay.scorer import Scorer
@@ -99,7 +99,7 @@ def command(
         check_outputs([csv_path, report], _named_files(settings))
         tracks = {name: read_track(log) for name, log in logs.items()}
         if places:
-            inputs = stage_scenario(flown, tracks, places, settings)
+            inputs = inputs_for_scenario(flown, tracks, places, settings)
         else:
             inputs = inputs_as_logged(flown, tracks, settings, recording)
         runs = _runs(inputs, compare)

@@ -1,31 +1,52 @@
-"""Searches that run a step at a time, between slots."""
+"""Runs a search in a worker, so that a slot never waits for it."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any, Generic, TypeVar
 
-from uav_robust_bf.beamforming.steps import Steps
+T = TypeVar("T")
 
 
-class Job:
-    """A search that is started again and again, but never while it is still running."""
+class InlineExecutor(Executor):
+    """Runs each job at once in the caller's thread, which keeps replays and tests deterministic."""
 
-    def __init__(self) -> None:
-        self._steps: Steps[None] | None = None
+    def submit(self, job: Callable[..., T], /, *args: Any, **kwargs: Any) -> "Future[T]":
+        future: Future[T] = Future()
+        try:
+            future.set_result(job(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class BackgroundSearch(Generic[T]):
+    """A search that is repeated periodically, with at most one run under way.
+
+    The job must read only immutable values, and its result is applied by whoever collects it.
+    """
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+        self._future: Future[T] | None = None
+        self._is_wanted = False
         self._started_s = -math.inf
 
     def is_due(self, now_s: float, period_s: float) -> bool:
-        return self._steps is None and not 0 <= now_s - self._started_s < period_s
+        return self._future is None and not 0 <= now_s - self._started_s < period_s
 
-    def start(self, steps: Steps[None], now_s: float) -> None:
-        self._steps, self._started_s = steps, now_s
+    def start(self, job: Callable[[], T] | None, now_s: float) -> None:
+        """Begin a run. With no `job`, this period is skipped."""
+        self._future = self._executor.submit(job) if job else None
+        self._is_wanted, self._started_s = True, now_s
 
-    def cancel(self) -> None:
-        self._steps = None
+    def discard(self) -> None:
+        """Ignore the result of the run under way, because its inputs are out of date."""
+        self._is_wanted = False
 
-    def step(self) -> bool:
-        """Do a few milliseconds of work. False if there was none. An exception ends the search."""
-        steps, self._steps = self._steps, None
-        if steps is None:
-            return False
-        if next(steps, self) is not self:
-            self._steps = steps
-        return True
+    def collect(self) -> T | None:
+        """The result of a finished run, once, or None. Raises whatever the job raised."""
+        if self._future is None or not self._future.done():
+            return None
+        future, self._future = self._future, None
+        return future.result() if self._is_wanted else None

@@ -1,1 +1,1 @@
-"""Turns sensor samples into poses, users and the bounds on their errors."""
+"""Stage 2: samples in, a `Snapshot` out. It estimates the vehicle, the users and their errors."""

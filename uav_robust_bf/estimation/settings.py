@@ -149,6 +149,12 @@ class EstimationSettings(JitterSettings):
         le=600,
         description="A user must report for this long before the vehicle moves for it.",
     )
+    max_range_m: Real = Field(
+        2000.0,
+        ge=1,
+        le=1e5,
+        description="Users farther than this from the fence's centre are unserved and ignored.",
+    )
     max_users: Whole = Field(
         MAX_USERS, ge=1, le=MAX_USERS, description="New ids are refused beyond this many users."
     )

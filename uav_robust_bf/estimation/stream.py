@@ -1,26 +1,23 @@
 """The newest good sample of one input, and whether it is fresh."""
 
 import math
-from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+from uav_robust_bf.core.notices import Outbox
 from uav_robust_bf.estimation.clock import Clock
 
 T = TypeVar("T")
-
-# Takes a key from a small fixed set, by which the node throttles, and a sentence.
-Warn = Callable[[str, str], None]
 
 # Stamps run ahead of a simulated clock by up to one of its ticks.
 FUTURE_S = 0.15
 
 
-class Stream(Generic[T]):
+class InputStream(Generic[T]):
     """`name` is how warnings speak of the input: in a node, its topic."""
 
-    def __init__(self, name: str, timeout_s: float, warn: Warn) -> None:
+    def __init__(self, name: str, timeout_s: float) -> None:
         self.name = name
-        self._timeout_s, self._warn = timeout_s, warn
+        self._timeout_s, self.outbox = timeout_s, Outbox()
         self.clear()
 
     def clear(self) -> None:
@@ -32,7 +29,7 @@ class Stream(Generic[T]):
         self._trouble = ""
 
     def admit(
-        self, stamp_s: float, now_s: float, beside: "Stream[Any] | None", held_s: float = 0.0
+        self, stamp_s: float, now_s: float, beside: "InputStream[Any] | None", held_s: float = 0.0
     ) -> float | None:
         """A sample's time on our clock, if it is news. Warns if not.
 
@@ -68,7 +65,7 @@ class Stream(Generic[T]):
     def refuse(self, kind: str, why: str) -> None:
         """A sample was bad. The last good one stands until it is stale."""
         self._trouble = why
-        self._warn(f"{self.name} {kind}", f"{self.name}: {why}")
+        self.outbox.add(f"{self.name} {kind}", f"{self.name}: {why}")
 
     def invalidate(self, why: str) -> None:
         """The last good sample is no longer to be trusted either."""

@@ -8,7 +8,7 @@ PX4 detects a landing only during a commanded descent.
 
 from dataclasses import replace
 
-from uav_robust_bf.autopilot.signals import Motion, Shift
+from uav_robust_bf.estimation.vehicle.motion import Motion, Shift
 
 _MOVING_M_S, _CREEP_M = 0.3, 0.5
 _BACK_S, _BACK_M_S = 1.0, 0.5

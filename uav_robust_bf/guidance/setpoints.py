@@ -7,9 +7,10 @@ it returns: a step is taken only if plain braking after it would stop inside the
 import math
 from dataclasses import replace
 
-from uav_robust_bf.autopilot.settings import OffboardLimits
-from uav_robust_bf.autopilot.signals import TICK_S, Goal, Motion, Shift
 from uav_robust_bf.core.frames import wrap_rad
+from uav_robust_bf.estimation.vehicle.motion import Motion, Shift
+from uav_robust_bf.guidance.goal import Goal
+from uav_robust_bf.guidance.settings import TICK_S, GuidanceSettings
 from uav_robust_bf.guidance.velocity_mpc import VelocityMpc
 
 # Room for the vehicle's overshoot, which grows with the top speed.
@@ -21,10 +22,10 @@ _CLIMB_M_S = 1.0
 _SHARE = 0.999  # of each limit, so that rounding to PX4's float32 stays within it
 
 
-class Path:
+class SetpointGenerator:
     """A setpoint that starts where the vehicle is. Keep `fence` and `ground_m` up to date."""
 
-    def __init__(self, settings: OffboardLimits, horizon: VelocityMpc, vehicle: Motion) -> None:
+    def __init__(self, settings: GuidanceSettings, horizon: VelocityMpc, vehicle: Motion) -> None:
         self.fence = settings.fence()
         self.ground_m: float | None = None  # while it is unknown, the height is kept
         self._horizon = horizon
@@ -43,7 +44,7 @@ class Path:
         self._point = self._point.shifted(by)
 
     @property
-    def point(self) -> Motion:
+    def setpoint(self) -> Motion:
         """The newest setpoint."""
         return self._point
 

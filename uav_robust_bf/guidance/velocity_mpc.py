@@ -14,8 +14,8 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from uav_robust_bf.autopilot.signals import TICK_S
 from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.guidance.settings import TICK_S
 
 _KNOTS = 10
 _SPAN = 1.8  # of the horizon, in stopping times

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from uav_robust_bf.autopilot.signals import Commands
+from uav_robust_bf.autopilot.signals import Commands, ControlHandler
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.frames import pose_from
 
@@ -35,14 +35,24 @@ _REMEDIES = {
 
 
 class Link(Protocol):
-    """Feeds `rules` from the autopilot's topics, and carries out their orders."""
+    """A way to reach PX4. It feeds `controller` from the topics, and sends its commands."""
 
-    rules: "OffboardController"
+    controller: "OffboardController"
 
-    def send(self, orders: Commands) -> None: ...
+    def send(self, commands: Commands) -> None: ...
 
     def advice(self) -> str:
-        """What the ROS graph suggests is wrong, or nothing."""
+        """What the ROS graph suggests is wrong, or ""."""
+
+
+def relay(link: Link, handler: ControlHandler, now: Now) -> Callable[[Any], None]:
+    """A subscription's callback, which passes each message through `handler` to the controller."""
+
+    def callback(message: Any) -> None:
+        now_s = now()
+        link.send(link.controller.ingest(handler(message, now_s), now_s))
+
+    return callback
 
 
 def interfaces(module: str) -> ModuleType:

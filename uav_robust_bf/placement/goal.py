@@ -1,57 +1,45 @@
-"""Where the vehicle is sent, and the rules that keep that point still.
+"""The goal and the hold point, with the hysteresis that keeps them still.
 
 A new goal must gain a user, save a slot or save `move_gain_db`, and go on doing so at several
-reviews in a row, so that noise in the reports cannot move it. To gain a user or a slot it must do
-so with room to drift, against the present goal without; so two goals cannot trade places.
+reviews in a row, so that noise in the users' reports cannot move the vehicle.
 """
 
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from uav_robust_bf.beamforming.geometry import pose_row
 from uav_robust_bf.beamforming.model import BeamformingProblem
-from uav_robust_bf.beamforming.schemes import fixed_angle_solution
-from uav_robust_bf.beamforming.steps import Steps
 from uav_robust_bf.core.frames import Pose, wrap_rad
-from uav_robust_bf.pipeline import PlannerSettings
-from uav_robust_bf.placement.search import (
-    FENCE_MARGIN_M,
-    judge,
-    nearest_yaw,
-    place,
-    with_drift,
-)
-from uav_robust_bf.scheduling.separation import spans
+from uav_robust_bf.estimation.vehicle.motion import Shift
+from uav_robust_bf.placement.review import Review, ReviewRequest
+from uav_robust_bf.placement.settings import PlacementSettings
 from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.globe import Projection
 
-_WINS_NEEDED = 3
-_MOST_UNSETTLED_REVIEWS = 5
-_ALTITUDE_BAND_M = 2.0
-# The same users are searched again after this many reviews, if they have changed by this much.
-_REST_REVIEWS = 5
-_MOVED_M = 5.0
-_JITTER_RAD = 0.01
-# The paper's position follows the angles, and so the vehicle; smaller steps are not passed on.
-_PAPER_STEP_M = 5.0
+# These are judgements. Reviews are a second apart, so a new goal takes three seconds, and a team
+# that is still joining puts the first goal off by five at most.
+_WINS_NEEDED, _MOST_UNSETTLED_REVIEWS = 3, 5
+_ALTITUDE_BAND_M = 2.0  # twice a hover's wander, so that the setpoint's height does not follow it
+# The same users are searched again after this many reviews, and only if something has changed by
+# about a user's least radius or the least jitter. That bounds the CPU time of a steady hover.
+_REST_REVIEWS, _MOVED_M, _JITTER_RAD = 5, 5.0, 0.01
 
 
-class GoalKeeper:
-    def __init__(self, settings: PlannerSettings, fence: Fence) -> None:
-        self.settings, self.fence = settings, fence
-        self.why = "holding"
+class GoalTracker:
+    """Keeps the goal that placement chose, or else the point at which the vehicle is held."""
+
+    def __init__(self, settings: PlacementSettings) -> None:
+        self.settings = settings
+        self.reason = "holding"  # for the diagnostics
         self._hold: Pose | None = None
         self._goal: Pose | None = None
         self._altitude_m = math.inf
-        self._challenger: Pose | None = None
+        self._candidate: Pose | None = None  # may replace the goal
         self._wins = self._unsettled = self._since_search = 0
         self._names: set[str] = set()
-        self._searched: tuple[BeamformingProblem, Pose] | None = None
+        self._searched: ReviewRequest | None = None
 
     @property
-    def chooses_yaw(self) -> bool:
+    def _chooses_yaw(self) -> bool:
         return self.settings.search_yaw and self.settings.scheme == "exact"
 
     def setpoint(self, vehicle: Pose, may_move: bool) -> Pose:
@@ -73,28 +61,28 @@ class GoalKeeper:
         """Take the hold point afresh, wherever the vehicle is next."""
         self._hold = None
 
-    def forget(self) -> None:
-        """Drop the goal. The vehicle holds until a review finds another."""
-        self._goal, self.why = None, "holding"
+    def drop_goal(self) -> None:
+        """The vehicle holds until a review finds another goal."""
+        self._goal, self.reason = None, "holding"
         self.search_again()
 
     def start_from_here(self) -> None:
         """Hold wherever the vehicle is, until the goal proves to be a gain from there too."""
         goal = self._goal
-        self.forget()
-        self._hold, self._challenger = None, goal if self.chooses_yaw else None
+        self.drop_goal()
+        self._hold, self._candidate = None, goal if self._chooses_yaw else None
 
     def search_again(self) -> None:
-        self._challenger = self._searched = None
+        self._candidate = self._searched = None
 
-    def shift(self, east_m: float, north_m: float, up_m: float, turn_rad: float) -> None:
-        """The estimate jumped. What is held goes with it; what was chosen is tied to the users."""
-        self._altitude_m += up_m
+    def shift(self, by: Shift) -> None:
+        """The estimate jumped. The hold point jumps with it, and the goal stays with the users."""
+        self._altitude_m += by.up_m
         if (hold := self._hold) is not None:
-            moved = hold.east_m + east_m, hold.north_m + north_m
-            self._hold = Pose(*moved, hold.altitude_m, wrap_rad(hold.yaw_rad + turn_rad))
-        if self._goal is not None and not self.chooses_yaw:
-            self._goal = replace(self._goal, yaw_rad=wrap_rad(self._goal.yaw_rad + turn_rad))
+            moved = hold.east_m + by.place_m.real, hold.north_m + by.place_m.imag
+            self._hold = Pose(*moved, hold.altitude_m, wrap_rad(hold.yaw_rad + by.yaw_rad))
+        if self._goal is not None and not self._chooses_yaw:
+            self._goal = replace(self._goal, yaw_rad=wrap_rad(self._goal.yaw_rad + by.yaw_rad))
         self.search_again()
 
     def reproject(self, old: Projection, new: Projection) -> None:
@@ -104,96 +92,65 @@ class GoalKeeper:
             self._goal = replace(self._goal, east_m=place_m[0], north_m=place_m[1])
         self.search_again()
 
-    def keep_inside(self, fence: Fence) -> bool:
-        """Take the present fence. False if it leaves out the goal, or the one that may follow."""
-        if fence is self.fence:
-            return True
-        self.fence, poses = fence, filter(None, (self._goal, self._challenger))
+    def is_inside(self, fence: Fence) -> bool:
+        """Whether the fence holds the goal, and the candidate that may follow it."""
+        poses = filter(None, (self._goal, self._candidate))
         return all(fence.clearance_m((pose.east_m, pose.north_m)) >= 0 for pose in poses)
 
-    def review(self, cell: BeamformingProblem, vehicle: Pose) -> Steps[None]:
-        """Reconsider the goal for the users in `cell`. Call it about once a second."""
-        names = {user.id for user in cell.users}
+    def request(
+        self, problem: BeamformingProblem, fence: Fence, vehicle: Pose
+    ) -> ReviewRequest | None:
+        """What to review now, or None if nothing is worth it. Call it about once a second."""
+        names = {user.id for user in problem.users}
         self._unsettled = 0 if names == self._names else self._unsettled + 1
         self._names = names
         self._since_search += 1
         if not names or 0 < self._unsettled < _MOST_UNSETTLED_REVIEWS:
-            return  # others may be about to join
+            return None  # others may be about to join
         present = replace(self._goal or self._hold or vehicle, altitude_m=self._altitude_m)
-        if self.settings.scheme != "exact":
-            self._follow_paper(cell, replace(vehicle, pitch_rad=0.0, roll_rad=0.0), present)
-            return
-        if self._challenger is None:
-            if self._searched and not self._worth_searching(cell, present, *self._searched):
-                return
-            found = yield from place(
-                with_drift(cell), present, self.fence, self.settings.search_yaw
-            )
-            self._searched, self._challenger = (cell, present), found.pose
-            self._wins = self._since_search = 0
-
-        yaw_rad = nearest_yaw(self._challenger.yaw_rad, present.yaw_rad, cell.array.yaw_period_rad)
-        challenger = replace(self._challenger, altitude_m=self._altitude_m, yaw_rad=yaw_rad)
-        gain = yield from self._gain(cell, challenger, present)
-        self._wins += 1
-        if gain and (self._goal is None or self._wins >= _WINS_NEEDED):
-            self._goal, self.why = challenger, f"moved to {gain}"
-        elif gain:
-            return
-        elif self._goal is None:
-            self._goal, self.why = present, "staying: no better pose was found"
-        self._challenger = None
-
-    def _gain(self, cell: BeamformingProblem, challenger: Pose, present: Pose) -> Steps[str]:
-        """What moving would achieve, or nothing."""
-        if self.fence.clearance_m((challenger.east_m, challenger.north_m)) < 0:
-            return ""  # the fence changed during the search
-        if self.fence.clearance_m((present.east_m, present.north_m)) < 0:
-            return "be inside the fence"
-        old = (yield from judge(cell, present)).cycle
-        drifted = (yield from judge(with_drift(cell), challenger)).cycle
-        if drifted.rank < old.rank:
-            return "gain a user" if drifted.rank[0] < old.rank[0] else "save a slot"
-        if drifted.rank > old.rank or not old.groups:
-            return ""
-        new = (yield from judge(cell, challenger)).cycle
-        saved = old.power_w / new.power_w
-        if len(old.groups) > 1 and self._goal is not None:
-            # The power of a tightly packed cycle swings with every report. Path loss does not.
-            losses = (spans(cell, pose_row(pose)).need_w for pose in (present, challenger))
-            before, after = (float(np.sum(need_w)) for need_w in losses)
-            saved = min(saved, before / after)
-        worth_it = saved >= 10 ** (self.settings.move_gain_db / 10)
-        return f"save {10 * math.log10(saved):.1f} dB" if worth_it else ""
-
-    def _follow_paper(self, cell: BeamformingProblem, vehicle: Pose, present: Pose) -> None:
-        settings = self.settings
-        found = fixed_angle_solution(
-            settings.scheme, cell, vehicle, False, "direct", settings.margin_db
+        if self._candidate is None and not self._is_worth_searching(problem, present):
+            return None
+        has_goal = self._goal is not None
+        return ReviewRequest(
+            self.settings, problem, fence, vehicle, present, has_goal, self._candidate
         )
-        if found.position_m is None:
-            self._wins, self.why = 0, f"staying: the paper has no position, as {found.detail}"
-            return
-        east_m, north_m = self.fence.pull_inside(found.position_m, FENCE_MARGIN_M).tolist()
-        away = math.dist((east_m, north_m), (present.east_m, present.north_m)) > _PAPER_STEP_M
-        self._wins, self.why = self._wins + 1 if away else 0, "at the paper's position"
-        if away and (self._goal is None or self._wins >= _WINS_NEEDED):
-            self._goal, self._wins = Pose(east_m, north_m, present.altitude_m, present.yaw_rad), 0
 
-    def _worth_searching(
-        self, cell: BeamformingProblem, goal: Pose, old_cell: BeamformingProblem, old_goal: Pose
-    ) -> bool:
-        if [user.id for user in cell.users] != [user.id for user in old_cell.users]:
+    def accept(self, review: Review) -> None:
+        """Count a review's verdict, and move the goal once the candidate has won often enough."""
+        request = review.request
+        if review.candidate is None:
+            self._wins, self.reason = 0, f"staying: {review.gain}"
+            return
+        is_exact = request.settings.scheme == "exact"
+        if is_exact and request.candidate is None:
+            self._searched, self._candidate = request, review.candidate
+            self._wins = self._since_search = 0
+        self._wins = self._wins + 1 if is_exact or review.gain else 0
+        if review.gain and self._goal is not None and self._wins < _WINS_NEEDED:
+            return
+        if review.gain:
+            self._goal, self.reason = review.candidate, f"moved to {review.gain}"
+            self._wins = self._wins if is_exact else 0
+        elif self._goal is None and is_exact:
+            self._goal, self.reason = request.present, "staying: no better pose was found"
+        self._candidate = None
+
+    def _is_worth_searching(self, problem: BeamformingProblem, present: Pose) -> bool:
+        if self._searched is None:
+            return True
+        before = self._searched.problem
+        if [user.id for user in problem.users] != [user.id for user in before.users]:
             return True
         angles_rad = (
-            cell.jitter_rad - old_cell.jitter_rad,
-            (cell.heading_error_rad - old_cell.heading_error_rad) / 2,
+            problem.jitter_rad - before.jitter_rad,
+            (problem.heading_error_rad - before.heading_error_rad) / 2,
         )
         changed = max(map(abs, angles_rad)) > _JITTER_RAD or any(
             new.sinr_db != old.sinr_db
             or math.dist((new.east_m, new.north_m), (old.east_m, old.north_m)) > _MOVED_M
             or abs(new.radius_m - old.radius_m) > _MOVED_M
-            or abs(cell.up_m(new) - old_cell.up_m(old)) > _MOVED_M
-            for new, old in zip(cell.users, old_cell.users, strict=True)
+            or abs(problem.up_m(new) - before.up_m(old)) > _MOVED_M
+            for new, old in zip(problem.users, before.users, strict=True)
         )
-        return self._since_search >= _REST_REVIEWS and (changed or goal != old_goal)
+        has_moved = present != self._searched.present
+        return self._since_search >= _REST_REVIEWS and (changed or has_moved)

@@ -10,17 +10,14 @@ from itertools import product
 
 import numpy as np
 
-from uav_robust_bf.beamforming.model import BeamformingProblem, User
-from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.beamforming.model import BeamformingProblem
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats
-from uav_robust_bf.scheduling.grouping import Cycle, schedule
-from uav_robust_bf.search import survey
+from uav_robust_bf.placement import pose_costs
+from uav_robust_bf.scheduling.grouping import Cycle, shortest_cycle
+from uav_robust_bf.scheduling.problems import DRIFT_M, DRIFT_RAD, with_drift
 from uav_robust_bf.world.fence import Fence
 
-# A pose must still work with the errors larger by this much, so that hovering does not break it.
-DRIFT_M = 1.0
-DRIFT_RAD = 0.01
 FENCE_MARGIN_M = 5.0
 
 _CANDIDATES = 2400
@@ -38,59 +35,44 @@ class Placement:
     cycle: Cycle
 
 
-def with_drift(cell: BeamformingProblem, times: float = 1.0) -> BeamformingProblem:
-    users = tuple(replace(user, radius_m=user.radius_m + times * DRIFT_M) for user in cell.users)
-    return replace(cell, users=users, jitter_rad=cell.jitter_rad + times * DRIFT_RAD)
+def judge(cell: BeamformingProblem, pose: Pose) -> Placement:
+    return Placement(pose, (shortest_cycle(cell, pose)))
 
 
-def out_of_range(user: User, fence: Fence, max_range_m: float) -> str:
-    """Why a user is ignored, or nothing if it is not."""
-    distance_m = math.dist((user.east_m, user.north_m), fence.centre_m)
-    if distance_m <= max_range_m:
-        return ""
-    return f"out of range: {distance_m:.0f} m from the fence's centre (max_range_m {max_range_m:g})"
-
-
-def judge(cell: BeamformingProblem, pose: Pose) -> Steps[Placement]:
-    return Placement(pose, (yield from schedule(cell, pose)))
-
-
-def place(
+def best_pose(
     cell: BeamformingProblem, start: Pose, fence: Fence, search_yaw: bool = True
-) -> Steps[Placement]:
+) -> Placement:
     """The best level pose found inside the fence, at the altitude of `start`. Deterministic."""
     search = _Search(cell, start, fence, search_yaw)
     poses = search.candidates()
-    near, poses = yield from _within_reach(cell, search, poses)
-    finalists = [(yield from judge(cell, search.pose(search.inside(search.start[None])[0])))]
+    near, poses = _within_reach(cell, search, poses)
+    finalists = [(judge(cell, search.pose(search.inside(search.start[None])[0])))]
     if near.users and len(near.users) <= cell.array.elements:
-        together = survey.power_cost(near, start.altitude_m, [range(len(near.users))])
-        found, costs = yield from search.best(together, poses)
-        for pose in found[costs < survey.HOPELESS_DB]:
-            finalists.append((yield from judge(cell, search.pose(pose))))
+        together = pose_costs.power_cost(near, start.altitude_m, [range(len(near.users))])
+        found, costs = search.best(together, poses)
+        for pose in found[costs < pose_costs.HOPELESS_DB]:
+            finalists.append(judge(cell, search.pose(pose)))
     if near.users and _best(finalists).cycle.rank > (len(cell.users) - len(near.users), 1):
-        finalists += yield from _in_turns(cell, near, search, poses, finalists)
+        finalists += _in_turns(cell, near, search, poses, finalists)
     return _best(finalists)
 
 
-def steady_place(
-    cell: BeamformingProblem, start: Pose, fence: Fence, search_yaw: bool
-) -> Steps[Placement]:
-    """`place`, at a pose whose cycle survives hovering.
+def steady_pose(cell: BeamformingProblem, start: Pose, fence: Fence, search_yaw: bool) -> Placement:
+    """`best_pose`, at a pose whose cycle survives hovering.
 
     Larger errors are a quick way to that, but ask more than drift does. So a small cell that they
     push out of one slot is searched again as it is, and the result is tried at drifted poses.
     """
-    roomy = yield from place(with_drift(cell), start, fence, search_yaw)
+    roomy = best_pose(with_drift(cell), start, fence, search_yaw)
     if roomy.cycle.rank <= (0, 1) or len(cell.users) > cell.array.elements:
         return roomy
-    tight = yield from place(cell, start, fence, search_yaw)
+    tight = best_pose(cell, start, fence, search_yaw)
     if tight.cycle.rank >= roomy.cycle.rank:
         return roomy
     drifts = {"east_m": DRIFT_M, "north_m": DRIFT_M, "yaw_rad": DRIFT_RAD, "pitch_rad": DRIFT_RAD}
     for (key, drift), sign in product(drifts.items(), (-1, 1)):
         drifted = replace(tight.pose, **{key: getattr(tight.pose, key) + sign * drift})
-        if (yield from judge(cell, drifted)).cycle.rank > tight.cycle.rank:
+        if (judge(cell, drifted)).cycle.rank > tight.cycle.rank:
             return roomy
     return tight
 
@@ -105,13 +87,15 @@ def _best(finalists: list[Placement]) -> Placement:
 
 def _within_reach(
     cell: BeamformingProblem, search: "_Search", poses: Floats
-) -> Steps[tuple[BeamformingProblem, Floats]]:
+) -> tuple[BeamformingProblem, Floats]:
     """The most users that one pose can reach, and the candidates with such poses among them."""
-    reach = survey.reach_cost(cell, search.altitude_m)
-    if (yield from reach(poses[:50], None)).min() == 0:
+    reach = pose_costs.reach_cost(cell, search.altitude_m)
+    if (reach(poses[:50], None)).min() == 0:
         return cell, poses
-    found, _ = yield from search.best(reach, poses)
-    short_db = survey.shortfall_db(cell, survey.level_spans(cell, search.altitude_m, found[:1]))[0]
+    found, _ = search.best(reach, poses)
+    short_db = pose_costs.shortfall_db(
+        cell, pose_costs.level_spans(cell, search.altitude_m, found[:1])
+    )[0]
     return cell.among(np.flatnonzero(short_db <= 0).tolist()), np.vstack([found, poses])
 
 
@@ -121,21 +105,21 @@ def _in_turns(
     search: "_Search",
     poses: Floats,
     known: list[Placement],
-) -> Steps[list[Placement]]:
+) -> list[Placement]:
     """Find poses that need few slots, then lower the power of the best cycles."""
-    roomy, _ = yield from search.best(survey.slots_cost(near, search.altitude_m), poses)
+    roomy, _ = search.best(pose_costs.slots_cost(near, search.altitude_m), poses)
     finalists = []
     for pose in roomy:
-        finalists.append((yield from judge(cell, search.pose(pose))))
+        finalists.append(judge(cell, search.pose(pose)))
     ranked = sorted(known + finalists, key=lambda each: (each.cycle.rank, each.cycle.power_w))
     few = len(cell.users) <= 8
     for each in ranked[: 3 if few else 1]:
         if each.cycle.groups:
-            power = survey.power_cost(cell, search.altitude_m, each.cycle.groups)
+            power = pose_costs.power_cost(cell, search.altitude_m, each.cycle.groups)
             origin = np.array([[each.pose.east_m, each.pose.north_m, each.pose.yaw_rad]])
             starts = np.vstack([origin, poses[: 300 if few else 0]])
-            lower, _ = yield from search.best(power, starts, basins=3)
-            finalists.append((yield from judge(cell, search.pose(lower[0]))))
+            lower, _ = search.best(power, starts, basins=3)
+            finalists.append(judge(cell, search.pose(lower[0])))
     return finalists
 
 
@@ -184,10 +168,10 @@ class _Search:
         return Pose(float(row[0]), float(row[1]), self.altitude_m, yaw_rad)
 
     def best(
-        self, cost: survey.Cost, poses: Floats, basins: int = _BASINS
-    ) -> Steps[tuple[Floats, Floats]]:
+        self, cost: pose_costs.Cost, poses: Floats, basins: int = _BASINS
+    ) -> tuple[Floats, Floats]:
         """Refine the best of `poses` that lie apart. Returns them, best first, and their costs."""
-        poses, costs = self._apart(poses, (yield from cost(poses, None)), basins, 0.3)
+        poses, costs = self._apart(poses, (cost(poses, None)), basins, 0.3)
         stride = np.full(len(poses), 0.15)
         for survivors in _SURVIVORS:
             live = np.argsort(costs, kind="stable")[:survivors]
@@ -195,7 +179,7 @@ class _Search:
             tried = self.inside(
                 (poses[live, None] + stride[live, None, None] * moves).reshape(-1, 3)
             )
-            tried_costs = yield from cost(tried, costs[live].repeat(_OFFSPRING))
+            tried_costs = cost(tried, costs[live].repeat(_OFFSPRING))
             pick = np.arange(len(live)) * _OFFSPRING + tried_costs.reshape(len(live), -1).argmin(
                 axis=1
             )

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from uav_robust_bf.antenna.entry import located
+from uav_robust_bf.antenna.entry import resolve_array_paths
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.document import read_document
 from uav_robust_bf.core.files.kinds import refuse_other_kinds
@@ -58,7 +58,7 @@ def _scenario(values: dict[str, Any], path: Path | None) -> Scenario:
     notes: list[str] = []
     if "array" in values:
         values["array"] = named["array"].absolute() if named["array"] else values["array"]
-        values["array"] = located(values["array"], folder)
+        values["array"] = resolve_array_paths(values["array"], folder)
     if named["fence_file"]:
         values["fence_file"] = str(named["fence_file"].absolute())
     if table := named["users"]:

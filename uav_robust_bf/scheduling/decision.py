@@ -1,14 +1,17 @@
-"""What the planner decides each slot."""
+"""What the pipeline decides in each slot."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
 from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.core.notices import Notice
+from uav_robust_bf.estimation.snapshot import Snapshot
+from uav_robust_bf.world.fence import Fence
 
 
 class Status(IntEnum):
-    """The same numbers as the constants of `BeamWeights.msg`."""
+    """A slot's outcome. The numbers are those of the constants in `BeamWeights.msg`."""
 
     OK = 0
     NO_USERS = 1
@@ -23,19 +26,29 @@ class Status(IntEnum):
 class Decision:
     """One slot. `beams` is set for OK and UNCERTIFIED, and for no other status."""
 
-    slot: int
+    snapshot: Snapshot  # what it was decided from
     status: Status
-    reason: str  # empty when OK
-    stamp_s: float  # of the attitude used; without one, the time of the decision
-    valid_until_s: float
-    setpoint: Pose | None = None  # None while the vehicle's pose is missing or stale
+    reason: str = ""  # empty when OK
+    slot: int = 0  # counts up from 0
+
+    # From scheduling.
     beams: Slot | None = None
     pose: Pose | None = None  # the vehicle's, which the weights are for
-    cell: BeamformingProblem | None = None  # every known user, with this slot's α and radii
-    measured_jitter_rad: float | None = None  # α's measured part; None without enough history
-    waiting: tuple[str, ...] = ()
-    unserved: dict[str, str] = field(default_factory=dict)  # id: why
-    shares: dict[str, float] = field(default_factory=dict)  # id: its share of recent slots
+    problem: BeamformingProblem | None = None  # every known user, with this slot's bounds
+    waiting: tuple[str, ...] = ()  # the ids of users who are served in other slots
+    unserved: dict[str, str] = field(default_factory=dict)  # the reason, by id
+    shares: dict[str, float] = field(default_factory=dict)  # the share of recent slots, by id
     cycle_slots: int = 0
-    alarm: str = ""  # why the vehicle is being held in place, for the pilot
-    ground_z_m: float = 0.0  # in the map, as set or learned
+
+    # From placement.
+    setpoint: Pose | None = None  # None while the vehicle's pose is missing or stale
+    goal_reason: str = ""
+    fence: Fence | None = None
+
+    # The warnings since the last slot, and every caution and note that stands.
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def alarm(self) -> str:
+        """Why the vehicle is being held in place, for the pilot, or ""."""
+        return self.snapshot.rising_ground

@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uav_robust_bf.beamforming.exact import exact_slot
-from uav_robust_bf.beamforming.geometry import pose_row
+from uav_robust_bf.beamforming.geometry import pose_vector
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
-from uav_robust_bf.beamforming.steps import Steps
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats
-from uav_robust_bf.scheduling.separation import PhaseIntervals, spans
+from uav_robust_bf.scheduling.separation import PhaseIntervals, phase_intervals
 
 Group = tuple[int, ...]
 
@@ -37,18 +36,15 @@ class Cycle:
         return len(self.unreachable), len(self.groups)
 
 
-def schedule(cell: BeamformingProblem, pose: Pose) -> Steps[Cycle]:
+def shortest_cycle(cell: BeamformingProblem, pose: Pose) -> Cycle:
     """Give a turn to every user who can be reached alone."""
-    seen, elements = spans(cell, pose_row(pose)), cell.array.elements
+    seen, elements = phase_intervals(cell, pose_vector(pose)), cell.array.elements
     trial, everyone = _Trial(cell, pose, seen), tuple(range(len(cell.users)))
-    if (
-        0 < len(everyone) <= elements
-        and (power_w := (yield from trial.powers([everyone]))[0]) < np.inf
-    ):
+    if 0 < len(everyone) <= elements and (power_w := (trial.powers([everyone]))[0]) < np.inf:
         return Cycle((everyone,), (), float(power_w))
     # Only the users that one average element cannot easily reach need a closer look.
     doubtful = np.flatnonzero(seen.need_w > cell.array.element_limit_w / 4)
-    alone = yield from trial.powers([(int(user),) for user in doubtful])
+    alone = trial.powers([(int(user),) for user in doubtful])
     unreachable = tuple(doubtful[np.isinf(alone)].tolist())
     users = np.setdiff1d(everyone, unreachable).astype(np.intp)
     if len(users) == 0:
@@ -64,8 +60,7 @@ def schedule(cell: BeamformingProblem, pose: Pose) -> Steps[Cycle]:
             _separate(slot_of, penalty, length, elements)
             members = [np.flatnonzero(slot_of == slot) for slot in np.unique(slot_of)]
             groups = [tuple(users[group].tolist()) for group in members]
-            yield
-            powers = yield from trial.powers(groups)
+            powers = trial.powers(groups)
             failed = np.flatnonzero(np.isinf(powers))
             if len(failed) == 0:
                 return Cycle(tuple(sorted(groups)), unreachable, float(powers.sum()))
@@ -113,13 +108,13 @@ class _Trial:
         self._cell, self._pose, self._clash = cell, pose, seen.conflicts()
         self._known: dict[Group, float] = {}
 
-    def powers(self, groups: list[Group]) -> Steps[Floats]:
+    def powers(self, groups: list[Group]) -> Floats:
         for group in groups:
             if group in self._known:
                 continue
             self._known[group] = np.inf
-            if not self._clash[np.ix_(group, group)].any():
-                if isinstance(slot := exact_slot(self._cell.among(group), self._pose), Slot):
-                    self._known[group] = slot.power_w
-                yield
+            if self._clash[np.ix_(group, group)].any():
+                continue
+            if isinstance(slot := exact_slot(self._cell.among(group), self._pose), Slot):
+                self._known[group] = slot.power_w
         return np.array([self._known[group] for group in groups])

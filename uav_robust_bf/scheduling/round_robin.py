@@ -35,7 +35,7 @@ class RoundRobin:
         self.unserved = {name: why for name, why in self.unserved.items() if name in self._joined}
         self._groups, self.changed = self._fitted(self._groups), True
 
-    def queue(self) -> list[str]:
+    def by_wait(self) -> list[str]:
         """Users by their wait, longest first. Of the unserved, only the first gets another try."""
         order = sorted(self._last_turn, key=self._last_turn.__getitem__)
         retry = next((name for name in order if name in self.unserved), None)

@@ -1,96 +1,154 @@
-"""One slot's weights: the rota's next group, solved for the pose the vehicle has now."""
+"""The scheduling stage: it picks the next group of users, and solves for their weights."""
 
-import traceback
 from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
+from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import exact_slot
-from uav_robust_bf.beamforming.geometry import pose_row
+from uav_robust_bf.beamforming.geometry import pose_vector
 from uav_robust_bf.beamforming.model import NO_WEIGHTS, BeamformingProblem, Outcome, Slot, Solution
 from uav_robust_bf.beamforming.paper.scheme import Margin
 from uav_robust_bf.beamforming.schemes import fixed_angle_solution
-from uav_robust_bf.beamforming.steps import Steps
+from uav_robust_bf.core.background import BackgroundSearch
 from uav_robust_bf.core.frames import Pose
-from uav_robust_bf.placement.search import with_drift
-from uav_robust_bf.scheduling.grouping import schedule
+from uav_robust_bf.core.notices import Outbox, bug_notice
+from uav_robust_bf.estimation.snapshot import Snapshot
+from uav_robust_bf.scheduling.decision import Decision, Status
+from uav_robust_bf.scheduling.grouping import shortest_cycle
+from uav_robust_bf.scheduling.problems import slot_problem, with_drift
 from uav_robust_bf.scheduling.round_robin import RoundRobin
-from uav_robust_bf.scheduling.separation import spans
+from uav_robust_bf.scheduling.separation import phase_intervals
 from uav_robust_bf.scheduling.serving import serve_most, why_unserved
 from uav_robust_bf.scheduling.settings import RadioSettings
 
-_MOST_HEADS = 8  # users found unreachable in one slot before it is given up
-# After everyone at once has failed, the slots until it is tried again.
-_PATIENCE = {"exact": 3, "paper": 20, "nonrobust": 20}
+# These trade solver time against how soon a better grouping is found. Walking users take seconds
+# to change the best one, and a grouping that was patched up is likely to be too long.
+_REGROUP_S, _REGROUP_SOON_S = 2.0, 0.25
+_MOST_FAILURES = 8  # users who are found unreachable in one slot, before the slot is given up
+# After serving everyone at once has failed, the slots until that is tried again. An SDP is slow.
+_RETRY_SLOTS = {"exact": 3, "paper": 20, "nonrobust": 20}
+
+_Grouping = tuple[list[list[str]], float]  # the ids in each slot, and the cycle's power in W
 
 
-def record_traceback(tracebacks: dict[str, str], error: Exception) -> None:
-    """Keep the first traceback from each line of code that raises."""
-    where = traceback.extract_tb(error.__traceback__)[-1]
-    key = f"{where.filename}:{where.lineno}"
-    if key not in tracebacks:
-        tracebacks[key] = "".join(traceback.format_exception(error))
+class Scheduler:
+    """Serves groups of users in round-robin order, and regroups them in the background."""
 
+    def __init__(self, settings: RadioSettings, array: Array, executor: Executor) -> None:
+        self.settings, self.array = settings, array
+        self._regrouping = BackgroundSearch[_Grouping](executor)
+        self._outbox = Outbox()
+        self._restart()
 
-class Turns:
-    def __init__(self, tracebacks: dict[str, str] | None = None) -> None:
-        self.tracebacks = {} if tracebacks is None else tracebacks
-        self.rota = RoundRobin()
-        self._wait = 0
-        self._last: dict[str, Slot] = {}  # by the id of its first user
+    def configure(self, settings: RadioSettings, array: Array) -> None:
+        if settings.scheme != self.settings.scheme:
+            self._restart()
+        self.settings, self.array = settings, array
 
-    def take(
-        self, cell: BeamformingProblem, pose: Pose, settings: RadioSettings
-    ) -> Slot | Solution:
-        """The next slot for `cell.users`, who are the rota's. Without one, the last failure."""
-        rota = self.rota
-        index = {user.id: number for number, user in enumerate(cell.users)}
-        attempt = partial(self._attempt, cell, pose, settings)
+    def decide(self, snapshot: Snapshot) -> Decision:
+        """The weights for one slot, or the reason why there are none."""
+        self._adopt_grouping()
+        decision, queue = self._serve(snapshot), self._queue
+        queue.end_slot([user.id for user in decision.beams.users] if decision.beams else [])
+        shares = dict.fromkeys(decision.unserved, 0.0) | queue.shares() if decision.problem else {}
+        return replace(decision, shares=shares, notices=self._outbox.drain())
+
+    def _restart(self) -> None:
+        self._queue, self._retry_in = RoundRobin(), 0
+        self._last: dict[str, Slot] = {}  # warm starts, by the id of the slot's first user
+        self._regrouping.discard()
+
+    def _adopt_grouping(self) -> None:
+        try:
+            if grouping := self._regrouping.collect():
+                self._queue.offer(*grouping)
+        except Exception as error:  # the present grouping still serves
+            self._outbox.extend(bug_notice(error))
+
+    def _serve(self, snapshot: Snapshot) -> Decision:
+        pose = snapshot.vehicle.pose if snapshot.vehicle else None
+        if snapshot.is_too_low:
+            return Decision(snapshot, Status.TOO_LOW, snapshot.fault, pose=pose)
+        if snapshot.bounds is None or pose is None:
+            return Decision(snapshot, Status.STALE_INPUT, snapshot.fault)
+        everyone = slot_problem(snapshot.users, snapshot.bounds, self.array, self.settings)
+        decided = partial(Decision, snapshot, pose=pose, problem=everyone)
+        excluded = {user.id: user.exclusion for user in snapshot.users if user.exclusion}
+        users = tuple(user for user in everyone.users if user.id not in excluded)
+        problem, queue = replace(everyone, users=users), self._queue
+        queue.enrol([user.id for user in users])
+        if excluded and not users:
+            return decided(Status.NO_USERS, "every user is out of range or lost", unserved=excluded)
+        if not users:
+            cause = f" ({snapshot.report_fault})" if snapshot.report_fault else ""
+            return decided(Status.NO_USERS, f"no user has reported lately{cause}")
+
+        result = self._next_slot(problem, pose)
+        period_s = _REGROUP_SOON_S if queue.changed else _REGROUP_S
+        if len(queue) > 1 and self._regrouping.is_due(snapshot.time_s, period_s):
+            queue.changed = False
+            self._regrouping.start(partial(_regroup, problem, pose), snapshot.time_s)
+        unserved = excluded | queue.unserved
+        busy = {user.id for user in result.users} if isinstance(result, Slot) else set()
+        waiting = tuple(u.id for u in users if u.id not in busy and u.id not in unserved)
+        decided = partial(decided, waiting=waiting, unserved=unserved, cycle_slots=len(queue))
+        if not isinstance(result, Slot):
+            failed = result.outcome is Outcome.FAILED
+            return decided(Status.FAILED if failed else Status.INFEASIBLE, result.detail)
+        if not result.certified:
+            why = "the weights miss a target on the true geometry"
+            return decided(Status.UNCERTIFIED, why, beams=result)
+        return decided(Status.OK, beams=result)
+
+    def _next_slot(self, problem: BeamformingProblem, pose: Pose) -> Slot | Solution:
+        """Serve everyone if they fit in one slot, and otherwise the group that waited longest."""
+        queue, attempt = self._queue, partial(self._attempt, problem, pose)
+        index = {user.id: number for number, user in enumerate(problem.users)}
         result: Slot | Solution = NO_WEIGHTS
-        self._wait -= 1
-        if len(rota) > 1 and len(index) <= cell.array.elements and self._wait <= 0:
-            everyone = [number for name, number in index.items() if name not in rota.unserved]
-            if not spans(cell.among(everyone), pose_row(pose)).conflicts().any():
+        self._retry_in -= 1
+        if len(queue) > 1 and len(index) <= self.array.elements and self._retry_in <= 0:
+            everyone = [number for name, number in index.items() if name not in queue.unserved]
+            if not phase_intervals(problem.among(everyone), pose_vector(pose)).conflicts().any():
                 result = attempt(everyone)
-            self._wait = _PATIENCE[settings.scheme]
+            self._retry_in = _RETRY_SLOTS[self.settings.scheme]
         failure = NO_WEIGHTS
-        for head in rota.queue()[:_MOST_HEADS]:
+        for head in queue.by_wait()[:_MOST_FAILURES]:
             if isinstance(result, Slot):
                 break
-            result, _ = serve_most(
-                cell, pose, [index[name] for name in rota.group_of(head)], attempt
-            )
+            group = [index[name] for name in queue.group_of(head)]
+            result, _ = serve_most(problem, pose, group, attempt)
             if isinstance(result, Solution):
-                rota.failed(head, why_unserved(result))
+                queue.failed(head, why_unserved(result))
                 failure = result if result.outcome is Outcome.FAILED else failure
-        if isinstance(result, Slot):
-            rota.served([user.id for user in result.users], result.power_w)
-            self._last = {name: slot for name, slot in self._last.items() if name in index}
-            self._last[result.users[0].id] = result
-            return result
-        return failure
-
-    def regroup(self, cell: BeamformingProblem, pose: Pose) -> Steps[None]:
-        """Look for a shorter cycle, with room for the vehicle to drift before the next look."""
-        self.rota.changed = False
-        cycle = yield from schedule(with_drift(cell), pose)
-        groups = [[cell.users[user].id for user in group] for group in cycle.groups]
-        self.rota.offer(groups, cycle.power_w)
+        if not isinstance(result, Slot):
+            return failure
+        queue.served([user.id for user in result.users], result.power_w)
+        self._last = {name: slot for name, slot in self._last.items() if name in index}
+        self._last[result.users[0].id] = result
+        return result
 
     def _attempt(
-        self, cell: BeamformingProblem, pose: Pose, settings: RadioSettings, group: Sequence[int]
+        self, whole: BeamformingProblem, pose: Pose, group: Sequence[int]
     ) -> Slot | Solution:
+        settings, problem = self.settings, whole.among(group)
         try:
-            return self._solve(cell.among(group), pose, settings)
-        except Exception as error:  # one group's numbers must not cost the others their turns
-            record_traceback(self.tracebacks, error)
+            if settings.scheme == "exact":
+                last = self._last.get(problem.users[0].id)
+                return exact_slot(problem, pose, settings.solver, last)
+            margin: Margin = "auto" if settings.auto_margin else settings.margin_db
+            found = fixed_angle_solution(
+                settings.scheme, problem, pose, True, settings.solver, margin
+            )
+            return found if found.weights is None else certify(problem, pose, found.weights)
+        except Exception as error:  # one group's numbers must not cost the others their slots
+            self._outbox.extend(bug_notice(error))
             return Solution(Outcome.FAILED, detail=f"the solve raised {error!r}")
 
-    def _solve(
-        self, cell: BeamformingProblem, pose: Pose, settings: RadioSettings
-    ) -> Slot | Solution:
-        if settings.scheme == "exact":
-            return exact_slot(cell, pose, settings.solver, self._last.get(cell.users[0].id))
-        margin: Margin = "auto" if settings.auto_margin else settings.margin_db
-        solution = fixed_angle_solution(settings.scheme, cell, pose, True, settings.solver, margin)
-        return solution if solution.weights is None else certify(cell, pose, solution.weights)
+
+def _regroup(problem: BeamformingProblem, pose: Pose) -> _Grouping:
+    """Look for a shorter cycle, with room for the vehicle to drift before the next look."""
+    cycle = shortest_cycle(with_drift(problem), pose)
+    return [[problem.users[user].id for user in group] for group in cycle.groups], cycle.power_w

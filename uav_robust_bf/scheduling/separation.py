@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.baselines import baselines
 from uav_robust_bf.beamforming.geometry import user_table
-from uav_robust_bf.beamforming.kernel.choice import core
 from uav_robust_bf.beamforming.kernel.problem import TARGET
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem
 from uav_robust_bf.core.numeric import Flags, Floats
 
@@ -68,8 +68,8 @@ class PhaseIntervals:
         return int(np.max(np.all(self.past_rad() <= 0, axis=-1) @ (1 * (self.target >= 1))))
 
 
-def spans(cell: BeamformingProblem, poses: Floats) -> PhaseIntervals:
-    """`poses` is one row of `pose_row`, or a table of them."""
+def phase_intervals(cell: BeamformingProblem, poses: Floats) -> PhaseIntervals:
+    """`poses` is one row of `pose_vector`, or a table of them."""
     users, (axes, lengths_rad, beamwidths) = user_table(cell), baselines(cell.array)
     found = core.survey(cell.array, users, poses.reshape(-1, 6), np.concatenate([axes, -axes]))
     found = found.reshape(*poses.shape[:-1], *found.shape[1:])

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from uav_robust_bf.beamforming.exact import UNCOVERED
-from uav_robust_bf.beamforming.geometry import pose_row
+from uav_robust_bf.beamforming.geometry import pose_vector
 from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Slot, Solution
 from uav_robust_bf.core.frames import Pose
-from uav_robust_bf.scheduling.separation import spans
+from uav_robust_bf.scheduling.separation import phase_intervals
 
 UNREACHABLE = "unreachable: even alone it needs more power than the elements may send"
 
@@ -29,7 +29,7 @@ def serve_most(
         result = solve(sorted(kept))
         if isinstance(result, Slot) or len(kept) == 1:
             return result, kept
-        seen = spans(cell.among(kept), pose_row(pose))
+        seen = phase_intervals(cell.among(kept), pose_vector(pose))
         clash, crowding = seen.conflicts(), seen.crowding()
         beyond = seen.need_w > cell.array.elements**2 * cell.array.element_limit_w
         stay = np.arange(len(kept)) < (1 if beyond[0] else len(kept))

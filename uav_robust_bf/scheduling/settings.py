@@ -1,4 +1,4 @@
-"""Everything the planner is told."""
+"""The settings of the scheduling stage: the antenna, the targets and the slot."""
 
 import math
 from dataclasses import replace
@@ -14,8 +14,6 @@ from uav_robust_bf.beamforming.model import Solver, User
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.schema import LIVE, Real, Schema, Whole
-from uav_robust_bf.estimation.settings import EstimationSettings
-from uav_robust_bf.world.fence import FenceSettings
 
 
 class RadioSettings(Schema):
@@ -105,12 +103,6 @@ class RadioSettings(Schema):
         Array.axis,
         description="The direction from the first element to the last, as forward, left and up.",
     )
-    max_range_m: Real = Field(
-        2000.0,
-        ge=1,
-        le=1e5,
-        description="Users farther than this from the fence's centre are unserved and ignored.",
-    )
 
     @field_validator("array_axis")
     @classmethod
@@ -184,26 +176,3 @@ class RadioSettings(Schema):
 def _antenna(path: Path, _modified_s: float | None) -> ArrayEntry:
     """Every change of a parameter checks them all, and must not read the patterns again."""
     return load_antenna(path)
-
-
-class PlacementSettings(FenceSettings):
-    """When and how the goal moves."""
-
-    placement: bool = Field(
-        True,
-        description="Choose where to hover. If false, the setpoint holds.",
-        json_schema_extra=LIVE,
-    )
-    search_yaw: bool = Field(True, description="Choose the heading too. If false, it is held.")
-    move_gain_db: Real = Field(
-        1.0,
-        ge=0.2,
-        le=100,
-        description="The saving in power for which the goal moves, short of a user gained or a "
-        "slot saved.",
-        json_schema_extra=LIVE,
-    )
-
-
-class PlannerSettings(PlacementSettings, EstimationSettings, RadioSettings):
-    """Flat, since each field is a ROS parameter."""

@@ -1,6 +1,5 @@
 """The fence, kept where it is on the ground while the map moves."""
 
-from uav_robust_bf.autopilot.signals import Shift
 from uav_robust_bf.world.fence import Fence, FenceSettings
 from uav_robust_bf.world.geofence import Geofence
 from uav_robust_bf.world.globe import Projection
@@ -8,7 +7,7 @@ from uav_robust_bf.world.globe import Projection
 _NEAR_M = 2.0  # from further out, the straight way back in could cross a hole
 
 
-class Bounds:
+class FenceTracker:
     """A fence in degrees follows the origin. One in metres is about the origin at take-off."""
 
     def __init__(self, settings: FenceSettings) -> None:
@@ -30,10 +29,10 @@ class Bounds:
         if old and old != origin:
             self._move(complex(*origin.to_map(*old.to_globe(*_pair(self._zero_m)))))
 
-    def on_shift(self, by: Shift) -> None:
+    def on_shift(self, by_m: complex) -> None:
         """With no origin to tell a new map from a corrected estimate, any jump is a new map."""
         if self._origin is None:
-            self._move(self._zero_m + by.place_m)
+            self._move(self._zero_m + by_m)
 
     def on_parked(self) -> None:
         self._move(0j)

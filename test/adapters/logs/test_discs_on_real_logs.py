@@ -3,7 +3,7 @@
 import math
 
 from uav_robust_bf.adapters.logs.gnss import read_track
-from uav_robust_bf.estimation.samples import Attitude, Position, Report
+from uav_robust_bf.estimation.samples import Attitude, Origin, Position, Report
 from uav_robust_bf.pipeline import Planner, PlannerSettings
 from uav_robust_bf.world.globe import TangentPlane
 
@@ -19,11 +19,11 @@ def test_the_discs_hold_a_stationary_phones_true_point(data_dir):
     fixes, errors_m = read_track(data_dir / "gnss" / "google_gnsslogger_2016_06_30.txt").fixes, []
     for fix in fixes:
         now_s = fix.time_s
-        planner.on_attitude(Attitude(now_s, (0, 0, 0, 1)), now_s)
-        planner.on_position(Position(now_s, 0, 0, 100), now_s)
-        planner.on_origin(TRUTH, now_s)
-        planner.on_report(Report("phone", fix), now_s)
-        (user,) = planner.decide(now_s).cell.users
+        planner.ingest([Attitude(now_s, (0, 0, 0, 1))], now_s)
+        planner.ingest([Position(now_s, 0, 0, 100)], now_s)
+        planner.ingest([Origin(TRUTH)], now_s)
+        planner.ingest([Report("phone", fix)], now_s)
+        (user,) = planner.decide(now_s).problem.users
         errors_m.append(math.hypot(user.east_m, user.north_m))
         assert errors_m[-1] <= user.radius_m < 10
     assert min(errors_m) > 4  # more than the 3 m that the phone states

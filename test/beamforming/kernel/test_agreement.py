@@ -12,7 +12,7 @@ from oracles import relaxed_power_w
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import exact_slot
-from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
+from uav_robust_bf.beamforming.geometry import channels, pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.compiled import CompiledKernel
 from uav_robust_bf.beamforming.kernel.problem import Status
 from uav_robust_bf.beamforming.kernel.reference.kernel import ReferenceKernel
@@ -36,7 +36,7 @@ def test_every_call_agrees_with_the_reference(builds, kind):
     rng, reference, solved = np.random.default_rng(5), ReferenceKernel(), 0
     for _ in range(6):
         cell, pose = scene(rng, kind)
-        problem, row = (cell.array, user_table(cell)), pose_row(pose)
+        problem, row = (cell.array, user_table(cell)), pose_vector(pose)
         wanted = reference.solve(*problem, row, None)
         estimate = np.minimum(reference.estimate(*problem, row[None], np.ones(1)), 1e-3)
         survey = reference.survey(*problem, row[None], np.eye(3))
@@ -85,7 +85,7 @@ def test_an_install_with_no_compiled_kernel_solves_on_the_reference():
     script = (
         "import sys; sys.modules['uav_robust_bf.beamforming.kernel.portable'] = None\n"
         "from uav_robust_bf import load_scenario, solve\n"
-        "from uav_robust_bf.beamforming.kernel.choice import core\n"
+        "from uav_robust_bf.beamforming.kernel.selection import core\n"
         "users = [{'east_m': -90, 'north_m': 20}, {'east_m': 110, 'north_m': 60}]\n"
         "print(core.name, solve(load_scenario({'users': users}), hold=True).status)"
     )
@@ -97,6 +97,6 @@ def test_an_install_with_no_compiled_kernel_solves_on_the_reference():
 
 @pytest.mark.parametrize("name", ["reference", "twin"])
 def test_the_environment_selects_the_reference_by_either_name(name):
-    script = "from uav_robust_bf.beamforming.kernel.choice import core; print(core.name)"
+    script = "from uav_robust_bf.beamforming.kernel.selection import core; print(core.name)"
     env = os.environ | {"UAV_BF_KERNEL": name}
     assert subprocess.check_output([sys.executable, "-c", script], env=env) == b"NumPy reference\n"

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 from drawn import scene
 
-from uav_robust_bf.beamforming.geometry import pose_row, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.geometry import pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.compiled import CompiledKernel
+from uav_robust_bf.beamforming.kernel.selection import core
 
 NATIVE = "uav_robust_bf/beamforming/kernel/native"
 RECKLESS = "-Ofast -ffast-math -funsafe-math-optimizations -ffinite-math-only"
@@ -37,7 +37,7 @@ uav_robust_bf.beamforming.kernel.__path__.insert(0, sys.argv[1])
 sys.modules["uav_robust_bf.beamforming.kernel.avx2"] = None
 if sys.argv[2] == "unguarded":
     import uav_robust_bf.beamforming.kernel.portable
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.kernel.selection import core
 from truth import random_cell, worst_sinr_db
 from uav_robust_bf.beamforming.exact import exact_slot
 rng, sinr_db = np.random.default_rng(0), []
@@ -146,7 +146,7 @@ def test_the_callers_rounding_mode_changes_nothing_and_is_kept():
     if not upward:
         pytest.skip("needs this CPU's value of FE_UPWARD")
     cell, pose = scene(np.random.default_rng(1), "plane")
-    problem = cell.array, user_table(cell)[:1], pose_row(pose), None
+    problem = cell.array, user_table(cell)[:1], pose_vector(pose), None
     wanted, libm = core.solve(*problem).weights, ctypes.CDLL(None)
     libm.fesetround(upward)
     try:

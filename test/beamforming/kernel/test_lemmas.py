@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from drawn import drawn_points, scene
 
-from uav_robust_bf.beamforming.geometry import channels, pose_row, user_table
+from uav_robust_bf.beamforming.geometry import channels, pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.reference.antenna import curvature, extremes, responses
 from uav_robust_bf.beamforming.kernel.reference.ball import QuadraticForm
 from uav_robust_bf.beamforming.kernel.reference.mesh import DirectionMesh
@@ -28,7 +28,7 @@ def cases(rng, kind, count):
     for attempt in range(count):
         cell, pose = scene(rng, kind, wild=attempt % 2)
         cell = replace(cell, jitter_rad=cell.jitter_rad + 1e-3)  # so that the mesh has an area
-        region = UserRegion(user_table(cell)[0], pose_row(pose))
+        region = UserRegion(user_table(cell)[0], pose_vector(pose))
         yield cell, pose, region, DirectionMesh(cell.array, region, rough=False)
 
 
@@ -77,7 +77,7 @@ def test_lemmas_1_and_3_to_5_put_every_direction_in_a_triangle():
         _, shares = locate(mesh, unit(drawn_points(rng, cell, pose, 300)[0]))
         assert shares.min() > -1e-9  # The inverse of a thin triangle is this inexact.
         turned = replace(cell, heading_error_rad=0)
-        first = UserRegion(user_table(turned)[0], pose_row(pose))
+        first = UserRegion(user_table(turned)[0], pose_vector(pose))
         hub = DirectionMesh(cell.array, first, rough=True).rays[0]
         shapes.add((np.allclose(hub, region.to_body @ region.middle), region.heading_rad > 0))
     assert len(shapes) == 4  # a polygon or a band alone, with a heading error or without

@@ -11,10 +11,10 @@ import pytest
 from drawn import KINDS, antenna, scene
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.geometry import pose_row, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.geometry import pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.compiled import packed
 from uav_robust_bf.beamforming.kernel.problem import Status
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem, User
 from uav_robust_bf.core.frames import Pose
 
@@ -29,7 +29,7 @@ def arguments(cell, pose, call):
         "estimate": [np.ones(1), np.zeros(1)],
         "survey": [np.eye(3), np.zeros(4 * len(users))],
     }
-    return [*packed(cell.array), users, pose_row(pose), *last[call]]
+    return [*packed(cell.array), users, pose_vector(pose), *last[call]]
 
 
 @pytest.mark.parametrize("call", ["solve", "certify", "estimate", "survey"])
@@ -71,7 +71,7 @@ def test_the_largest_and_smallest_sizes_are_answered(elements, count):
     users = user_table(
         BeamformingProblem(Array(), tuple(User(str(n), 9.0 * n, 0, 0) for n in range(count)))
     )
-    array, row = Array(elements, response_error=0.01), pose_row(Pose())
+    array, row = Array(elements, response_error=0.01), pose_vector(Pose())
     assert np.all(core.certify(array, users, row, np.eye(elements, count) + 0j)[:1] > 0)
     assert (core.solve(array, users, row, None).status is Status.SOLVED) == (count == 1)
 
@@ -82,7 +82,7 @@ def test_threads_and_repeats_give_the_same_bits():
 
     def solved(drawn):
         cell, pose = drawn
-        return core.solve(cell.array, user_table(cell), pose_row(pose), None).weights.tobytes()
+        return core.solve(cell.array, user_table(cell), pose_vector(pose), None).weights.tobytes()
 
     alone = [solved(drawn) for drawn in scenes]
     with ThreadPoolExecutor(4) as pool:

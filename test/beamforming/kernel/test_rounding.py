@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.geometry import pose_row
+from uav_robust_bf.beamforming.geometry import pose_vector
 from uav_robust_bf.beamforming.kernel.compiled import CompiledKernel
 from uav_robust_bf.beamforming.kernel.reference.ball import QuadraticForm
 from uav_robust_bf.beamforming.kernel.reference.kernel import ReferenceKernel
@@ -26,7 +26,7 @@ def kernel(request):
 
 def certified(kernel, array, user, pose, weights, target):
     """The SINR that is proved for a lone user, given as the first seven columns of its row."""
-    return kernel.certify(array, np.array([[*user, target, NOISE]]), pose_row(pose), weights)[0]
+    return kernel.certify(array, np.array([[*user, target, NOISE]]), pose_vector(pose), weights)[0]
 
 
 @pytest.mark.parametrize("gap", [1e-5, 1e-3, 0.1])
@@ -113,7 +113,7 @@ def test_a_target_just_above_the_exact_sinr_is_never_proved(kernel):
         exact = heard[0] / (heard[1:].sum() + NOISE * offset @ offset)
         users = np.tile([*offset[:2].astype(float), 0, 0, 0, 0, 0, 1, NOISE], (len(heard), 1))
         users[0, 7] = exact * (1 + 1e-14)
-        sinr = kernel.certify(array, users, pose_row(Pose()), weights)[0]
+        sinr = kernel.certify(array, users, pose_vector(Pose()), weights)[0]
         assert sinr <= exact
         tight += sinr > 0.99 * exact
     assert tight >= 30  # The allowances cost more than 1% only for the largest arrays.

@@ -14,11 +14,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_robust_bf.beamforming.geometry import channels
 from uav_robust_bf.beamforming.model import Slot
+from uav_robust_bf.estimation.snapshot import Snapshot
 from uav_robust_bf.nodes.beamforming.markers import markers
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.solving import solve
 from uav_robust_bf.world.fence import Fence
+
+BLANK = Snapshot(0, 1, 0)
 
 
 def on_the_wire(decision, fence):
@@ -38,8 +41,8 @@ def scene():
         {"id": "far", "east_m": 50_000, "north_m": 0},
     ]
     plan = solve(load_scenario({"users": users, "ground_z_m": -5}), hold=True)
-    state = (plan.pose, plan.slots[0], plan.pose, plan.cell)
-    decision = Decision(0, Status.OK, "", 0, 1, *state, unserved=plan.unserved)
+    state = plan.slots[0], plan.pose, plan.cell
+    decision = Decision(BLANK, Status.OK, "", 0, *state, unserved=plan.unserved, setpoint=plan.pose)
     return on_the_wire(decision, Fence(corners_m=[[0, 0], [9, 0], [0, 9]]))
 
 
@@ -71,7 +74,7 @@ def test_a_grids_beams_reach_users_on_a_hill(repo_dir):
     places = [(user.east_m, user.north_m, user.up_m) for user in cell.users]
     weights = 2e-6 * np.linalg.pinv(channels(cell.array, pose, places))
     beams = Slot(cell.users, weights, (10.0,) * len(places), True)
-    scene = on_the_wire(Decision(0, Status.OK, "", 0, 1, pose, beams, pose, cell), None)
+    scene = on_the_wire(Decision(BLANK, Status.OK, "", 0, beams, pose, cell, setpoint=pose), None)
     for k, place in enumerate(places):
         lobe, tiles = named(scene, "beams")[k], named(scene, "coverage")[k]
         tip_m = min(math.dist((p.x, p.y, p.z), place) for p in lobe.points)
@@ -83,7 +86,7 @@ def test_a_grids_beams_reach_users_on_a_hill(repo_dir):
 def test_a_fence_shows_its_holes_and_the_part_flown():
     ring = np.array([[0, 0], [9, 0], [0, 9], [0, 0]], float)
     fence = Fence(corners_m=ring[:3], outlines_m=(20 * ring, ring + 20), is_part=True)
-    scene = on_the_wire(Decision(0, Status.STALE_INPUT, "", 0, 1), fence)
+    scene = on_the_wire(Decision(BLANK, Status.STALE_INPUT, ""), fence)
     assert [(m.ns, m.points[1].x) for m in scene[1:4]] == [
         ("fence", 180),
         ("fence", 29),
@@ -92,7 +95,7 @@ def test_a_fence_shows_its_holes_and_the_part_flown():
 
 
 def test_stale_input_shows_its_status_and_no_beams():
-    scene = on_the_wire(Decision(0, Status.STALE_INPUT, "pose", 0, 1), Fence(600))
+    scene = on_the_wire(Decision(BLANK, Status.STALE_INPUT, "pose"), Fence(600))
     assert [marker.ns for marker in scene] == ["clear", "fence", "status"]
     assert scene[-1].text == "STALE_INPUT"
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from uav_robust_bf.adapters.px4_fields import origin_of
+from uav_robust_bf.adapters.px4.fields import origin_of
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.schema import validate
 from uav_robust_bf.nodes.px4.settings import Px4Names

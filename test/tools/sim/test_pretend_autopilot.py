@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from uav_robust_bf.autopilot.settings import OffboardLimits
-from uav_robust_bf.autopilot.signals import TICK_S, Goal, Motion
 from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.estimation.vehicle.motion import Motion
+from uav_robust_bf.guidance.goal import Goal
 from uav_robust_bf.guidance.setpoints import Path
+from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.guidance.velocity_mpc import VelocityMpc
 from uav_robust_bf.tools.sim.autopilot import Autopilot, Nav
 from uav_robust_bf.tools.sim.vehicle import Multicopter, Target

@@ -47,6 +47,7 @@ def move_flight(flight: Flight, east_m: float, north_m: float, up_m: float) -> F
             up_m=up,
             reset_shift_m=p.reset_shift_m and (*p.reset_shift_m[:2], 0.0),
             landed=None,
+            touching=None,
             home_up_m=math.nan,
             below_up_m=math.nan,
             origin_sea_m=math.nan,

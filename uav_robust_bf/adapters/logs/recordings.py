@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from uav_robust_bf.estimation.samples import Attitude, Fix, Position
-from uav_robust_bf.estimation.vehicle.ground import Ground
+from uav_robust_bf.estimation.vehicle.ground import GroundEstimator, Source
 from uav_robust_bf.world.globe import Projection
 
 
@@ -46,11 +46,11 @@ class Flight:
 
     @cached_property
     def _grounds(self) -> list[tuple[float, float]]:
-        ground, found = Ground(None), []
+        ground, found = GroundEstimator(), []
         for at in self.positions:
             origin_m = (at.origin_sea_m, 0.0) if math.isfinite(at.origin_sea_m) else None
             ground.add(at, at.reset_shift_m[2] if at.reset_shift_m else 0.0, origin_m)
-            found.append((at.time_s, ground.likeliest_m, ground.is_known))
+            found.append((at.time_s, ground.likeliest_m, ground.source is not Source.ASSUMED))
         known = [(time_s, up_m) for time_s, up_m, is_known in found if is_known]
         return known or [(time_s, up_m) for time_s, up_m, _ in found] or [(-math.inf, 0.0)]
 

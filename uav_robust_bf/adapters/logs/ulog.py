@@ -15,8 +15,8 @@ from scipy.ndimage import median_filter
 
 from uav_robust_bf.adapters.logs.recordings import Flight, skipped_notes
 from uav_robust_bf.adapters.logs.ulog_file import Topic, read_topics
-from uav_robust_bf.adapters.px4 import Px4Estimate
-from uav_robust_bf.adapters.px4_fields import origin_of
+from uav_robust_bf.adapters.px4.fields import origin_of
+from uav_robust_bf.adapters.px4.state import Px4Adapter
 from uav_robust_bf.core.files.text import file_error
 from uav_robust_bf.estimation.samples import Attitude, Position
 from uav_robust_bf.estimation.vehicle.heading import GYRO_DRIFT_RAD_S
@@ -71,14 +71,14 @@ def read_flight(path: str | Path, gyro_drift_rad_s: float = GYRO_DRIFT_RAD_S) ->
             raise file_error(path, f"holds no vehicle_attitude stream{damage}")
         streams = {each: _in_order(topics.get(each, {})) for each in _FIELDS}
         streams |= {"vehicle_attitude": _rows(attitude, unit), "vehicle_local_position": local}
-        flight = _to_flight(name, streams, Px4Estimate(gyro_drift_rad_s))
+        flight = _to_flight(name, streams, Px4Adapter(gyro_drift_rad_s))
         invalid = len(local["time_s"]) - len(flight.positions)
         skipped["position samples that are not valid"] = invalid
         all_notes = (*notes, *skipped_notes(name, skipped))
         return replace(flight, utc_offset_s=_utc_offset_s(topics), notes=all_notes)
 
 
-def _to_flight(name: str, streams: dict[str, Topic], estimate: Px4Estimate) -> Flight:
+def _to_flight(name: str, streams: dict[str, Topic], adapter: Px4Adapter) -> Flight:
     """Pass the topics' messages through the node's own PX4 adapter, in order of time."""
     attitudes: list[Attitude] = []
     positions: list[Position] = []
@@ -88,10 +88,10 @@ def _to_flight(name: str, streams: dict[str, Topic], estimate: Px4Estimate) -> F
     messages = (_messages(topic, stream) for topic, stream in streams.items())
     for time_s, topic, message in heapq.merge(*messages, key=lambda each: each[0]):
         if topic == "vehicle_attitude":
-            attitudes.append(estimate.attitude(message, time_s))
+            attitudes.append(adapter.attitude(message, time_s))
         elif topic != "vehicle_local_position":
-            estimate.handlers[topic](message, time_s)
-        elif position := estimate.position(message, time_s, time_s):
+            adapter.handlers[topic](message, time_s)
+        elif position := adapter.position(message, time_s, time_s):
             positions.append(position)
             was_valid, origin = True, origin_of(message)
             if origin and (not origins or origin != origins[-1][1]):

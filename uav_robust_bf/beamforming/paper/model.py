@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import map_from_body, to_db, user_table
-from uav_robust_bf.beamforming.kernel.choice import core
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Complexes, Floats

@@ -9,8 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from uav_robust_bf.beamforming.cvxpy_backend import run
 from uav_robust_bf.beamforming.model import Outcome, Solver
-from uav_robust_bf.beamforming.modelling import run
 from uav_robust_bf.beamforming.paper.model import PaperModel, Relaxation
 from uav_robust_bf.beamforming.paper.sdp import too_large
 from uav_robust_bf.core.numeric import Floats

@@ -1,1 +1,1 @@
-"""x"""
+"""The users on the ground: their tracks and their heights."""

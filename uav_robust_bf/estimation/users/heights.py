@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from statistics import median_high
 
+from uav_robust_bf.core.notices import Notice
 from uav_robust_bf.estimation.settings import EstimationSettings
-from uav_robust_bf.estimation.stream import Warn
 from uav_robust_bf.estimation.users.rising_ground import UserHeight
 from uav_robust_bf.estimation.users.tracks import Track
 
@@ -17,8 +17,7 @@ def user_heights_m(
     tracks: Sequence[Track],
     ground_m: Span,
     datum_m: tuple[float, float] | None,
-    warn: Warn,
-) -> dict[str, Span]:
+) -> tuple[dict[str, Span], list[Notice]]:
     """The heights to cover, by id, of those users who are not simply on the ground.
 
     `datum_m` is the altitude of the map's z = 0 by the vehicle's own fix, and its 99% error.
@@ -27,16 +26,17 @@ def user_heights_m(
     """
     known = [(track, track.altitude_m) for track in tracks if track.altitude_m is not None]
     if settings.user_heights == "ground" or not known:
-        return {}
+        return {}, []
+    notices = []
     middle_m, ours_m = sum(ground_m) / 2, 0.0
     if datum_m is not None:
         lowest_zero_m = highest_zero_m = datum_m[0]
         ours_m = datum_m[1]
     else:
         why = "the vehicle's own altitude is unknown, so the lower users' stand for the ground"
-        warn("user datum", f"{why}, and a plateau under all of them cannot be seen")
+        notices.append(Notice("user datum", f"{why}, and a plateau under them all cannot be seen"))
         if len(known) == 1:
-            return {}
+            return {}, notices
         altitudes_m = [altitude_m for _, altitude_m in known]
         lowest_zero_m = min(altitudes_m) - middle_m
         highest_zero_m = median_high(altitudes_m) - middle_m
@@ -50,14 +50,16 @@ def user_heights_m(
         if settings.user_heights == "both":
             if abs(off_m) > error_m + ground_m[1] - middle_m:
                 side = "above" if off_m > 0 else "below"
-                warn(
-                    "user height",
-                    f"user {track.id[:40]!r}: reports a height {abs(off_m):.0f} m {side} the "
-                    "ground, so both are covered; user_heights can choose one",
+                notices.append(
+                    Notice(
+                        "user height",
+                        f"user {track.id[:40]!r}: reports a height {abs(off_m):.0f} m {side} the "
+                        "ground, so both are covered; user_heights can choose one",
+                    )
                 )
             low_m, high_m = min(low_m, ground_m[0]), max(high_m, ground_m[1])
         heights_m[track.id] = low_m, high_m
-    return heights_m
+    return heights_m, notices
 
 
 def heights_over_ground(

@@ -29,10 +29,11 @@ def rising_ground_alarm(user_id: str, user_m: float, vehicle_m: float, clearance
     gap_m = vehicle_m - user_m
     if gap_m >= clearance_m:
         return ""
+    climb_m = math.ceil(clearance_m - gap_m)
     where = f"only {gap_m:.0f} m below" if gap_m >= 0 else f"{-gap_m:.0f} m above"
     return (
         f"rising ground: user {user_id[:40]!r} stands {where} the vehicle, so the vehicle holds "
-        f"its place; climb {math.ceil(clearance_m - gap_m)} m to keep clearance_m ({clearance_m:g} m)"
+        f"its place; climb {climb_m} m to keep clearance_m ({clearance_m:g} m)"
     )
 
 

@@ -6,9 +6,11 @@ who have reported twice. The others wait in a lobby, and get in with their secon
 
 import math
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from uav_robust_bf.core.notices import Outbox
 from uav_robust_bf.estimation.fixes import (
     NO_STATUS,
     UP_OVER_ALONG,
@@ -20,7 +22,7 @@ from uav_robust_bf.estimation.fixes import (
 )
 from uav_robust_bf.estimation.samples import Fix, Report
 from uav_robust_bf.estimation.settings import EstimationSettings
-from uav_robust_bf.estimation.stream import FUTURE_S, Warn
+from uav_robust_bf.estimation.stream import FUTURE_S
 from uav_robust_bf.world.globe import Projection
 
 MAX_ID_LENGTH = 256
@@ -34,6 +36,14 @@ _STEEPEST, _SAME_HILL_M = 0.5, 500.0
 _USUAL_LAG_S = 1.5  # a stamp in whole seconds, and the way here
 _STEADY_LAG_S = 1.5
 _LONGEST_LAG_S = 600.0  # beyond this it can only be the clock
+
+
+def out_of_range(place_m: Sequence[float], centre_m: Sequence[float], max_range_m: float) -> str:
+    """Why a user at `place_m` is ignored, or "" if it is within range of the fence's centre."""
+    away_m = math.dist(place_m, centre_m)
+    if away_m <= max_range_m:
+        return ""
+    return f"out of range: {away_m:.0f} m from the fence's centre (max_range_m {max_range_m:g})"
 
 
 @dataclass
@@ -50,7 +60,7 @@ class Track:
     measured: tuple[Fix, float] | None = None  # its last fix with an altitude, and that up_radius_m
     doubted: Fix | None = None  # a jump, until the next report confirms or refutes it
     lost: bool = False  # it jumped again instead, so nobody knows where it is
-    far: bool = False  # set by the planner: out of range, so it may lose its place
+    far: str = ""  # set by the estimator: how it is out of range, so that it may lose its place
     _placed: tuple[Projection, Fix, tuple[float, float]] | None = None
 
     @property
@@ -77,10 +87,10 @@ class Track:
         return self._placed[2]
 
 
-class Tracks:
-    def __init__(self, settings: EstimationSettings, warn: Warn) -> None:
+class UserTracker:
+    def __init__(self, settings: EstimationSettings) -> None:
         self.settings = settings
-        self._warn = warn
+        self.outbox = Outbox()
         self._tracks: dict[str, Track] = {}
         self._lobby: OrderedDict[str, tuple[float, float]] = OrderedDict()  # first and last heard
         self._odd: OrderedDict[str, tuple[float, float]] = OrderedDict()  # a lag, and since when
@@ -250,4 +260,4 @@ class Tracks:
 
     def _say(self, kind: str, name: str, text: str) -> None:
         self._said = f"user {name[:40]!r}: {text}", self._now_s
-        self._warn(f"user {kind}", self._said[0])
+        self.outbox.add(f"user {kind}", self._said[0])

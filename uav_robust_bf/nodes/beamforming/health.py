@@ -6,7 +6,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from uav_robust_bf.beamforming.kernel.choice import IS_COMPILED, core
+from uav_robust_bf.beamforming.kernel.selection import IS_COMPILED, core
+from uav_robust_bf.core.notices import Level, NewsFilter, Notice
 from uav_robust_bf.core.numeric import dbm
 from uav_robust_bf.nodes.beamforming.slot_timer import SlotTimer
 from uav_robust_bf.pipeline import Planner
@@ -29,14 +30,16 @@ class Health:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._started_s = time.monotonic()
         self._warned: dict[str, tuple[float, str]] = {}
-        self._noted: dict[str, str] = {}
-        self._tracebacks_logged = 0
+        self._filter = NewsFilter()
         self._latest: Decision | None = None
         self._slowest_ms = 0.0
         self._overruns = self._reported_overruns = 0
         if not IS_COMPILED:
             node.get_logger().warning(f"{_SLOW}; reinstall with a C++ compiler to build it")
-        self._log_warnings()  # a process's first log line takes longer than a slot
+        # A process's first log line takes longer than a slot, so it is written before any.
+        node.get_logger().info(
+            f"{planner.array.elements} elements, a slot every {pacer.slot_s:g} s"
+        )
 
     def record(self, decision: Decision, solve_ms: float) -> None:
         self._latest, self._slowest_ms = decision, max(self._slowest_ms, solve_ms)
@@ -44,27 +47,21 @@ class Health:
         starting = time.monotonic() - self._started_s < _DISCOVERY_S
         if decision.status not in (Status.OK, Status.NO_USERS) and not starting:
             self._warn(decision.status.name, f"{decision.status.name}: {decision.reason}")
-        self._log_warnings()
+        for notice in self._filter.news(decision.notices):
+            self._log(notice)
 
     def publish(self) -> None:
         report = DiagnosticArray(status=[self._service(), self._timing(), self._inputs()])
         report.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(report)
 
-    def _log_warnings(self) -> None:
-        warnings = self._planner.take_warnings()
-        for key, text in warnings.items():
-            self._warn(key, text)
-        for text in list(self._planner.tracebacks.values())[self._tracebacks_logged :]:
-            self._node.get_logger().error(f"Internal error; please report it:\n{text}")
-            self._tracebacks_logged += 1
-        if self._planner.notes != self._noted:
-            for text in set(self._planner.notes.values()) - {
-                *self._noted.values(),
-                *warnings.values(),
-            }:
-                self._node.get_logger().info(text)
-            self._noted = dict(self._planner.notes)
+    def _log(self, notice: Notice) -> None:
+        if notice.level is Level.BUG:
+            self._node.get_logger().error(f"Internal error; please report it:\n{notice.text}")
+        elif notice.level is Level.NOTE:
+            self._node.get_logger().info(notice.text)
+        else:
+            self._warn(notice.key, notice.text)
 
     def _warn(self, key: str, text: str) -> None:
         now_s = time.monotonic()
@@ -82,7 +79,7 @@ class Health:
             level, text = DiagnosticStatus.WARN, f"{text}; {len(latest.unserved)} unserved"
         if latest.alarm:
             level, text = DiagnosticStatus.ERROR, f"{text}; {latest.alarm}"
-        cell, ground = latest.cell, self._planner.vehicle.ground
+        cell = latest.problem
         values = {
             "scheme": self._planner.settings.scheme,
             "users": str(len(latest.shares)),
@@ -90,14 +87,14 @@ class Health:
             "jitter_rad": f"{cell.jitter_rad:.4f}" if cell else "",
             "heading_error_rad": f"{cell.heading_error_rad:.4f}" if cell else "",
             "height_error_m": f"{cell.height_error_m:.1f}" if cell else "",
-            "ground_z_m": f"{latest.ground_z_m:.1f}",
-            "ground": ground.source,
+            "ground_z_m": f"{latest.snapshot.ground_z_m:.1f}",
+            "ground": latest.snapshot.ground_source,
             "response_error": f"{self._planner.array.response_error:g}",
             "power_dbm": f"{dbm(latest.beams.power_w):.1f}" if latest.beams else "",
-            "goal": self._planner.goal.why,
+            "goal": latest.goal_reason,
             "alarm": latest.alarm,
         }
-        values |= {f"note {key}": note for key, note in self._planner.notes.items()}
+        values |= {f"note {each.key}": each.text for each in latest.notices if each.is_lasting}
         values |= {f"unserved {name!r}": why for name, why in latest.unserved.items()}
         return self._status("service", level, text, values)
 
@@ -122,7 +119,6 @@ class Health:
 
     def _inputs(self) -> Any:
         """The warnings about input that were logged lately. Those about slots are in capitals."""
-        self._log_warnings()
         since_s = time.monotonic() - _THROTTLE_S - 1
         recent = {
             k: t for k, (at_s, t) in self._warned.items() if at_s > since_s and not k.isupper()

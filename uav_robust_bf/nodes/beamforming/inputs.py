@@ -1,4 +1,4 @@
-"""bf_node's subscriptions to standard topics. `planner/feeds` reads the messages."""
+"""bf_node's subscriptions to standard topics. `adapters.ros` reads the messages."""
 
 import contextlib
 import importlib
@@ -10,8 +10,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from uav_robust_bf.adapters.ros import Handler, RosFeed, UserFeed
-from uav_robust_bf.estimation.stream import Stream
+from uav_robust_bf.adapters.ros import RosAdapter, on_user_fix, on_user_report
+from uav_robust_bf.estimation.samples import Handler, InputFault, InputKind
 from uav_robust_bf.nodes.beamforming.listening import listen
 from uav_robust_bf.nodes.links import NEWEST, RELIABLE_LATCHED
 from uav_robust_bf.pipeline import Planner
@@ -35,7 +35,10 @@ _FROM_MAVROS = {
 class _Input:
     """One topic. DDS lets a node have one type on it, so it follows its publishers' type."""
 
-    def __init__(self, node: Node, topic: str, qos: Any, take: Handler, *kinds: str) -> None:
+    def __init__(
+        self, node: Node, planner: Planner, topic: str, qos: Any, take: Handler, *kinds: str
+    ) -> None:
+        self._planner = planner
         self._node, self._topic, self._qos, self._take = node, topic, qos, take
         self._kinds, self._heard = kinds, False
         self._subscription = self._subscribe(_message_class(kinds[0]))
@@ -46,7 +49,7 @@ class _Input:
 
     def _on_message(self, message: Any, now_s: float) -> None:
         self._heard = True
-        self._take(message, now_s)
+        self._planner.ingest(self._take(message, now_s), now_s)
 
     def look(self) -> str:
         """If it is silent, takes up another type that will do, or names one that will not."""
@@ -68,35 +71,34 @@ class VehicleInputs:
     """`imu/data`, `pose` and `fix`. If `pose` is MAVROS's, also what it says of the ground."""
 
     def __init__(self, node: Node, planner: Planner) -> None:
-        self.feed, vehicle = RosFeed(planner), planner.vehicle
-        take = self.feed.handlers
-        imu = _Input(node, "imu/data", _best_effort(10), take["imu/data"], _IMU)
-        pose = _Input(node, "pose", _best_effort(5), take["pose"], *_POSES)
-        fix = _Input(node, "fix", _best_effort(2), take["fix"], _FIX)
-        self.topics = {"attitude": imu.name, "position": pose.name, "origin": fix.name}
-        self._streams: dict[_Input, Stream[Any]]
-        self._streams = {imu: vehicle.attitude, pose: vehicle.position, fix: vehicle.origin}
+        self._node, self._planner, self.adapter = node, planner, RosAdapter(planner.settings)
+        take = self.adapter.handlers
+        imu = _Input(node, planner, "imu/data", _best_effort(10), take["imu/data"], _IMU)
+        pose = _Input(node, planner, "pose", _best_effort(5), take["pose"], *_POSES)
+        fix = _Input(node, planner, "fix", _best_effort(2), take["fix"], _FIX)
+        self._inputs: dict[InputKind, _Input] = {"attitude": imu, "position": pose, "origin": fix}
+        self.topics = self.adapter.names = {kind: each.name for kind, each in self._inputs.items()}
         if mavros := re.fullmatch(r"(.*)/local_position/(pose|pose_cov|odom)", pose.name):
             for leaf, (kind, qos) in _FROM_MAVROS.items():
                 if _message_class(kind):
-                    _Input(node, f"{mavros[1]}/{leaf}", qos, take[f"mavros/{leaf}"], kind)
+                    _Input(node, planner, f"{mavros[1]}/{leaf}", qos, take[f"mavros/{leaf}"], kind)
         node.create_timer(_LOOK_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _look(self) -> None:
-        for each, stream in self._streams.items():
+        for kind, each in self._inputs.items():
             if why := each.look():
-                stream.refuse("type", why)
+                self._planner.ingest([InputFault(kind, "type", why)], _now_s(self._node))
 
 
 class UserInputs:
     """`user_reports`, and the plain fixes on `user_fix_topics`."""
 
     def __init__(self, node: Node, planner: Planner, fix_topics: tuple[str, ...]) -> None:
-        self._planner, feed = planner, UserFeed(planner)
+        self._node, self._planner = node, planner
         self._inputs = [
-            _Input(node, "user_reports", _best_effort(256), feed.on_report, _REPORT),
+            _Input(node, planner, "user_reports", _best_effort(256), on_user_report, _REPORT),
             *(
-                _Input(node, topic, _best_effort(2), partial(feed.on_fix, topic), _FIX)
+                _Input(node, planner, topic, _best_effort(2), partial(on_user_fix, topic), _FIX)
                 for topic in fix_topics
             ),
         ]
@@ -104,9 +106,13 @@ class UserInputs:
 
     def _look(self) -> None:
         faults = [f"{each.name}: {why}" for each in self._inputs if (why := each.look())]
-        self._planner.users_fault = "; ".join(faults[:2])
-        if faults:
-            self._planner.warn("user type", self._planner.users_fault)
+        self._planner.ingest(
+            [InputFault("users", "type", "; ".join(faults[:2]))], _now_s(self._node)
+        )
+
+
+def _now_s(node: Node) -> float:
+    return float(node.get_clock().now().nanoseconds / 1e9)
 
 
 def _best_effort(depth: int) -> QoSProfile:

@@ -1,14 +1,13 @@
 """A subscription that hands each message on with the time of its arrival."""
 
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.subscription import SubscriptionEventCallbacks
 
-from uav_robust_bf.adapters.ros import Handler
 
-
-def listen(node: Node, kind: type, topic: str, qos: Any, take: Handler) -> Any:
+def listen(node: Node, kind: type, topic: str, qos: Any, take: Callable[[Any, float], None]) -> Any:
     """Without rclpy's default QoS warnings, which each poll pays for and best effort never has."""
     clock = node.get_clock()
     return node.create_subscription(

@@ -11,10 +11,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_robust_bf.beamforming.coverage import (
     Colour,
+    array_heading,
     beam_power_w,
     ground_m,
     margin_db,
-    pointer,
     position_m,
     user_colours,
 )
@@ -64,8 +64,8 @@ class _Sheet:
 def markers(decision: Decision, fence: Fence | None, frame_id: str, stamp: Any) -> MarkerArray:
     """The whole scene, which replaces the one before. `stamp` is a `builtin_interfaces/Time`."""
     sheet = _Sheet(Header(frame_id=frame_id, stamp=stamp))
-    cell, pose, beams = decision.cell, decision.pose, decision.beams
-    ground_z_m = cell.ground_z_m if cell else decision.ground_z_m
+    cell, pose, beams = decision.problem, decision.pose, decision.beams
+    ground_z_m = cell.ground_z_m if cell else decision.snapshot.ground_z_m
     for name, colour, points in _outlines(fence, round(ground_z_m, 1)) if fence else ():
         sheet.add(name, Marker.LINE_STRIP, colour, 1.0, 3.0).points = points
     at_m = (pose.east_m, pose.north_m, pose.altitude_m + 35) if pose else (0.0, 0.0, ground_z_m)
@@ -79,7 +79,9 @@ def markers(decision: Decision, fence: Fence | None, frame_id: str, stamp: Any) 
     if cell and pose:
         arrow = sheet.add("vehicle", Marker.ARROW, _INK, 1.0, 10.0)
         arrow.scale.x = 4.0
-        arrow.points = _points(position_m(pose) + np.outer([-20, 20], pointer(cell.array, pose)))
+        arrow.points = _points(
+            position_m(pose) + np.outer([-20, 20], array_heading(cell.array, pose))
+        )
     if cell and pose and beams:
         _add_beams(sheet, cell, pose, beams)
         _add_coverage(sheet, cell, pose, beams)
@@ -112,7 +114,7 @@ def _add_beams(sheet: _Sheet, cell: BeamformingProblem, pose: Pose, beams: Slot)
     place, colours = position_m(pose), user_colours(cell)
     rays = np.array([(u.east_m, u.north_m, cell.up_m(u)) for u in beams.users]) - place
     if cell.array.blind_axis:
-        ends = np.tile(pointer(cell.array, pose), (len(rays), 1))
+        ends = np.tile(array_heading(cell.array, pose), (len(rays), 1))
     else:
         bearings = np.arctan2(rays[:, 1], rays[:, 0])
         ends = np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(len(rays))])

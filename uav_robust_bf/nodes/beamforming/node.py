@@ -1,9 +1,10 @@
-"""bf_node: weights and a setpoint, every slot. The decisions are in `planner`."""
+"""bf_node: weights and a setpoint, every slot. The decisions are in `pipeline`."""
 
 import gc
 import math
+import sys
 import time
-from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -32,31 +33,35 @@ from uav_robust_bf.scheduling.decision import Decision, Status
 _LONGEST_WAIT_S = 0.1
 _MARKERS_S = 0.2
 _CATCH_UP_SLOTS = 0.25  # the most time spent on waiting messages once a slot is due
-_LEAST_ROOM_S = 0.004
-# The end of a slot is left free, since a step can be longer than those before it.
-_QUIET_SLOTS = 0.4
-_STARVED_S = 0.05
+# How long the worker's thread may keep the GIL from a slot. Python's default of 5 ms would be paid
+# at each of the many calls into rclpy and the kernel that release it.
+_SWITCH_INTERVAL_S = 0.0002
 _CLOCK_STEP_S = 0.1
 
 
 class BfNode(Node):
-    """One thread does everything: slots first, then messages, then a step of the search."""
+    """The main thread runs slots and takes messages. Worker threads run the two searches."""
 
     def __init__(self) -> None:
         super().__init__("bf_node")
         self._settings = Parameters(self, BfSettings)
         settings = self._settings.current
         self._frame_id = settings.frame_id
-        self._planner, self._pacer = Planner(settings), SlotTimer(settings.slot_s)
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        self._workers = ThreadPoolExecutor(2, "search")  # so that regrouping never waits for a goal
+        self._planner = Planner(settings, executor=self._workers)
+        self._pacer = SlotTimer(settings.slot_s)
         self._planner.warm_up()
         self._vehicle: Px4Source | VehicleInputs
         if settings.vehicle == "px4":
             self._vehicle = Px4Source(self, self._planner, settings)
         else:
             self._vehicle = VehicleInputs(self, self._planner)
-        self._planner.name_inputs(self._vehicle.topics)
+        self._planner.estimator.name_inputs(self._vehicle.topics)
         UserInputs(self, self._planner, settings.user_fix_topics)
-        self.create_subscription(Empty, "retake_hold", lambda _: self._planner.retake_hold(), 1)
+        self.create_subscription(
+            Empty, "retake_hold", lambda _: self._planner.placement.retake_hold(), 1
+        )
         for name in ("resume_placement", "~/resume_placement"):
             self.create_service(Trigger, name, self._on_resume_placement)
         self._weights = self.create_publisher(BeamWeights, "beam_weights", 10)
@@ -66,12 +71,12 @@ class BfNode(Node):
         publish_setup(self, self._planner.array, settings.lead_s)
         self._health = Health(self, self._planner, self._pacer)
         self.create_timer(1.0, self._health.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._steps_s = deque([0.0], maxlen=20)
-        self._least_room_s = min(_LEAST_ROOM_S, settings.slot_s / 5)
-        self._thinking = self._caught_up = False
-        self._thought_s = self._drawn_s = 0.0
+        self._caught_up, self._drawn_s = False, 0.0
         self._epoch_s = math.inf  # our clock less the steady one
         gc.freeze()  # a full collection of everything imported would take most of a slot
+
+    def on_shutdown(self) -> None:
+        self._workers.shutdown(wait=False, cancel_futures=True)
 
     def spin_step(self, executor: Executor) -> None:
         simulated = self.get_clock().ros_time_is_active
@@ -79,23 +84,17 @@ class BfNode(Node):
             executor.spin_once(timeout_sec=_LONGEST_WAIT_S)
             return
         wait_s = self._pacer.wait_s(self._pace_s())
-        if self._planner.must_withdraw:
+        if self._planner.estimator.must_withdraw:
             self._slot()
         elif wait_s <= 0:
             if not self._caught_up:
                 self._catch_up(executor, _CATCH_UP_SLOTS * self._pacer.slot_s)
             self._caught_up = False
             self._slot()
-            if time.monotonic() - self._thought_s > _STARVED_S:
-                self._think()  # slots too short for a step still let the search crawl
-        elif self._thinking and wait_s > self._room_for_a_step_s():
-            self._caught_up = False
-            self._think()
-            self._catch_up(executor, self._least_room_s / 2)
         else:  # each poll costs rclpy a third of a solve, so one that ran out is not repeated
-            before = self._planner.samples
+            before = self._planner.messages
             executor.spin_once(timeout_sec=min(wait_s, _LONGEST_WAIT_S))
-            self._caught_up = self._planner.samples == before
+            self._caught_up = self._planner.messages == before
 
     def _on_resume_placement(self, _: Any, response: Any) -> Any:
         alarm = self._planner.resume_placement()
@@ -114,31 +113,23 @@ class BfNode(Node):
     def _catch_up(self, executor: Executor, most_s: float) -> None:
         """Take the messages that are waiting, until two polls in a row bring no sample."""
         deadline_s, idle = time.monotonic() + most_s, 0
-        while idle < 2 and time.monotonic() < deadline_s and not self._planner.must_withdraw:
-            before = self._planner.samples
+        while (
+            idle < 2 and time.monotonic() < deadline_s and not self._planner.estimator.must_withdraw
+        ):
+            before = self._planner.messages
             executor.spin_once(timeout_sec=0)
-            idle = idle + 1 if self._planner.samples == before else 0
-
-    def _think(self) -> None:
-        started_s = time.monotonic()
-        self._thinking = self._planner.think()
-        self._thought_s = time.monotonic()
-        if self._thinking:
-            self._steps_s.append(self._thought_s - started_s)
-
-    def _room_for_a_step_s(self) -> float:
-        return max(self._least_room_s + 1.5 * max(self._steps_s), _QUIET_SLOTS * self._pacer.slot_s)
+            idle = idle + 1 if self._planner.messages == before else 0
 
     def _notice_a_clock_step(self) -> None:
         """The planner sees a step back by itself, but would take one forward for a backlog."""
         before_s, now_s, after_s = self._pace_s(), self._now_s(), self._pace_s()
         step_s, self._epoch_s = now_s - after_s - self._epoch_s, now_s - before_s
-        if step_s > _CLOCK_STEP_S and self._planner.vehicle.attitude.clock.offset_s:
-            self._planner.start_over(f"the clock stepped forward by {step_s:.3g} s")
+        if step_s > _CLOCK_STEP_S and self._planner.estimator.vehicle.attitude.clock.offset_s:
+            self._planner.estimator.start_over(f"the clock stepped forward by {step_s:.3g} s")
 
     def _slot(self) -> None:
         if not (
-            withdraws := self._planner.must_withdraw
+            withdraws := self._planner.estimator.must_withdraw
         ):  # that is an extra slot, outside the grid
             self._pacer.begin(self._pace_s())
         self._notice_a_clock_step()
@@ -147,22 +138,21 @@ class BfNode(Node):
         started_s = time.perf_counter()
         decision = self._planner.decide(self._now_s())
         solve_ms = 1e3 * (time.perf_counter() - started_s)
-        if decision.beams is not None and self._now_s() >= decision.valid_until_s:
+        if decision.beams is not None and self._now_s() >= decision.snapshot.valid_until_s:
             why = f"the weights had expired when the solve ended, after {solve_ms:.0f} ms"
             decision = replace(decision, status=Status.FAILED, reason=why, beams=None)
 
         message = weights_message(decision, settings.scheme, self._planner.array.elements, solve_ms)
         message.header.frame_id = self._frame_id
         if settings.lead_s and not withdraws:  # a withdrawal also voids the slots that lie ahead
-            message.header.stamp = time_message(decision.stamp_s + settings.lead_s)
+            message.header.stamp = time_message(decision.snapshot.stamp_s + settings.lead_s)
         elif isinstance(self._vehicle, VehicleInputs):
             message.header.stamp = (
-                self._vehicle.feed.exact_stamp(decision.stamp_s) or message.header.stamp
+                self._vehicle.adapter.exact_stamp(decision.snapshot.stamp_s) or message.header.stamp
             )
         self._weights.publish(message)
         self._publish_goal(decision)
         self._health.record(decision, solve_ms)
-        self._thinking = True
 
     def _publish_goal(self, decision: Decision) -> None:
         stamp = self.get_clock().now().to_msg()
@@ -177,9 +167,7 @@ class BfNode(Node):
             and self._markers.get_subscription_count()
         ):
             self._drawn_s = time.monotonic()
-            self._markers.publish(
-                markers(decision, self._planner.guide.bounds.fence, self._frame_id, stamp)
-            )
+            self._markers.publish(markers(decision, decision.fence, self._frame_id, stamp))
 
 
 def main() -> int:

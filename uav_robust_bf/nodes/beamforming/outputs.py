@@ -17,13 +17,13 @@ def time_message(time_s: float) -> Any:
 
 def weights_message(decision: Decision, scheme: str, elements: int, solve_ms: float) -> Any:
     message = BeamWeights(
-        valid_until=time_message(decision.valid_until_s),
+        valid_until=time_message(decision.snapshot.valid_until_s),
         slot=int(decision.slot),
         status=int(decision.status),
         reason=decision.reason,
         scheme=scheme,
         elements=int(elements),
-        jitter_rad=float(decision.cell.jitter_rad) if decision.cell else 0.0,
+        jitter_rad=float(decision.problem.jitter_rad) if decision.problem else 0.0,
         solve_ms=float(solve_ms),
         waiting_ids=list(decision.waiting),
         unserved_ids=list(decision.unserved),
@@ -32,7 +32,7 @@ def weights_message(decision: Decision, scheme: str, elements: int, solve_ms: fl
         share=[float(share) for share in decision.shares.values()],
         cycle_slots=int(decision.cycle_slots),
     )
-    message.header.stamp = time_message(decision.stamp_s)
+    message.header.stamp = time_message(decision.snapshot.stamp_s)
     if (beams := decision.beams) is not None:
         message.user_ids = [user.id for user in beams.users]
         message.real = beams.weights.real.ravel().tolist()

@@ -20,12 +20,12 @@ from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.nodes.demo import views
 from uav_robust_bf.nodes.demo.processes import NodeProcess
-from uav_robust_bf.nodes.demo.radio.plan import RadioPlan
+from uav_robust_bf.nodes.demo.radio.options import RadioDemoOptions
 from uav_robust_bf.nodes.demo.watcher import Watcher
 from uav_robust_bf.nodes.layout import NodeSpec
 
 if TYPE_CHECKING:
-    from uav_robust_bf.nodes.demo.radio.link import Link
+    from uav_robust_bf.nodes.demo.radio.link import SimulatedLink
 
 _START_S = 30.0  # the nodes get this long to reach their first slot with a user
 _LATECOMERS_S = 15.0  # DDS discovery on a busy machine can take this long for a single topic
@@ -38,7 +38,7 @@ def run_demo(
     params_file: Path | None,
     duration_s: float,
     plot: Path,
-    radio: RadioPlan | None = None,
+    radio: RadioDemoOptions | None = None,
 ) -> int:
     """`specs` has the mock first. The nodes stop in reverse, so offboard_node can hand back."""
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
@@ -55,9 +55,9 @@ def run_demo(
         link = None
         if radio:
             from uav_robust_bf.nodes.demo.radio import report
-            from uav_robust_bf.nodes.demo.radio.link import Link
+            from uav_robust_bf.nodes.demo.radio.link import SimulatedLink
 
-            link = Link(radio, settings, folder)
+            link = SimulatedLink(radio, settings, folder)
             stack.callback(link.close)
             seen.follow_truth(link.on_truth)
             specs = [radio.adapt(s, settings[s.name], link.calibration_file) for s in specs]
@@ -103,7 +103,7 @@ def _show(console: Console, seen: Watcher, nodes: list[NodeProcess], spin: Itera
 
 
 def _spin(
-    executor: SingleThreadedExecutor, seen: Watcher, duration_s: float, link: "Link | None"
+    executor: SingleThreadedExecutor, seen: Watcher, duration_s: float, link: "SimulatedLink | None"
 ) -> Iterator[float]:
     """Spin until the time is up or a signal comes, yielding the seconds of service so far.
 
@@ -123,7 +123,7 @@ def _spin(
             if served_s - started_s > _START_S:
                 break
         elif link:
-            link.tend(seen.radio_address)
+            link.poll(seen.radio_address)
         elapsed_s = link.carried_s if link else time.monotonic() - served_s
         yield elapsed_s
 

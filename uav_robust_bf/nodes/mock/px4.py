@@ -8,7 +8,8 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from uav_robust_bf.adapters.px4_control import ARMED, CUSTOM_MODES, SET_MODE
+from uav_robust_bf.adapters.px4.control import CUSTOM_MODES, SET_MODE
+from uav_robust_bf.adapters.px4.fields import ARMED
 from uav_robust_bf.autopilot.signals import Request
 from uav_robust_bf.core.frames import (
     enu_from_ned,

@@ -1,4 +1,4 @@
-"""offboard_node: flies PX4 to `position_setpoint`. The decisions are in `flight.rules`."""
+"""offboard_node: flies PX4 to `position_setpoint`. The decisions are in `autopilot`."""
 
 import time
 from typing import Any
@@ -12,8 +12,10 @@ from rclpy.task import Future
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
-from uav_robust_bf.autopilot.controller import State
-from uav_robust_bf.autopilot.signals import TICK_S, Goal, Input
+from uav_robust_bf.autopilot.transitions import State
+from uav_robust_bf.estimation.expiring import Expiring
+from uav_robust_bf.guidance.goal import Goal
+from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.nodes.links import NEWEST, Link, stamp_s, yaw_of
 from uav_robust_bf.nodes.mavros.link import MavrosLink
 from uav_robust_bf.nodes.offboard.settings import OffboardSettings
@@ -36,15 +38,17 @@ class OffboardNode(Node):
         # The wall clock may be stepped in flight, by GNSS or NTP. A simulation's clock is PX4's.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._pace = self.get_clock() if self.get_parameter("use_sim_time").value else steady
-        goal: Input[Goal] = Input(self.resolve_topic_name(_GOALS), settings.goal_timeout_s)
+        goal: Expiring[Goal] = Expiring(self.resolve_topic_name(_GOALS), settings.goal_timeout_s)
         make_link = Px4Link if settings.vehicle == "px4" else MavrosLink
         self._link: Link = make_link(self, settings, goal, self._now_s)
-        self._rules = self._link.rules
-        if settings.fence_file and self._rules.bounds.keeper.area is None:
-            self.get_logger().error(f"{self._rules.bounds.keeper.problem}; engage will be refused")
+        self._controller = self._link.controller
+        if settings.fence_file and self._controller.fences.keeper.area is None:
+            self.get_logger().error(
+                f"{self._controller.fences.keeper.problem}; engage will be refused"
+            )
         self._started_s = time.monotonic()
-        self._reported = self._rules.state, ""
-        self._logged = ""
+        self._reported = self._controller.state, ""
+        self._logged, self._has_described_fence = "", False
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # bf_node then holds here while it has no users, and not where it first saw the vehicle.
         self._retakes = self.create_publisher(Empty, "retake_hold", 1)
@@ -59,70 +63,78 @@ class OffboardNode(Node):
 
     def on_shutdown(self) -> None:
         """Hand back if in control. Otherwise a mode request would take over from the pilot."""
-        self._rules.leave()
-        if self._rules.busy:
+        self._controller.leave()
+        if self._controller.busy:
             self._tick()
         began_s, patience_s = time.monotonic(), _FAREWELL_S
-        while self._rules.busy and time.monotonic() - began_s < patience_s:
+        while self._controller.busy and time.monotonic() - began_s < patience_s:
             self.executor.spin_once(timeout_sec=TICK_S)
-            if self._rules.guard.is_tense(self._now_s()):
+            if self._controller.guard.is_tense(self._now_s()):
                 patience_s = _TENSE_FAREWELL_S
         self._report_if_changed()
-        if self._rules.busy:
+        if self._controller.busy:
             self.get_logger().warning("Stopping before PX4 has confirmed Hold")
 
     def _now_s(self) -> float:
         return float(self._pace.now().nanoseconds / 1e9)
 
     def _tick(self) -> None:
-        orders = self._rules.tick(self._now_s())
-        self._link.send(orders)
-        if orders.retake_hold:
+        commands = self._controller.tick(self._now_s())
+        self._link.send(commands)
+        if commands.retake_hold:
             self._retakes.publish(Empty())
         self._report_if_changed()
 
     def _report_if_changed(self) -> None:
-        if (self._rules.state, self._rules.guard.alarm) != self._reported:
+        if (self._controller.state, self._controller.guard.alarm) != self._reported:
             self._report()
 
     def _on_keep_height(self, _: Any) -> None:
-        self._rules.rising_ground.put(True, self._now_s())
+        self._controller.keep_height.put(True, self._now_s())
 
     def _on_goal(self, message: Any) -> None:
         frame_id, stamp = message.header.frame_id, stamp_s(message.header)
         age_s = self.get_clock().now().nanoseconds / 1e9 - stamp
         if frame_id not in ("", self._settings.frame_id):
-            self._rules.goal.reject(
+            self._controller.goal.reject(
                 f"the frame is {frame_id[:40]!r}, not {self._settings.frame_id}"
             )
         elif stamp and abs(age_s) > self._settings.goal_timeout_s:
-            self._rules.goal.reject(
+            self._controller.goal.reject(
                 "the stamp is not the present; a replay, or clocks that differ?"
             )
         else:
             at = message.pose.position
             # The height is unused, but a goal with any part that is not finite is not trusted.
             goal = Goal(complex(at.x + 0 * at.z, at.y), yaw_of(message.pose.orientation))
-            self._rules.on_goal(goal, self._now_s())
+            self._controller.on_goal(goal, self._now_s())
 
     async def _on_engage(self, _: Any, response: Any) -> Any:
         outcome = Future(executor=self.executor)
         if self._now_s():
-            self._rules.engage(lambda *answer: outcome.set_result(answer), self._now_s())
+            self._controller.engage(lambda *answer: outcome.set_result(answer), self._now_s())
         else:
             outcome.set_result((False, _NO_CLOCK))
         response.success, response.message = await outcome
         self.get_logger().info(f"engage: {response.message}")
         return response
 
+    def _describe_fence(self) -> None:
+        """Log what a fence file was taken to allow and to forbid, once it is on the map."""
+        if self._controller.fences.fence and not self._has_described_fence:
+            self._has_described_fence = True
+            for line in self._controller.fences.keeper.describe():
+                self.get_logger().info(line)
+
     def _report(self) -> None:
-        state, advice = self._rules.state, self._link.advice()
-        why = self._rules.why if self._now_s() else _NO_CLOCK
-        bounds = self._rules.bounds
+        self._describe_fence()
+        state, advice = self._controller.state, self._link.advice()
+        why = self._controller.why if self._now_s() else _NO_CLOCK
+        fences = self._controller.fences
         if state is State.STANDBY:
-            advice = advice or bounds.problem
-        alarm, caution = self._rules.guard.alarm, self._rules.caution
-        remarks = (alarm != why and alarm, advice, caution, bounds.keeper.note)
+            advice = advice or fences.problem
+        alarm, caution = self._controller.guard.alarm, self._controller.caution
+        remarks = (alarm != why and alarm, advice, caution, fences.keeper.note)
         why += "".join(f" ({remark})" for remark in remarks if remark)
         calm = state in _CALM and not (advice or alarm or caution)
         self._reported = state, alarm

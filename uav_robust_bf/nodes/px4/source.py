@@ -4,8 +4,9 @@ from functools import partial
 
 from rclpy.node import Node
 
-from uav_robust_bf.adapters.px4_feed import Px4Feed
-from uav_robust_bf.adapters.ros import Handler
+from uav_robust_bf.adapters.px4.state import Px4Adapter
+from uav_robust_bf.core.notices import Notice
+from uav_robust_bf.estimation.samples import Handler
 from uav_robust_bf.nodes.beamforming.listening import listen
 from uav_robust_bf.nodes.links import LATCHED, NEWEST
 from uav_robust_bf.nodes.px4.settings import Px4Names
@@ -17,13 +18,13 @@ _PATIENCE_S = 4.0
 
 class Px4Source:
     def __init__(self, node: Node, planner: Planner, settings: Px4Names) -> None:
-        self._planner = planner
+        self._planner, self._clock = planner, node.get_clock()
         self._px4 = Px4Topics(node, settings)
         local = self._px4.path("vehicle_local_position")
         attitude = self._px4.path("vehicle_attitude")
         self.topics = {"attitude": attitude, "position": local, "origin": local}
         self._unheard = {"vehicle_attitude", "vehicle_local_position"}
-        for name, take in Px4Feed(planner).handlers.items():
+        for name, take in Px4Adapter(planner.settings.gyro_drift_rad_s).handlers.items():
             if kind := self._px4.kind(name):
                 qos = LATCHED if name == "home_position" else NEWEST  # that is sent only on change
                 topic = settings.px4_topic(name, kind)
@@ -32,9 +33,9 @@ class Px4Source:
 
     def _hear(self, name: str, take: Handler, message: object, now_s: float) -> None:
         self._unheard.discard(name)
-        take(message, now_s)
+        self._planner.ingest(take(message, now_s), now_s)
 
     def _warn_of_unheard(self) -> None:
         for name in sorted(self._unheard):
             text = f"nothing on {self._px4.path(name)}; {MISMATCH} {self._px4.look_alikes(name)}"
-            self._planner.warn(name, text.strip())
+            self._planner.ingest([Notice(name, text.strip())], self._clock.now().nanoseconds / 1e9)

@@ -13,7 +13,7 @@ from uav_robust_bf.beamforming.coverage import BODY_FROM_PAGE, beam_power_w, col
 from uav_robust_bf.beamforming.geometry import to_db
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.tools.pictures.figure import figure_file, label
-from uav_robust_bf.tools.pictures.sky import PIXELS, draw_disc
+from uav_robust_bf.tools.pictures.polar import PIXELS, draw_disc
 
 _DEPTH_DB = 25  # the colour scale's range; a judgement that shows nulls and the main lobe
 # A view's title, then the name and the body direction of the page's right and of its top.

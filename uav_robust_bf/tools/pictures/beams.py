@@ -10,9 +10,9 @@ from matplotlib.figure import SubFigure
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.coverage import (
+    array_heading,
     beam_power_w,
     beam_sinr_db,
-    pointer,
     user_colours,
     user_rays,
 )
@@ -66,7 +66,7 @@ def _draw_turns(
 
 def _fan(array: Array) -> Floats:
     """A ray in the body frame for each value of u."""
-    axis = pointer(array, Pose())
+    axis = array_heading(array, Pose())
     across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
     across /= np.linalg.norm(across)
     return np.asarray(np.outer(_U, axis) + np.outer(np.sqrt(1 - _U**2), across))
@@ -74,7 +74,7 @@ def _fan(array: Array) -> Floats:
 
 def _intervals(cell: BeamformingProblem, pose: Pose, slot: Slot) -> Floats:
     """Each user's least and greatest u, and its longest range: (3, K)."""
-    axis, rows = pointer(cell.array, pose), []
+    axis, rows = array_heading(cell.array, pose), []
     for user in slot.users:
         rays, range_m = user_rays(cell, pose, user)
         rows.append(((rays @ axis).min(), (rays @ axis).max(), range_m))

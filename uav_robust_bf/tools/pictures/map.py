@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch
 from matplotlib.transforms import ScaledTranslation
 
-from uav_robust_bf.beamforming.coverage import ground_m, margin_db, pointer, user_colours
+from uav_robust_bf.beamforming.coverage import array_heading, ground_m, margin_db, user_colours
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats
@@ -120,7 +120,7 @@ def _draw_vehicle(
     axes: Axes, cell: BeamformingProblem, pose: Pose, half_m: float, name: str
 ) -> None:
     place = np.array([pose.east_m, pose.north_m])
-    reach = pointer(cell.array, pose)[:2] * half_m * 0.13
+    reach = array_heading(cell.array, pose)[:2] * half_m * 0.13
     arrow = {"arrowstyle": "-|>", "color": "k", "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(place + reach), tuple(place - reach), arrowprops=arrow)
     name += ", array axis" if cell.array.blind_axis else ", forward"

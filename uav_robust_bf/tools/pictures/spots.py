@@ -17,7 +17,7 @@ from uav_robust_bf.beamforming.model import BeamformingProblem, Slot, User
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.tools.pictures.figure import label
-from uav_robust_bf.tools.pictures.sky import PIXELS, draw_disc, on_disc
+from uav_robust_bf.tools.pictures.polar import PIXELS, draw_disc, on_disc
 
 _MOST_PANELS = 12
 _DEPTH_DB = 35

@@ -7,6 +7,7 @@ import numpy as np
 from uav_robust_bf.adapters.logs.bags.published import PublishedSlots, seconds
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import Slot, User
+from uav_robust_bf.estimation.snapshot import Snapshot
 from uav_robust_bf.radio.setup import fingerprint, is_same_antenna
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.tools.replay.inputs import ReplayInputs
@@ -37,8 +38,9 @@ def score_published(inputs: ReplayInputs, scorer: Scorer, published: PublishedSl
             malformed += 1
         run.time_s[row] = seconds(message.header.stamp) - published.lead_s
         unserved = dict(zip(message.unserved_ids, message.unserved_reasons, strict=False))
-        span_s = run.time_s[row], max(seconds(message.valid_until), run.time_s[row])
-        decision = Decision(row, status, message.reason, *span_s, beams=beams, unserved=unserved)
+        stamp_s = run.time_s[row]
+        snapshot = Snapshot(stamp_s, max(seconds(message.valid_until), stamp_s), stamp_s)
+        decision = Decision(snapshot, status, message.reason, row, beams, unserved=unserved)
         run.record(row, decision, scorer)
 
     if other_antenna:

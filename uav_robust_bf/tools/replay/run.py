@@ -2,19 +2,17 @@
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
 from uav_robust_bf.adapters.logs.bags.recording import Event
 from uav_robust_bf.beamforming.model import Slot
-from uav_robust_bf.estimation.samples import Position, Report
+from uav_robust_bf.core.notices import Level, Notice
+from uav_robust_bf.estimation.samples import InputFault, Origin, Report
 from uav_robust_bf.pipeline import Planner
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.tools.replay.inputs import ReplayInputs, ReplayUser
 from uav_robust_bf.tools.replay.scorer import Scorer
-
-_SEARCH_STEPS_PER_SLOT = 4  # a fixed number of search steps, so that a replay is repeatable
 
 
 class Run:
@@ -42,18 +40,18 @@ class Run:
         """Store and score the decision for slot number `row`."""
         self.status[row], self.reasons[decision.status] = decision.status, decision.reason
         self.unserved.update(decision.unserved)
-        self.moved_rad[row] = scorer.moved_rad(self.time_s[row], decision.valid_until_s)
-        if decision.measured_jitter_rad is not None:
-            self.jitter_rad[row] = decision.measured_jitter_rad
+        self.moved_rad[row] = scorer.moved_rad(self.time_s[row], decision.snapshot.valid_until_s)
+        if decision.snapshot.measured_jitter_rad is not None:
+            self.jitter_rad[row] = decision.snapshot.measured_jitter_rad
         if pose := decision.pose:
             self.position_m[row] = pose.east_m, pose.north_m, pose.altitude_m
-        if cell := decision.cell:
+        if cell := decision.problem:
             self.alpha_rad[row], self.heading_rad[row] = cell.jitter_rad, cell.heading_error_rad
             for user in cell.users:
                 if user.id in self._columns:
                     self.radius_m[row, self._columns[user.id]] = user.radius_m
         if decision.beams:
-            self._score(row, decision.beams, decision.valid_until_s, scorer)
+            self._score(row, decision.beams, decision.snapshot.valid_until_s, scorer)
 
     def _score(self, row: int, beams: Slot, until_s: float, scorer: Scorer) -> None:
         self.power_w[row], start_s = beams.power_w, self.decided_s[row]
@@ -82,47 +80,45 @@ def replay(
     """
     settings = inputs.settings.model_copy(update={"scheme": scheme, "placement": False})
     planner, run = Planner(settings, inputs.array, inputs.fence), Run(inputs, scheme, slots_s)
-    events = heapq.merge(*_event_streams(inputs, planner), key=lambda event: event[0])
+    if inputs.recording:
+        planner.estimator.name_inputs(inputs.recording.input_names)
+    events = heapq.merge(*_event_streams(inputs), key=lambda event: event[0])
     upcoming = next(events, None)
+    notices: dict[str, Notice] = {}
     for row, now_s in enumerate(slots_s):
         while upcoming and upcoming[0] <= now_s:
-            time_s, deliver = upcoming
-            deliver(time_s)
+            planner.ingest(upcoming[1], upcoming[0])
             upcoming = next(events, None)
         decision = planner.decide(now_s)
-        run.time_s[row] = decision.stamp_s
+        run.time_s[row] = decision.snapshot.stamp_s
         run.record(row, decision, scorer)
-        for _ in range(_SEARCH_STEPS_PER_SLOT):
-            planner.think()
+        notices |= {notice.key: notice for notice in decision.notices}
         progress()
-    run.notes = [f"The planner warned: {text}." for text in planner.take_warnings().values()]
-    if inputs.users:
-        run.notes += [f"The planner noted: {text}." for text in planner.notes.values()]
+    warned = (each for each in notices.values() if each.level is not Level.NOTE)
+    noted = (each for each in notices.values() if each.level is Level.NOTE and inputs.users)
+    run.notes = [f"The planner warned: {each.text}." for each in warned]
+    run.notes += [f"The planner noted: {each.text}." for each in noted]
     return run
 
 
-def _event_streams(inputs: ReplayInputs, planner: Planner) -> list[Iterator[Event]]:
+def _event_streams(inputs: ReplayInputs) -> list[Iterator[Event]]:
     """Each input in order of time. Of inputs at one time, those listed first arrive first."""
     flight = inputs.flight
+    lost = InputFault("position", "invalid", "the log marks the position as not valid", voids=True)
 
-    def locate(position: Position, now_s: float) -> None:
-        known = flight.origins and now_s >= flight.origins[0][0]
-        planner.on_position(position, now_s)
-        planner.on_origin(flight.origin_at(now_s) if known else None, now_s)
-
-    def lose_position(_: float) -> None:
-        planner.invalidate("position", "the log marks the position as not valid")
+    def origin_at(time_s: float) -> Origin:
+        is_known = flight.origins and time_s >= flight.origins[0][0]
+        return Origin(flight.origin_at(time_s) if is_known else None)
 
     def reports(user: ReplayUser) -> Iterator[Event]:
-        for fix in user.fixes:
-            yield fix.time_s, partial(planner.on_report, Report(user.id, fix, user.sinr_db))
+        return ((fix.time_s, [Report(user.id, fix, user.sinr_db)]) for fix in user.fixes)
 
     users = [reports(user) for user in inputs.users if not user.is_recorded]
     if inputs.recording:
-        return [inputs.recording.events(planner), *users]
+        return [inputs.recording.events(), *users]
     return [
-        ((time_s, lose_position) for time_s in flight.position_lost_s),
-        ((at.time_s, partial(locate, at)) for at in flight.positions),
-        ((at.time_s, partial(planner.on_attitude, at)) for at in flight.attitudes),
+        ((time_s, [lost]) for time_s in flight.position_lost_s),
+        ((at.time_s, [at, origin_at(at.time_s)]) for at in flight.positions),
+        ((at.time_s, [at]) for at in flight.attitudes),
         *users,
     ]

@@ -4,7 +4,7 @@ import heapq
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,19 +16,19 @@ from uav_robust_bf.adapters.logs.bags.drift import ClockDrift, find_drift, shift
 from uav_robust_bf.adapters.logs.bags.published import STAMPS, PublishedSlots, stamp_of
 from uav_robust_bf.adapters.logs.bags.topics import NOT_INPUTS, Topics, add_user_fixes, unused_fixes
 from uav_robust_bf.adapters.logs.recordings import Flight
-from uav_robust_bf.adapters.px4_feed import Px4Feed
-from uav_robust_bf.adapters.ros import Handler, RosFeed, UserFeed
+from uav_robust_bf.adapters.px4.state import Px4Adapter
+from uav_robust_bf.adapters.ros import RosAdapter, on_user_fix, on_user_report
 from uav_robust_bf.beamforming.model import MAX_USERS
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.text import file_error
+from uav_robust_bf.estimation.estimator import Estimator
 from uav_robust_bf.estimation.fixes import SIGMAS_99_ONE_AXIS, fix_fault
-from uav_robust_bf.estimation.samples import Attitude, Fix, Position, Report
+from uav_robust_bf.estimation.samples import Attitude, Fix, Handler, Position, Report, Sample
 from uav_robust_bf.estimation.users.tracks import MAX_ID_LENGTH
-from uav_robust_bf.pipeline import Planner, PlannerSettings
+from uav_robust_bf.pipeline import PlannerSettings
 from uav_robust_bf.world.globe import Projection
 
-# An input's arrival time, and a function that delivers it to the planner when given that time.
-Event = tuple[float, Callable[[float], object]]
+Event = tuple[float, list[Sample]]  # a message's arrival, and what its adapter made of it
 _Message = tuple[float, str, Any]  # its arrival on the node's clock, its topic, and itself
 
 
@@ -42,19 +42,20 @@ class Recording:
     def __init__(
         self, bag: Bag, topics: Topics, settings: PlannerSettings, fix_topics: Sequence[str]
     ) -> None:
-        self._bag, self.topics = bag, topics
+        self._bag, self.topics, self._settings = bag, topics, settings
         notes = [*topics.notes, *self._drop_unreadable()]
         self.published = PublishedSlots(bag, topics, settings.lead_s)
         add_user_fixes(topics, bag.kinds, [*fix_topics, *self.published.user_ids])
         vehicle = [topics.roles[role] for role in topics.needed if role in topics.roles]
         times = {topic: (array("d"), array("d")) for topic in vehicle}
-        samples = self._collect_samples(settings, _timed(self._messages(), times))
+        samples = self._collect_samples(_timed(self._messages(), times))
         drifts = {topic: drift for topic in times if (drift := find_drift(*times[topic]))}
         if drifts:
-            samples = self._collect_samples(settings, _corrected(self._messages(), drifts))
+            samples = self._collect_samples(_corrected(self._messages(), drifts))
             notes.append(next(iter(drifts.values())).describe())
         if len(samples.attitudes) < 2:
-            causes = [*samples.take_warnings().values(), *bag.notes, "it has under two messages"]
+            warnings = (each.text for each in samples.vehicle.drain_notices())
+            causes = [*warnings, *bag.notes, "it has under two messages"]
             raise file_error(bag.name, f"holds no usable attitude ({causes[0].rstrip('.')})")
 
         # The node runs its slots whether or not it can use the attitudes that arrive.
@@ -85,16 +86,22 @@ class Recording:
             notes=(*bag.notes, *(f"{bag.name}: {note}." for note in notes)),
         )
 
-    def events(self, planner: Planner) -> Iterator[Event]:
-        """Every input to `planner`, as it was recorded, in order of arrival."""
-        return self._events(planner, self._messages())
+    def events(self) -> Iterator[Event]:
+        """Every input of the node, as it was recorded, in order of arrival."""
+        return self._events(self._messages())
 
-    def _collect_samples(
-        self, settings: PlannerSettings, messages: Iterable[_Message]
-    ) -> "_SampleCollector":
-        samples = _SampleCollector(settings)
-        for now_s, deliver in self._events(samples, messages):
-            deliver(now_s)
+    @property
+    def input_names(self) -> dict[str, str]:
+        """The topics of the attitude, the position and the origin."""
+        attitude, position, *origin = (self.topics.roles.get(r, r) for r in self.topics.needed)
+        return {"attitude": attitude, "position": position, "origin": (*origin, position)[0]}
+
+    def _collect_samples(self, messages: Iterable[_Message]) -> "_SampleCollector":
+        samples = _SampleCollector(self._settings)
+        samples.name_inputs(self.input_names)
+        for now_s, batch in self._events(messages):
+            for sample in batch:
+                samples.ingest(sample, now_s)
             samples.collect(now_s)
         return samples
 
@@ -106,27 +113,20 @@ class Recording:
             now_s = max(now_s, self.published.clock(at_s))
             yield now_s, topic, message
 
-    def _events(self, planner: Planner, messages: Iterable[_Message]) -> Iterator[Event]:
-        topics, users = self.topics, UserFeed(planner)
-        feed = Px4Feed(planner) if topics.link == "px4" else RosFeed(planner)
-        by_role: dict[str, Handler] = {**feed.handlers, "user_reports": users.on_report}
+    def _events(self, messages: Iterable[_Message]) -> Iterator[Event]:
+        topics, settings = self.topics, self._settings
+        is_px4 = topics.link == "px4"
+        adapter = Px4Adapter(settings.gyro_drift_rad_s) if is_px4 else RosAdapter(settings)
+        if isinstance(adapter, RosAdapter):
+            adapter.names = self.input_names
+        by_role: dict[str, Handler] = {**adapter.handlers, "user_reports": on_user_report}
         handlers = {topic: by_role[role] for role, topic in topics.roles.items() if role in by_role}
-        for name, topic in topics.user_fixes.items():
-            handlers[topic] = partial(users.on_fix, name)
-        attitude, position, *origin = (topics.roles.get(role, role) for role in topics.needed)
-        planner.name_inputs(
-            {"attitude": attitude, "position": position, "origin": (*origin, position)[0]}
-        )
-
-        def deliver(topic: str, message: Any, now_s: float) -> None:
+        handlers |= {topic: partial(on_user_fix, name) for name, topic in topics.user_fixes.items()}
+        for now_s, topic, message in messages:
             try:
-                handlers[topic](message, now_s)
+                yield now_s, handlers[topic](message, now_s) if topic in handlers else []
             except (AttributeError, TypeError, ValueError, LookupError, ArithmeticError):
                 self._bag.unreadable[topic] += 1  # its definition lacks what the node reads
-
-        for now_s, topic, message in messages:
-            if topic in handlers:
-                yield now_s, partial(deliver, topic, message)
 
     def _drop_unreadable(self) -> Iterator[str]:
         """Drop each optional topic whose layout is unknown, and yield a note for it."""
@@ -158,11 +158,11 @@ def _corrected(messages: Iterable[_Message], drifts: dict[str, ClockDrift]) -> I
         yield now_s, topic, message
 
 
-class _SampleCollector(Planner):
-    """A planner that decides nothing, and keeps every sample that passes its input checks."""
+class _SampleCollector(Estimator):
+    """An estimator that keeps every sample which passes its input checks."""
 
     def __init__(self, settings: PlannerSettings) -> None:
-        super().__init__(settings)
+        super().__init__(settings, None, settings.slot_s)
         self.attitudes: list[Attitude] = []
         self.positions: list[Position] = []
         self.grounds_m = array("d")  # at each of those
@@ -183,12 +183,18 @@ class _SampleCollector(Planner):
                 position = replace(position, origin_ellipsoid_m=datum_m)
             self.positions.append(position)
             self.position_arrivals_s.append(now_s)
-            self.grounds_m.append(vehicle.ground.likeliest_m)
+            self.grounds_m.append(vehicle.state.ground.likeliest_m)
         origin = vehicle.origin.newest
         if origin and not (self.origins and origin == self.origins[-1][1]):
             self.origins.append((now_s, origin))
 
-    def on_report(self, report: Report, now_s: float) -> None:
+    def ingest(self, sample: Sample, now_s: float) -> None:
+        if isinstance(sample, Report):
+            self._keep_report(sample, now_s)
+        else:
+            super().ingest(sample, now_s)
+
+    def _keep_report(self, report: Report, now_s: float) -> None:
         """Keep a user's fix. If its stamp is not on the node's clock, its arrival is used."""
         fix = report.fix
         if not 0 <= now_s - fix.time_s <= self.settings.user_timeout_s:

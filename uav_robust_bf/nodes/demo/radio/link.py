@@ -16,7 +16,7 @@ from uav_robust_bf.beamforming.geometry import channels
 from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats, watts
-from uav_robust_bf.nodes.demo.radio.plan import RadioPlan
+from uav_robust_bf.nodes.demo.radio.options import RadioDemoOptions
 from uav_robust_bf.radio.calibration.pilots import RATE_HZ
 from uav_robust_bf.radio.calibration.procedure import calibrate
 from uav_robust_bf.radio.calibration.stored import Calibration, write_calibration
@@ -32,13 +32,13 @@ _HEADROOM_DB = 15.0
 _TIMEOUT_S = 60.0  # without samples; a judgement that allows for a slow start on a busy machine
 
 
-class Link:
+class SimulatedLink:
     """A simulated radio link between radio_node and the mock's users.
 
     `settings` has each node's settings by its name, and `folder` is for temporary files.
     """
 
-    def __init__(self, plan: RadioPlan, settings: dict[str, Any], folder: Path) -> None:
+    def __init__(self, plan: RadioDemoOptions, settings: dict[str, Any], folder: Path) -> None:
         self._plan, self._folder, mock = plan, folder, settings["mock_node"]
         self._assumed = settings["bf_node"].array()
         self._true = mock.array()
@@ -71,7 +71,7 @@ class Link:
         """Take the mock's true pose and user positions, which set the channel at `time_s`."""
         self._channel.add_channels(time_s, channels(self._true, pose, users_m) * self.chains)
 
-    def tend(self, address: str) -> None:
+    def poll(self, address: str) -> None:
         """Call this regularly. It calibrates and starts once radio_node's `address` is known.
 
         Raises ClickException if GNU Radio stops delivering samples.

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from uav_robust_bf.core.files.output import printable
-from uav_robust_bf.nodes.demo.radio.link import Link
+from uav_robust_bf.nodes.demo.radio.link import SimulatedLink
 from uav_robust_bf.nodes.demo.watcher import Watcher
 from uav_robust_bf.tools.pictures.constellations import UserReception, draw_constellations
 
@@ -17,7 +17,7 @@ _MIN_DELIVERED = 0.95  # a judgement; at the certified 10 dB, nearly every packe
 _MEASURED_WITHIN_DB = 0.5  # twice the scatter of one packet's SINR
 
 
-def failure(link: Link, watcher: Watcher) -> str:
+def failure(link: SimulatedLink, watcher: Watcher) -> str:
     """Why the run does not count as a success; empty if it does."""
     if not (sent := sum(link.sent.values())):
         return "no packet was sent"
@@ -30,7 +30,7 @@ def failure(link: Link, watcher: Watcher) -> str:
     return ""
 
 
-def summary(link: Link, watcher: Watcher) -> Group:
+def summary(link: SimulatedLink, watcher: Watcher) -> Group:
     """A table of each user's SINR and packets, and the lines of totals under it."""
     table = Table("User", box=None, pad_edge=False)
     for heading in ("Certified dB", "Measured dB", "Packets"):
@@ -50,16 +50,16 @@ def summary(link: Link, watcher: Watcher) -> Group:
     return Group(Text(), table, Text(), *(Text(printable(line)) for line in lines))
 
 
-def draw(path: Path, link: Link, watcher: Watcher) -> None:
+def draw(path: Path, link: SimulatedLink, watcher: Watcher) -> None:
     """Draw each user's constellation into `path`."""
     draw_constellations(path, _receptions(link, watcher))
 
 
-def _arrived(link: Link) -> int:
+def _arrived(link: SimulatedLink) -> int:
     return sum(receiver.arrived for receiver in link.receivers.values())
 
 
-def _receptions(link: Link, watcher: Watcher) -> list[UserReception]:
+def _receptions(link: SimulatedLink, watcher: Watcher) -> list[UserReception]:
     return [
         UserReception(
             user,
@@ -73,7 +73,7 @@ def _receptions(link: Link, watcher: Watcher) -> list[UserReception]:
     ]
 
 
-def _calibration(link: Link) -> str:
+def _calibration(link: SimulatedLink) -> str:
     true = link.chains / link.chains[0]
     worst = f"chains off by up to {np.abs(np.angle(true, deg=True)).max():.0f}°"
     if link.calibration is None:

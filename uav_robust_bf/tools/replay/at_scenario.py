@@ -28,7 +28,7 @@ _STANDING_PERIOD_S = 0.2  # often enough that a disc hardly grows between two re
 _PLANE = TangentPlane(0.0, 0.0)
 
 
-def stage_scenario(
+def inputs_for_scenario(
     flight: Flight, tracks: Mapping[str, Track], scenario: Scenario, settings: PlannerSettings
 ) -> ReplayInputs:
     """The inputs for a replay of the flight over a scenario's users, with `tracks` by user id.

@@ -11,7 +11,7 @@ _RESPONSE_ERROR = 0.01  # the demo's calibration leaves about a third of it
 
 
 @dataclass(frozen=True)
-class RadioPlan:
+class RadioDemoOptions:
     """How to run the radio demo."""
 
     python: str  # the path of GNU Radio's Python

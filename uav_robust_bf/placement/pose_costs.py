@@ -10,26 +10,25 @@ import numpy as np
 
 from uav_robust_bf.antenna.baselines import baselines
 from uav_robust_bf.beamforming.geometry import user_table
-from uav_robust_bf.beamforming.kernel.choice import IS_COMPILED, core
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem
-from uav_robust_bf.beamforming.steps import Steps
 from uav_robust_bf.core.numeric import Floats
-from uav_robust_bf.scheduling.separation import PhaseIntervals, spans
+from uav_robust_bf.scheduling.separation import PhaseIntervals, phase_intervals
 
 # Takes poses, and the cost that each has to beat if there is one. One that does not, or that is
 # among the least promising of a large batch, may get any higher cost.
-Cost = Callable[[Floats, Floats | None], Steps[Floats]]
+Cost = Callable[[Floats, Floats | None], Floats]
 
 # What a group costs, in place of its power in dBW, when it cannot share a slot.
 HOPELESS_DB = 1000.0
 
 _MOST_SOLVED = 200  # of one batch
 _GUARD_BEAMWIDTHS = 0.15  # about the least gap at which neighbours can share a slot
-_WORK_PER_STEP = 60_000 if IS_COMPILED else 200  # a millisecond or two
+_WORK_PER_PART = 60_000  # pairs of users at a time, which bounds the memory and the GIL's hold
 
 
 def level_spans(cell: BeamformingProblem, altitude_m: float, poses: Floats) -> PhaseIntervals:
-    return spans(cell, _level(altitude_m, poses))
+    return phase_intervals(cell, _level(altitude_m, poses))
 
 
 def shortfall_db(cell: BeamformingProblem, seen: PhaseIntervals) -> Floats:
@@ -79,8 +78,6 @@ def power_cost(
     may_overlap = np.array(
         [cell.users[a].sinr_db + cell.users[b].sinr_db < 0 for a, b in pairs], bool
     )
-    work = sum((len(group) + 2) ** 2 * array.elements * (array.elements + 10) for group in groups)
-    step = max(5 * _WORK_PER_STEP // work // (1 if array.blind_axis else 5), 1)
 
     def guess(seen: PhaseIntervals) -> Floats:
         """A guess at the power, and a cost that grows with the overlaps, (B, 2)."""
@@ -93,12 +90,12 @@ def power_cost(
         overlap = np.maximum(-gaps, 0).sum(axis=1) - gaps.min(axis=1, initial=9)
         return np.column_stack([guess_w, HOPELESS_DB + 10 + overlap])
 
-    def cost(poses: Floats, to_beat: Floats | None) -> Steps[Floats]:
+    def cost(poses: Floats, to_beat: Floats | None) -> Floats:
         solved = np.arange(len(poses))
         if to_beat is not None and to_beat.max() < HOPELESS_DB:
             costs = np.full(len(poses), np.inf)
         else:
-            guess_w, costs = (yield from _in_parts(guess, cell, altitude_m, poses)).T
+            guess_w, costs = (_in_parts(guess, cell, altitude_m, poses)).T
             solved = np.argsort(guess_w, kind="stable")[
                 : min(np.sum(guess_w < np.inf), _MOST_SOLVED)
             ]
@@ -109,13 +106,8 @@ def power_cost(
             else 10 ** (np.minimum(to_beat[solved], 999) / 10)
         )
         total_w = np.zeros(len(rows))
-        for start in range(0, len(rows), step):
-            part = slice(start, start + step)
-            for table in tables:
-                total_w[part] += core.estimate(
-                    array, table, rows[part], np.where(total_w[part] < np.inf, ceilings_w[part], 0)
-                )
-            yield
+        for table in tables:
+            total_w += core.estimate(array, table, rows, np.where(total_w < np.inf, ceilings_w, 0))
         costs[solved] = np.minimum(costs[solved], 10 * np.log10(total_w))
         return np.asarray(costs)
 
@@ -133,10 +125,9 @@ def _in_parts(
     cell: BeamformingProblem,
     altitude_m: float,
     poses: Floats,
-) -> Steps[Floats]:
+) -> Floats:
     work = len(cell.users) * (len(cell.users) + 12) * len(baselines(cell.array).axes)
-    step, parts = max(_WORK_PER_STEP // work, 1), []
+    step, parts = max(_WORK_PER_PART // work, 1), []
     for start in range(0, len(poses), step):
         parts.append(judge(level_spans(cell, altitude_m, poses[start : start + step])))
-        yield
     return np.concatenate(parts)

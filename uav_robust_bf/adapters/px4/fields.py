@@ -3,12 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
-from uav_robust_bf.adapters.px4_resets import ResetCounts
-from uav_robust_bf.autopilot.signals import Motion, Shift
+from uav_robust_bf.adapters.px4.resets import ResetCounts
 from uav_robust_bf.core.frames import enu_from_ned, enu_yaw_from_ned
 from uav_robust_bf.estimation.vehicle.heading import Heading, heading_from_px4
+from uav_robust_bf.estimation.vehicle.motion import Motion, Shift
 from uav_robust_bf.world.globe import Px4Sphere
 
+DISARMED, ARMED = 1, 2  # VehicleStatus.arming_state
+OFFBOARD = 14  # VehicleStatus.nav_state
 _FIX_3D = 3
 _ABSURD_SIGMA_M = 1e3
 

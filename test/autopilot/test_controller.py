@@ -5,18 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from uav_robust_bf.autopilot.controller import OffboardController, State
+from uav_robust_bf.autopilot.controller import OffboardController
 from uav_robust_bf.autopilot.settings import OffboardLimits
-from uav_robust_bf.autopilot.signals import (
-    TICK_S,
-    Commands,
-    Goal,
-    Input,
-    Mode,
-    Motion,
-    Request,
-    Shift,
-)
+from uav_robust_bf.autopilot.signals import CommandAck, Commands, Mode, Request
+from uav_robust_bf.autopilot.transitions import ALWAYS, TRANSITIONS, Event, State
+from uav_robust_bf.estimation.expiring import Expiring
+from uav_robust_bf.estimation.samples import InputFault, Position
+from uav_robust_bf.estimation.vehicle.motion import Motion
+from uav_robust_bf.guidance.goal import Goal
+from uav_robust_bf.guidance.settings import TICK_S
 
 POSITION = Mode("Position", offboard=False, took_off=True, sticks=True)
 HOLD = Mode("Hold", offboard=False, took_off=True, kind=Request.HOLD)
@@ -27,12 +24,20 @@ HERE = Motion(20 + 10j, 50.0, 1.0)
 FAR = Goal(120 + 10j)
 
 
+def sample_of(motion, time_s, **fields):
+    """A position from PX4, whose land detector says that it is airborne."""
+    place, velocity = motion.place_m, motion.velocity_m_s
+    fields |= {"flags_resets": True, "landed": False, "touching": False}
+    fields["velocity_m_s"] = velocity.real, velocity.imag, motion.climb_m_s
+    return Position(time_s, place.real, place.imag, motion.up_m, yaw_rad=motion.yaw_rad, **fields)
+
+
 class Bench:
     """Feeds `mode`, `motion` and `goal` each tick, unless None. The vehicle follows exactly."""
 
     def __init__(self, mode=HOLD, goal=FAR):
-        inputs = Input("status", 2.0), Input("position", 0.7), Input("goals", 1.0)
-        self.rules = OffboardController(OffboardLimits(), *inputs)
+        inputs = Expiring("status", 2.0), Expiring("position", 0.7), Expiring("goals", 1.0)
+        self.controller = OffboardController(OffboardLimits(), *inputs)
         self.mode, self.motion, self.goal = mode, HERE, goal
         self.now_s, self.replies = 100.0, []
 
@@ -41,32 +46,31 @@ class Bench:
         return [self._tick() for _ in range(round(seconds / TICK_S))]
 
     def engage(self):
-        self.rules.engage(lambda *reply: self.replies.append(reply), self.now_s)
+        self.controller.engage(lambda *reply: self.replies.append(reply), self.now_s)
 
     def _tick(self):
         self.now_s += TICK_S
         if self.mode:
-            self.rules.on_mode(self.mode, self.now_s)
+            self.controller.ingest([self.mode], self.now_s)
         if self.motion:
-            self.rules.ground.landed.put(False, self.now_s)
-            self.rules.on_motion(self.motion, None, self.now_s)
+            self.controller.ingest([sample_of(self.motion, self.now_s)], self.now_s)
         if self.goal:
-            self.rules.on_goal(self.goal, self.now_s)
-        orders = self.rules.tick(self.now_s)
-        self.motion = self.motion and (orders.setpoint or self.motion)
-        return orders
+            self.controller.on_goal(self.goal, self.now_s)
+        commands = self.controller.tick(self.now_s)
+        self.motion = self.motion and (commands.setpoint or self.motion)
+        return commands
 
 
-def requests(orders):
-    return [each.request for each in orders if each.request]
+def requests(commands):
+    return [each.request for each in commands if each.request]
 
 
-def silent(orders):
-    return set(orders) == {Commands()}
+def silent(commands):
+    return set(commands) == {Commands()}
 
 
-def only_heartbeat(orders):
-    return set(orders) == {Commands(heartbeat=True)}
+def only_heartbeat(commands):
+    return set(commands) == {Commands(heartbeat=True)}
 
 
 @pytest.fixture
@@ -102,11 +106,11 @@ def test_setpoints_flow_only_in_offboard_and_it_never_asks_to_go_back(suspended)
 
 
 def test_each_entry_starts_from_where_the_vehicle_is_even_between_two_ticks(flying):
-    flying.rules.on_mode(POSITION, flying.now_s)
+    flying.controller.ingest([POSITION], flying.now_s)
     elsewhere = Motion(flying.motion.place_m + 3j, 47.0, -2.0)
-    orders = flying.run(1, motion=elsewhere)
-    assert [each.retake_hold for each in orders] == [True] + [False] * 19
-    first = orders[0].setpoint
+    commands = flying.run(1, motion=elsewhere)
+    assert [each.retake_hold for each in commands] == [True] + [False] * 19
+    first = commands[0].setpoint
     assert abs(first.place_m - elsewhere.place_m) < 0.01
     assert (first.up_m, first.yaw_rad) == (47.0, -2.0)
 
@@ -116,7 +120,7 @@ def test_on_the_ground_there_are_no_setpoints_and_no_requests():
     bench.run(1)
     bench.engage()
     assert only_heartbeat(bench.run(30, goal=None))
-    assert bench.rules.state is State.ON_GROUND
+    assert bench.controller.state is State.ON_GROUND
     assert bench.replies == [(False, "the vehicle is not airborne; arm it and take off first")]
 
 
@@ -134,11 +138,11 @@ def test_engage_asks_once_after_a_second_of_heartbeat():
 def test_engage_reports_the_answer_once_and_does_not_ask_again(answer):
     bench = Bench()
     bench.run(2)
-    bench.rules.on_answer(True, "meant for someone else")
+    bench.controller.ingest([CommandAck(True, "meant for someone else")], bench.now_s)
     bench.engage()
     assert requests(bench.run(0.2)) == [Request.OFFBOARD]
     if answer:
-        bench.rules.on_answer(*answer)
+        bench.controller.ingest([CommandAck(*answer)], bench.now_s)
     assert only_heartbeat(bench.run(10))
     assert bench.replies == [answer or (False, "no answer from PX4, which is still in Hold")]
 
@@ -158,7 +162,7 @@ def test_a_mode_switch_cancels_a_request_that_has_not_gone_out():
 @pytest.mark.parametrize("goal", [None, Goal(complex(math.nan, 0)), Goal(0j, math.inf)])
 def test_without_a_usable_goal_it_brakes_holds_and_then_hands_back(flying, goal):
     held = flying.run(9, goal=goal)
-    assert flying.rules.state is State.HOLDING and "goals" in flying.rules.why
+    assert flying.controller.state is State.HOLDING and "goals" in flying.controller.why
     assert not requests(held)
     assert held[-1] == held[-60] and held[-1].resting
     leaving = flying.run(4)
@@ -169,25 +173,26 @@ def test_without_a_usable_goal_it_brakes_holds_and_then_hands_back(flying, goal)
 
 def test_a_short_gap_in_the_goals_is_only_a_pause(flying):
     assert not requests(flying.run(5, goal=None) + flying.run(20, goal=FAR))
-    assert flying.rules.state is State.FLYING
+    assert flying.controller.state is State.FLYING
 
 
 def test_an_old_goal_is_not_flown_on_entry():
     bench = Bench()
     bench.run(1)
     bench.run(20, goal=None)
-    orders = bench.run(5, mode=OFFBOARD)
-    assert orders[-1].setpoint == HERE and not requests(orders)
+    commands = bench.run(5, mode=OFFBOARD)
+    assert commands[-1].setpoint == HERE and not requests(commands)
 
 
 def test_a_reset_moves_the_held_point_and_the_goal_in_hand():
     bench = Bench(OFFBOARD, Goal(HERE.place_m, HERE.yaw_rad))
     bench.run(1)
     jumped = Motion(18 + 13j, 51.0, 0.5)
-    bench.rules.on_motion(jumped, Shift(-2 + 3j, 1.0, -0.5), bench.now_s)
-    for orders in bench.run(3, motion=jumped, goal=None):
-        assert abs(orders.setpoint.place_m - jumped.place_m) < 1e-3
-        assert (orders.setpoint.up_m, orders.setpoint.yaw_rad) == (51.0, 0.5)
+    reset = sample_of(jumped, bench.now_s, reset_shift_m=(-2, 3, 1.0), reset_turn_rad=-0.5)
+    bench.controller.ingest([reset], bench.now_s)
+    for commands in bench.run(3, motion=jumped, goal=None):
+        assert abs(commands.setpoint.place_m - jumped.place_m) < 1e-3
+        assert (commands.setpoint.up_m, commands.setpoint.yaw_rad) == (51.0, 0.5)
 
 
 def lose_position(bench):
@@ -195,7 +200,7 @@ def lose_position(bench):
 
 
 def lose_position_between_ticks(bench):
-    bench.rules.on_position_lost("invalid")
+    bench.controller.ingest([InputFault("position", "invalid", "invalid", True)], bench.now_s)
 
 
 def lose_status(bench):
@@ -217,7 +222,7 @@ def test_after_a_fault_in_control_it_is_silent_until_the_pilot_chooses_a_mode(fl
     fault(flying)
     assert silent(flying.run(1, mode=OFFBOARD, motion=HERE))
     assert silent(flying.run(30, mode=replace(HOLD, suspended=True)))
-    assert flying.rules.state is State.SILENT and "engage" in flying.rules.why
+    assert flying.controller.state is State.SILENT and "engage" in flying.controller.why
     assert only_heartbeat(flying.run(1, mode=HOLD))
     assert flying.run(1, mode=OFFBOARD)[-1].setpoint.velocity_m_s
 
@@ -238,13 +243,13 @@ def test_engage_ends_the_silence(silenced):
     silenced.engage()
     assert only_heartbeat(silenced.run(0.2))
     assert not requests(silenced.run(5, mode=OFFBOARD))
-    assert silenced.replies[0][0] and silenced.rules.state is State.FLYING
+    assert silenced.replies[0][0] and silenced.controller.state is State.FLYING
 
 
 def test_an_answer_to_someone_else_is_not_taken_for_a_recovery(silenced):
     silenced.engage()
     silenced.run(1.2)
-    silenced.rules.on_answer(True, "accepted")
+    silenced.controller.ingest([CommandAck(True, "accepted")], silenced.now_s)
     assert only_heartbeat(silenced.run(0.3)) and not silenced.replies
 
 
@@ -272,11 +277,15 @@ def test_a_failsafe_that_clears_by_itself_ends_in_hold(flying):
 
 
 def test_shutting_down_in_control_asks_for_hold_until_px4_has_it(flying):
-    flying.rules.leave()
-    orders = flying.run(1)
-    assert orders[0].request is Request.HOLD and len(requests(orders)) > 1 and flying.rules.busy
+    flying.controller.leave()
+    commands = flying.run(1)
+    assert (
+        commands[0].request is Request.HOLD
+        and len(requests(commands)) > 1
+        and flying.controller.busy
+    )
     flying.run(TICK_S, mode=HOLD)
-    assert not flying.rules.busy
+    assert not flying.controller.busy
 
 
 @pytest.mark.parametrize(
@@ -291,8 +300,8 @@ def test_shutting_down_in_control_asks_for_hold_until_px4_has_it(flying):
 )
 def test_shutting_down_while_not_in_control_asks_for_nothing(flying, change):
     flying.run(3, **change)
-    flying.rules.leave()
-    assert not flying.rules.busy and not requests(flying.run(1))
+    flying.controller.leave()
+    assert not flying.controller.busy and not requests(flying.run(1))
 
 
 def test_shutting_down_just_after_asking_for_offboard_still_hands_back():
@@ -300,19 +309,21 @@ def test_shutting_down_just_after_asking_for_offboard_still_hands_back():
     bench.run(2)
     bench.engage()
     bench.run(TICK_S)
-    bench.rules.leave()
-    assert bench.rules.busy
+    bench.controller.leave()
+    assert bench.controller.busy
     assert requests(bench.run(0.2, mode=OFFBOARD)) == [Request.HOLD]
 
 
 def test_an_unflagged_jump_has_the_hold_point_taken_afresh_once(flying):
-    flying.rules.on_unflagged_jump(flying.motion)
+    flying.motion = replace(flying.motion, place_m=flying.motion.place_m + 20)
+    unflagged = replace(sample_of(flying.motion, flying.now_s + 0.01), flags_resets=False)
+    flying.controller.ingest([unflagged], flying.now_s)
     assert [each.retake_hold for each in flying.run(0.2)] == [True, False, False, False]
 
 
 def test_hold_is_asked_for_once_for_each_status_that_has_stood_a_quarter_of_a_second(flying):
     flying.run(0.6, mode=None)
-    flying.rules.leave()
+    flying.controller.leave()
     for _ in range(2):
         assert not requests(flying.run(0.5, mode=None))
         assert not requests(flying.run(0.05, mode=OFFBOARD) + flying.run(0.2, mode=None))
@@ -328,7 +339,7 @@ def test_engage_is_refused_at_once_in_a_failsafe_that_began_while_the_heartbeat_
     assert bench.replies == [
         (False, "a failsafe has put PX4 in Return, and only the pilot may overrule it")
     ]
-    assert only_heartbeat(bench.run(5)) and bench.rules.state is State.FAILSAFE
+    assert only_heartbeat(bench.run(5)) and bench.controller.state is State.FAILSAFE
 
 
 def test_a_failsafe_that_keeps_the_mode_cancels_a_request_that_has_not_gone_out():
@@ -340,15 +351,15 @@ def test_a_failsafe_that_keeps_the_mode_cancels_a_request_that_has_not_gone_out(
 
 
 def test_a_hand_back_under_way_asks_for_nothing_in_a_failsafe(flying):
-    flying.rules.leave()
+    flying.controller.leave()
     assert requests(flying.run(0.1)) == [Request.HOLD]
     assert not requests(flying.run(3, mode=replace(OFFBOARD, failsafe=True)))
 
 
 def test_a_stall_since_the_last_status_puts_a_request_off(flying):
-    flying.rules.leave()
-    flying.rules.on_mode(OFFBOARD, flying.now_s)
-    assert flying.rules.tick(flying.now_s + 0.6).request is None
+    flying.controller.leave()
+    flying.controller.ingest([OFFBOARD], flying.now_s)
+    assert flying.controller.tick(flying.now_s + 0.6).request is None
 
 
 def test_engage_is_refused_while_the_pilot_overrules_a_failsafe():
@@ -356,3 +367,11 @@ def test_engage_is_refused_while_the_pilot_overrules_a_failsafe():
     bench.run(2)
     bench.engage()
     assert only_heartbeat(bench.run(3)) and "its cause remains" in bench.replies[0][1]
+
+
+@pytest.mark.parametrize("state", State)
+def test_every_state_can_be_reached_and_has_a_row_for_each_tick_and_each_lost_input(state):
+    assert any(row.target is state for row in TRANSITIONS)
+    for event in (Event.TICK, Event.INPUT_LOST):
+        rows = [row for row in TRANSITIONS if row.event is event and state in row.states]
+        assert rows[-1].guard is ALWAYS

@@ -1,17 +1,18 @@
 """PX4's status, land detector and answers, with plain objects for the messages."""
 
 from types import SimpleNamespace
-from unittest.mock import Mock
 
 import pytest
+from flight_rig import Rig
 
-from uav_robust_bf.nodes.px4 import control
+from uav_robust_bf.adapters.px4.control import Px4ControlAdapter
 
 
-def mode(**fields):
+def mode(adapter=None, **fields):
     usual = {"arming_state": 2, "takeoff_time": 5, "nav_state": 4, "nav_state_user_intention": 4}
-    usual |= {"failsafe": False, "failsafe_and_user_took_over": False}
-    return control.mode_of(SimpleNamespace(**usual | fields))
+    usual |= {"failsafe": False, "failsafe_and_user_took_over": False, "vehicle_type": 1}
+    handlers = (adapter or Px4ControlAdapter()).handlers
+    return handlers["vehicle_status"](SimpleNamespace(**usual | fields), 0.0)[0]
 
 
 def test_a_take_off_counts_only_while_armed():
@@ -30,9 +31,10 @@ def test_a_mode_of_a_later_release_is_just_another_mode():
 
 @pytest.mark.parametrize("stage", ["ground_contact", "maybe_landed", "landed"])
 def test_any_stage_of_a_landing_counts(stage):
-    rules, stages = Mock(), dict.fromkeys(["ground_contact", "maybe_landed", "landed"], False)
-    control.Feed(rules).on_land(SimpleNamespace(**stages | {stage: True}), 7.0)
-    rules.ground.landed.put.assert_called_once_with(True, 7.0)
+    rig = Rig("dds", 30.0, detector=False)
+    rig.hear("vehicle_land_detected", SimpleNamespace(**{"landed": False, stage: True}))
+    rig.run(0.1)
+    assert "has landed" in rig.controller.down
 
 
 @pytest.mark.parametrize(
@@ -48,5 +50,6 @@ def test_any_stage_of_a_landing_counts(stage):
 )
 def test_acks(fields, verdict):
     ack = SimpleNamespace(**{"command": 176, "target_system": 2} | fields)
-    answer = control.answer_of(ack, system_id=2)
-    assert (answer and answer[0]) is verdict
+    mode(adapter := Px4ControlAdapter(), system_id=2)
+    answers = adapter.handlers["vehicle_command_ack"](ack, 0.0)
+    assert [each.accepted for each in answers] == [verdict] * (verdict is not None)
