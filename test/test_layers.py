@@ -17,7 +17,7 @@ LAYERS = [
     {"scheduling"},
     {"placement", "guidance"},
     {"pipeline", "autopilot", "radio"},
-    {"adapters", "scenario"},
+    {"adapters", "scenario", "gateway"},
     {"solving"},
     {"tools"},
     {"nodes", "msg"},
