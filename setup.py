@@ -1,4 +1,4 @@
-"""Metadata is in pyproject.toml. This adds the kernel, and the files outside the Python package."""
+"""Metadata is in pyproject.toml. This adds the C++ modules, and the files outside the Python package."""
 
 import sysconfig
 from pathlib import Path
@@ -17,25 +17,26 @@ class BuildWithShare(build_py):
                 self.copy_tree(folder, str(Path(self.build_lib, "uav_robust_bf", "share", folder)))
 
 
-def kernel(name, *flags):
-    """One build of the kernel. It is optional: without it the NumPy reference runs.
+def extension(package, name, *flags):
+    """One build of a package's native/ folder. Without it, the NumPy reference runs.
 
     Our flags come after the user's, and so override -ffast-math and -Ofast, which would break the
     certificate. The linker needs them too, or it adds start-up code that turns on flush-to-zero.
     """
-    native = Path("uav_robust_bf/beamforming/kernel/native")
+    native = Path("uav_robust_bf", *package.split("."), "native")
+    shared = Path("uav_robust_bf/beamforming/kernel/native")
     return Extension(
-        f"uav_robust_bf.beamforming.kernel.{name}",
+        f"uav_robust_bf.{package}.{name}",
         [str(native / "module.cpp")],
-        depends=sorted(map(str, [*native.glob("*.hpp"), *native.glob("*.txt")])),
-        extra_compile_args=[*(native / "compile_flags.txt").read_text().split(), *flags],
-        extra_link_args=(native / "link_flags.txt").read_text().split(),
+        depends=sorted(map(str, [*native.glob("*.hpp"), *shared.glob("*.txt")])),
+        extra_compile_args=[*(shared / "compile_flags.txt").read_text().split(), *flags],
+        extra_link_args=(shared / "link_flags.txt").read_text().split(),
         optional=True,
     )
 
 
-kernels = [kernel("portable")]
+modules = [extension("beamforming.kernel", "portable"), extension("world.sight", "native_proof")]
 if sysconfig.get_platform().endswith("x86_64"):
-    kernels.append(kernel("avx2", "-DBF_AVX2", "-mavx2", "-mfma"))
+    modules.append(extension("beamforming.kernel", "avx2", "-DBF_AVX2", "-mavx2", "-mfma"))
 
-setup(cmdclass={"build_py": BuildWithShare}, ext_modules=kernels)
+setup(cmdclass={"build_py": BuildWithShare}, ext_modules=modules)

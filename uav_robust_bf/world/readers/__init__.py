@@ -1,0 +1,1 @@
+"""Readers of elevation rasters and of building footprints."""

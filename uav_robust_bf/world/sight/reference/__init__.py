@@ -1,0 +1,1 @@
+"""The NumPy reference implementation of the sight proof. native/ is the same method in C++."""
