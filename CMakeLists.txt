@@ -28,7 +28,7 @@ function(add_kernel name)
   Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/beamforming/kernel/native/module.cpp)
   target_compile_options(${name} PRIVATE ${flags} ${ARGN})
   target_link_libraries(${name} PRIVATE ${link_flags})  # last on the line, unlike link options
-  install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/kernel")
+  install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/beamforming/kernel")
 endfunction()
 
 find_package(Python3 COMPONENTS Interpreter Development.Module)
@@ -41,7 +41,7 @@ else()
   message(WARNING "Python's headers are missing, so the slower NumPy kernel will run.")
 endif()
 
-foreach(node bf_node mock_node offboard_node radio_node)
+foreach(node bf_node mock_node offboard_node radio_node gateway_node)
   configure_file(uav_robust_bf/core/toolchain/node.in bin/${node} COPYONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

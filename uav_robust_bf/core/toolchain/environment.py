@@ -12,7 +12,7 @@ from uav_robust_bf.core.toolchain.built import CODE, SHARE, SITE_FOLDERS, genera
 from uav_robust_bf.core.toolchain.messages import Package, ToolchainError, build, cache_folder
 
 NAME = "uav_robust_bf"
-NODES = ("bf_node", "offboard_node", "radio_node", "mock_node")
+NODES = ("bf_node", "offboard_node", "radio_node", "gateway_node", "mock_node")
 STAND_INS = ("px4_msgs", "mavros_msgs")
 _STAND_IN_NEEDS = {"mavros_msgs": ("geographic_msgs",)}  # which has no wheel either
 
@@ -69,7 +69,7 @@ def _base_environment() -> dict[str, str]:
 def _own_package() -> Package:
     # Both sh and Python can read this start. A plain #! line fails on long paths and on spaces.
     start = f"#!/bin/sh\n'''exec' {shlex.quote(sys.executable)} \"$0\" \"$@\"\n' '''\n"
-    script = start + (CODE / "toolchain" / "node.in").read_text().partition("\n")[2]
+    script = start + (Path(__file__).parent / "node.in").read_text().partition("\n")[2]
     shared = sorted([*SHARE.glob("launch/*.py"), *SHARE.glob("config/*.*")])
     return Package(
         NAME,
