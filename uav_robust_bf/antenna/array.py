@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from uav_robust_bf.antenna.patterns import Patterns
 from uav_robust_bf.core.numeric import Complexes, Flags, Floats, watts
 
-LIGHT_M_S = 299_792_458.0
+LIGHT_M_S = 299_792_458.0  # exact, by the definition of the metre
 MAX_ELEMENTS = 32  # the documented limit, to which readers and settings hold
 
 Point = tuple[float, float, float]

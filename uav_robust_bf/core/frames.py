@@ -13,7 +13,7 @@ from transforms3d.euler import euler2quat, quat2euler
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
-LEVEL: Quaternion = (0.0, 0.0, 0.0, 1.0)
+LEVEL: Quaternion = (0.0, 0.0, 0.0, 1.0)  # no rotation
 
 
 @dataclass(frozen=True)

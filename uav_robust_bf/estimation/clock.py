@@ -7,14 +7,16 @@ seen. So a backlog always shows, and only a delay that was there from the start 
 import math
 from dataclasses import dataclass
 
-_AHEAD_S = 0.02  # a sample cannot be younger than this, so the clock is wrong
-_PROMPT_S = 0.15
-_LATE_S = 3.0  # a lag up to this is taken for lateness, which is the safe reading
-_OTHER_EPOCH_S = 3600.0  # and beyond this for another clock, whatever else is known
+# The thresholds are judgements, and each errs towards calling a sample late, which stops service.
+_AHEAD_S = 0.02  # clocks that are synchronised agree this well, so a stamp further ahead is not
+_PROMPT_S = 0.15  # half the default attitude_timeout_s: a sample with less lag came on time
+_LATE_S = 3.0  # a queue can hold this much, so a lag up to it is taken for lateness
+_OTHER_EPOCH_S = 3600.0  # no queue holds this much, so it is another clock, such as time from boot
 _SET_BACK_S = 10.0  # a smaller step back, unless to our own time, is taken for a new delay
+# A new offset is adopted once the lag has stayed within 0.25 s, a link's jitter, for 0.5 s.
 _STEADY_FOR_S, _STEADY_WITHIN_S = 0.5, 0.25
-_AGREED_FOR_S = 2.0
-_DRIFT = 2e-4  # between two crystals
+_AGREED_FOR_S = 2.0  # an offset is dropped once the clocks have agreed for longer than by chance
+_DRIFT = 2e-4  # the most by which two crystals of 100 ppm drift apart
 
 
 @dataclass
@@ -26,6 +28,8 @@ class _Run:
 
 
 class Clock:
+    """Estimates the offset between one sender's stamps and our clock, from their arrivals."""
+
     def __init__(self) -> None:
         self.offset_s = 0.0  # to add to a stamp
         self.lag_s = math.nan  # of the newest sample
@@ -45,7 +49,11 @@ class Clock:
         return 0 < self.offset_s < _OTHER_EPOCH_S
 
     def observe(self, stamp_s: float, now_s: float, witness: "Clock | None") -> None:
-        """A clock that is seconds or minutes behind is believed only if `witness` is too."""
+        """Take a stamp that arrived at `now_s`.
+
+        `witness` is the clock of another stream from the same vehicle. An offset of seconds or
+        minutes could be a backlog, so it is believed only if that stream has it too.
+        """
         step_s, lag_s = stamp_s - self._stamp_s, now_s - stamp_s
         if not step_s or not math.isfinite(lag_s):
             return
@@ -70,7 +78,7 @@ class Clock:
                 self._adopt(run.least_lag_s, witness)
 
     def offset_beside(self, other: "Clock") -> float:
-        """Two streams off our clock, and in one epoch, share theirs: the prompter one gives it."""
+        """The offset to use. Two streams in one epoch share a clock, so the smaller is right."""
         ours_s, theirs_s = self.offset_s, other.offset_s
         shared = ours_s and theirs_s and abs(ours_s - theirs_s) < _OTHER_EPOCH_S
         return min(ours_s, theirs_s) if shared else ours_s

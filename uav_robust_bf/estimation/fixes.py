@@ -1,4 +1,4 @@
-"""What a GNSS fix is worth."""
+"""Checks a GNSS fix, and turns its covariance into 99% error bounds."""
 
 import math
 
@@ -6,17 +6,17 @@ from uav_robust_bf.estimation.samples import Fix
 
 # The radius that holds 99% of a circular Gaussian, in standard deviations.
 SIGMAS_99 = math.sqrt(-2 * math.log(0.01))
-SIGMAS_99_ONE_AXIS = 2.576
+SIGMAS_99_ONE_AXIS = 2.576  # the same for one axis of it
 # A phone's network fix can honestly be a kilometre wide. Beyond this it is a driver's sentinel.
 ABSURD_RADIUS_M = 5000.0
-UP_OVER_ALONG = 1.5  # a receiver's vertical error, against its horizontal one
+UP_OVER_ALONG = 1.5  # the usual ratio of a receiver's vertical to its horizontal error
 NO_STATUS = "the driver never set the fix's status, so it is taken for a good one"
 
-_ALTITUDES_M = (-1e3, 3e4)
+_ALTITUDES_M = (-1e3, 3e4)  # below the Dead Sea, and above any multicopter
 
 
 def fix_fault(fix: Fix) -> str:
-    """Why a fix cannot be used, or nothing."""
+    """Why a fix cannot be used, or "" if it can."""
     if not fix.has_fix:
         return "the receiver has no fix"
     if not (abs(fix.latitude_deg) <= 90 and abs(fix.longitude_deg) <= 180):
@@ -46,7 +46,7 @@ def up_radius_99_m(fix: Fix) -> float | None:
 
 
 def distance_m(one: Fix, other: Fix) -> float:
-    """On a sphere, which is near enough to tell a step from a jump."""
+    """The distance on a sphere, which is near enough to tell a step from a jump."""
     north = math.radians(other.latitude_deg - one.latitude_deg)
     east = math.radians(math.remainder(other.longitude_deg - one.longitude_deg, 360))
     return 6.371e6 * math.hypot(north, east * math.cos(math.radians(one.latitude_deg)))

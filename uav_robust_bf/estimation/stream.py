@@ -8,12 +8,15 @@ from uav_robust_bf.estimation.clock import Clock
 
 T = TypeVar("T")
 
-# Stamps run ahead of a simulated clock by up to one of its ticks.
+# Stamps run ahead of a simulated clock by up to one of its ticks, which is 0.1 s at 10 Hz.
 FUTURE_S = 0.15
 
 
 class InputStream(Generic[T]):
-    """`name` is how warnings speak of the input: in a node, its topic."""
+    """One input of the vehicle. It refuses samples that are late, repeated or from the future.
+
+    `name` is what warnings call it, which in a node is its topic.
+    """
 
     def __init__(self, name: str, timeout_s: float) -> None:
         self.name = name
@@ -31,7 +34,7 @@ class InputStream(Generic[T]):
     def admit(
         self, stamp_s: float, now_s: float, beside: "InputStream[Any] | None", held_s: float = 0.0
     ) -> float | None:
-        """A sample's time on our clock, if it is news. Warns if not.
+        """A sample's time on our clock, or None with a warning if it is not usable.
 
         `beside` is another stream from the same vehicle.
         """
@@ -76,7 +79,7 @@ class InputStream(Generic[T]):
         return self.newest if now_s - self.taken_s <= self._timeout_s else None
 
     def fault(self, now_s: float) -> str:
-        """Why there is no fresh sample, or nothing."""
+        """Why there is no fresh sample, or "" if there is one."""
         if self.fresh(now_s) is not None:
             return ""
         if self.newest is None:

@@ -1,4 +1,4 @@
-"""What the two ways of reaching PX4 have in common."""
+"""What offboard_node's two links to PX4, uXRCE-DDS and MAVROS, have in common."""
 
 import importlib
 import math

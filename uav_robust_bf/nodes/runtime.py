@@ -19,7 +19,7 @@ from uav_robust_bf.nodes.parameters.overrides import split_arguments
 from uav_robust_bf.nodes.transport import receive_over_udp
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_GRACE_S = 1.7  # a signal ends the process by then, even in the middle of a long solve
+_GRACE_S = 1.7  # under the 2 s that are promised: a signal ends the process even mid-search
 
 
 def run(make_node: Callable[[], Node], grace_s: float = _GRACE_S) -> int:

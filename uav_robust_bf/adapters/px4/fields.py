@@ -11,8 +11,8 @@ from uav_robust_bf.world.globe import Px4Sphere
 
 DISARMED, ARMED = 1, 2  # VehicleStatus.arming_state
 OFFBOARD = 14  # VehicleStatus.nav_state
-_FIX_3D = 3
-_ABSURD_SIGMA_M = 1e3
+_FIX_3D = 3  # SensorGps.fix_type
+_ABSURD_SIGMA_M = 1e3  # a receiver with a 3-D fix is never this far off, so it is a sentinel
 
 
 class Receiver(NamedTuple):
@@ -25,7 +25,7 @@ class Receiver(NamedTuple):
 
 
 def position_fault(local: Any) -> str:
-    """Why a VehicleLocalPosition cannot be used, or nothing."""
+    """Why a VehicleLocalPosition cannot be used, or "" if it can."""
     if flags := [flag for flag in ("xy_valid", "z_valid") if not getattr(local, flag)]:
         return f"PX4 says the position is invalid ({' and '.join(flags)} false)"
     return "" if motion_of(local).is_sane else "the position is not finite"

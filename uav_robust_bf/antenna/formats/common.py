@@ -16,7 +16,7 @@ from uav_robust_bf.core.numeric import Complexes, Floats
 # bandwidth.
 FREQUENCY_TOLERANCE = 0.01
 MAX_GAIN_DBI = 60  # far above any single element's, so a larger value is not a gain in dBi
-_FREE_SPACE_OHM = 376.73
+_FREE_SPACE_OHM = 376.73  # the impedance of free space
 _MAX_LINES = 2_500_000  # room for the most points that all tables may have, and for headers
 _CHUNK_LINES = 20_000  # converted at a time, which bounds the memory for their words
 

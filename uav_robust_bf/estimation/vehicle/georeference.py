@@ -1,4 +1,4 @@
-"""Where the map lies on the globe, from the vehicle's own fix and its place in the map."""
+"""Places the map on the globe, by pairing the vehicle's GNSS fixes with its map positions."""
 
 import cmath
 import math
@@ -7,13 +7,15 @@ from uav_robust_bf.estimation.fixes import UP_OVER_ALONG, altitude_m, up_radius_
 from uav_robust_bf.estimation.samples import Fix, Position
 from uav_robust_bf.world.globe import TangentPlane
 
-_SAME_TIE_M = 0.05
-_FIXES_APART_S = 1.5
+_SAME_PLANE_M = 0.05  # far under any fix's error; a smaller move is added to the error instead
+_FIXES_APART_S = 1.5  # successive fixes of a receiver at 1 Hz are closer than this
 _LEG_ERRORS = 4.0  # a leg is long enough to judge at this many times its two ends' errors
-_LONGEST_LEG_S = 120.0  # odometry may drift, and the tie follows it
+_LONGEST_LEG_S = 120.0  # a judgement: over a longer time, honest odometry may drift that far
 
 
 class Georeference:
+    """The tangent plane that fits the newest fix, and a check that the map's axes are ENU."""
+
     def __init__(self) -> None:
         self.plane: TangentPlane | None = None
         self.error_m = 0.0  # the 99% radius of the vehicle's place on the globe
@@ -24,17 +26,18 @@ class Georeference:
         self._leg: tuple[TangentPlane, float, float] | None = None  # its start, error and time
 
     def move_m(self, fix: Fix, at: Position) -> float:
-        """How far the map would move if `fix` were tied to the place `at`."""
+        """How far the map would move if `fix` were paired with the position `at`."""
         if self.plane is None:
             return 0.0
         old = self.plane.to_map(fix.latitude_deg, fix.longitude_deg)
         return math.dist(old, (at.east_m, at.north_m))
 
     def renew(self, fix: Fix, at: Position, error_m: float, moved_m: float) -> TangentPlane:
+        """Pair `fix` with `at`. `error_m` is its 99% radius, and `moved_m` is from `move_m`."""
         plane = TangentPlane(fix.latitude_deg, fix.longitude_deg, at.east_m, at.north_m)
-        if self.plane is None or moved_m >= _SAME_TIE_M:  # else no user is projected again
+        if self.plane is None or moved_m >= _SAME_PLANE_M:  # else no user is projected again
             self.plane = plane
-        self.error_m = error_m + _SAME_TIE_M
+        self.error_m = error_m + _SAME_PLANE_M
         if (up_m := altitude_m(fix)) is not None:
             self.up_error_m = up_radius_99_m(fix) or 0.0
             if not self._is_held(fix):
@@ -44,7 +47,7 @@ class Georeference:
         return self.plane
 
     def break_leg(self) -> None:
-        """The pose or the fix jumped, which says nothing of the map's axes."""
+        """Start the check of the axes again, because the pose or the fix jumped."""
         self._leg = self._last = None
 
     def _is_held(self, fix: Fix) -> bool:

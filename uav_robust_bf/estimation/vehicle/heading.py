@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 
 from uav_robust_bf.core.frames import Quaternion, inverse, product, wrap_rad, yaw_of_quaternion
 
-GYRO_DRIFT_RAD_S = 1e-4
+GYRO_DRIFT_RAD_S = 1e-4  # 20° an hour, a judgement for a MEMS gyro whose bias is estimated
 
 _LONGEST_STEP_S = 1.0  # so that a stepped clock forgives nothing
 # Against GNSS, a change of velocity shows the true heading. A hover's sway is under one step.
 _VELOCITY_STEP_M_S = 1.5
 _PROOF_M_S = 15.0  # this much change leaves 1/e of the drift; PX4 itself recovers faster
-_BLOCK_S = 0.5  # long against the skew between two topics
-_MOST_WAITING = 25
+_BLOCK_S = 0.5  # corrections are compared over this time, far longer than two topics' skew
+_MOST_WAITING = 25  # headings that wait for an attitude: half a second of PX4's 50 Hz
 
 
 @dataclass(frozen=True)

@@ -19,12 +19,13 @@ from pydantic import Field
 from uav_robust_bf.core.schema import Real, Schema
 from uav_robust_bf.estimation.fixes import SIGMAS_99_ONE_AXIS
 
+# These five were tuned on three real PX4 flights, to cover 99.5% of slots with the smallest α.
 _MEMORY_SHARE = 0.85
 _MEMORY_S = 20.0
 _SURGE_GAIN = 2.5
 _SURGE_LIMIT_RAD = 0.1  # or half the memory, if larger: no vehicle accelerates for long
 _SURGE_ABOVE = 1.25  # times the mean prediction
-_WARM_UP_S = 1.0
+_WARM_UP_S = 1.0  # about one sway of a hovering multicopter
 _LONGEST_STEP_S = 0.35  # a longer wait between samples says nothing about movement
 # Shares of the horizon: the least time that a rate is taken over, and between stored samples.
 _BASELINE = 1 / 5
@@ -62,7 +63,10 @@ class _Sample:
 
 
 class JitterEstimator:
-    """Causal, with bounded memory, and the same at any attitude rate from about 10 Hz."""
+    """Predicts how far the array may turn within `horizon_s`, from its recent attitudes.
+
+    It uses only the past, has bounded memory, and gives the same at any rate from about 10 Hz.
+    """
 
     def __init__(self, settings: JitterSettings, horizon_s: float) -> None:
         self._settings = settings

@@ -1,4 +1,4 @@
-"""An IMU's orientation in our frames, and what the pose's own orientation says of it."""
+"""Converts an IMU's orientation to ENU and FLU, and checks it against the pose's orientation."""
 
 import math
 from collections import deque
@@ -29,15 +29,15 @@ _CONVENTIONS: dict[str, tuple[Quaternion, Quaternion, str]] = {
 }
 _MOUNTINGS = {(0, 0, 2): "backwards", (2, 0, 0): "upside down", (2, 0, 2): "upside down"}
 
-NEAR_RAD = 0.1
-_NOISE_RAD = 0.03
-_EXACT_RAD = 0.01
-_SKEW_S = 0.1  # between the two streams' stamps
-_HOLD_S = 1.0  # wrong axes give the right answer at some attitudes
+# These are judgements. Two estimators agree within the first and one estimator's noise is the
+# second, whereas wrong axes are off by a right angle. Under the third, two values are the same.
+NEAR_RAD, _NOISE_RAD, _EXACT_RAD = 0.1, 0.03, 0.01
+_SKEW_S = 0.1  # the most between the two streams' stamps: one period at 10 Hz
+_HOLD_S = 1.0  # a fault stands this long, as wrong axes give the right answer at some attitudes
 
 
 class ImuFrame:
-    """`imu_convention` and `imu_mounting_rad`."""
+    """The rotations that the parameters `imu_convention` and `imu_mounting_rad` describe."""
 
     def __init__(self, convention: str, mounting_rad: tuple[float, ...]) -> None:
         self._world, axes, _ = _CONVENTIONS[convention]
@@ -55,7 +55,7 @@ class ImuFrame:
 
 
 class OrientationCheck:
-    """Holds the attitude against the pose's orientation from the same moment.
+    """Compares the attitude with the pose's orientation from the same moment.
 
     Publishers leave what they do not know at zero. So a pose that is exactly level has no say on
     the tilt once the IMU's has moved, and one that is exactly the default has no say at all,
@@ -111,7 +111,7 @@ class OrientationCheck:
         steps = (angle_between_rad(*pair) for pair in pairwise(near) if attitude in pair)
         self.apart_rad = max(apart_rad - max(steps, default=0.0) / 2, 0.0)
         if self.apart_rad > most_rad:
-            cause = self._cause(attitude, claim, NEAR_RAD) or _rest(attitude, claim)
+            cause = self._cause(attitude, claim, NEAR_RAD) or _other_cause(attitude, claim)
             if claim == LEVEL:
                 cause += "; a pose that has no orientation should send all zeros"
             self._fault = f"{math.degrees(apart_rad):.0f}° ({apart_rad:.2f} rad); probably {cause}"
@@ -156,7 +156,7 @@ def _levelled(attitude: Quaternion) -> Quaternion:
     return 0.0, 0.0, math.sin(half_rad), math.cos(half_rad)
 
 
-def _rest(attitude: Quaternion, claim: Quaternion) -> str:
+def _other_cause(attitude: Quaternion, claim: Quaternion) -> str:
     turn_rad = wrap_rad(yaw_of_quaternion(attitude) - yaw_of_quaternion(claim))
     if abs(turn_rad) > 0.8 * angle_between_rad(attitude, claim):
         return "one heading is magnetic, or counts from the start; or see imu_mounting_rad"

@@ -1,4 +1,4 @@
-"""Subscribes the planner to PX4's own topics."""
+"""bf_node's subscriptions to PX4's own topics."""
 
 from functools import partial
 
@@ -13,10 +13,12 @@ from uav_robust_bf.nodes.px4.settings import Px4Names
 from uav_robust_bf.nodes.px4.topics import MISMATCH, Px4Topics
 from uav_robust_bf.pipeline import Planner
 
-_PATIENCE_S = 4.0
+_PATIENCE_S = 4.0  # DDS discovery takes up to about 3 s
 
 
 class Px4Source:
+    """Passes PX4's topics through the adapter to the planner, and names any that stay silent."""
+
     def __init__(self, node: Node, planner: Planner, settings: Px4Names) -> None:
         self._planner, self._clock = planner, node.get_clock()
         self._px4 = Px4Topics(node, settings)

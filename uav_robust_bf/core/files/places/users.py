@@ -25,7 +25,7 @@ USER_SUFFIXES = (".csv", ".tsv", ".ods", ".xls", *_WORKBOOK_SUFFIXES, *MAP_SUFFI
 _POSITION = keys.METRES | keys.DEGREES | keys.COMBINED | keys.HEMISPHERE_COLUMNS.keys()
 _TEXT = {"id"} | _POSITION - keys.METRES
 _UNIT = re.compile(r"\s?(m|dbm|db)$", re.IGNORECASE)
-_FOOT_M = 0.3048
+_FOOT_M = 0.3048  # the international foot
 _NO_VALUE = ("nan", "null", "none", "na", "n/a", "-")
 _DRAWN = ("disc", "fence", "part flown")  # roles in the GeoJSON that `solve` writes
 
