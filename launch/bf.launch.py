@@ -28,8 +28,10 @@ def start_nodes(context):
     params_file = (
         Path(given["params_file"]).expanduser().absolute() if given["params_file"] else None
     )
-    specs = nodes_for(given["vehicle"], given["scheme"], given["radio"].lower() == "true")
-    wants_rviz = given["rviz"].lower() == "true"
+    wants_rviz, wants_radio, wants_gateway = (
+        given[switch].lower() == "true" for switch in ("rviz", "radio", "gateway")
+    )
+    specs = nodes_for(given["vehicle"], given["scheme"], wants_radio, wants_gateway)
     try:
         if wants_rviz and "rviz2" not in get_packages_with_prefixes():
             raise InputError("rviz:=true needs the package rviz2, which is not installed")

@@ -17,6 +17,7 @@ LAUNCH_ARGUMENTS = [
     ("rviz", "false", _SWITCH, "Also start RViz."),
     ("use_sim_time", "false", _SWITCH, "Follow /clock, which the mock then publishes."),
     ("radio", "false", _SWITCH, "Also start radio_node."),
+    ("gateway", "false", _SWITCH, "Also start gateway_node, for phones and the live map."),
 ]
 
 _FROM_MAVROS = {
@@ -44,8 +45,10 @@ class NodeSpec:
         return settle(schema, overrides | {k: Override(v, "") for k, v in self.parameters.items()})
 
 
-def nodes_for(vehicle: str, scheme: str = "", radio: bool = False) -> list[NodeSpec]:
-    """bf_node, then whatever else `vehicle` needs, then radio_node if it is wanted."""
+def nodes_for(
+    vehicle: str, scheme: str = "", radio: bool = False, gateway: bool = False
+) -> list[NodeSpec]:
+    """bf_node, then whatever else `vehicle` needs, then radio_node and gateway_node if wanted."""
     beamformer = NodeSpec(
         "bf_node",
         {"vehicle": "px4" if vehicle == "px4" else "ros"} | ({"scheme": scheme} if scheme else {}),
@@ -56,4 +59,8 @@ def nodes_for(vehicle: str, scheme: str = "", radio: bool = False) -> list[NodeS
         nodes.append(NodeSpec("mock_node", {"vehicle": "ros"}))
     elif vehicle != "ros":
         nodes.append(NodeSpec("offboard_node", {"vehicle": vehicle}))
-    return nodes + [NodeSpec("radio_node", {})] * radio
+    if radio:
+        nodes.append(NodeSpec("radio_node", {}))
+    if gateway:
+        nodes.append(NodeSpec("gateway_node", {"vehicle": "ros" if vehicle == "mock" else vehicle}))
+    return nodes

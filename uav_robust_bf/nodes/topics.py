@@ -48,6 +48,11 @@ _ROWS = {
         ("in", "beam_setup", _SETUP, "Checked against the calibration."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Whether weights go out as OK, at 1 Hz."),
     ],
+    "gateway_node": [
+        ("in", "fix", _FIX, "The vehicle's fix, which `cot_send_address` passes on."),
+        ("out", "user_reports", _REPORT, "Each user's newest fix, at up to 2 Hz."),
+        ("out", "/diagnostics", _DIAGNOSTICS, "Each device, rostered or not, at 1 Hz."),
+    ],
     "mock_node": [
         ("in", "position_setpoint", _POSE, "The goal."),
         ("in", "beam_weights", _WEIGHTS, "Scored against the truth."),

@@ -154,5 +154,5 @@ def test_ros_keeps_every_argument_but_the_parameters():
 
 @pytest.mark.parametrize("vehicle", ["mock", "ros", "px4", "mavros"])
 def test_the_shipped_file_gives_every_node_its_defaults(repo_dir, vehicle):
-    for spec in nodes_for(vehicle, radio=True):
+    for spec in nodes_for(vehicle, radio=True, gateway=True):
         assert spec.settings(repo_dir / "config" / "bf.yaml", "uav1") == spec.settings(None)

@@ -16,6 +16,7 @@ NODES = {
     "bf_node": Home("uav_robust_bf.nodes.beamforming", "BfSettings"),
     "offboard_node": Home("uav_robust_bf.nodes.offboard", "OffboardSettings"),
     "radio_node": Home("uav_robust_bf.nodes.radio", "RadioNodeSettings"),
+    "gateway_node": Home("uav_robust_bf.nodes.gateway", "GatewayNodeSettings"),
     "mock_node": Home("uav_robust_bf.nodes.mock", "MockSettings"),
 }
 

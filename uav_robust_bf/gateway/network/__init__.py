@@ -1,0 +1,1 @@
+"""The gateway's sockets. Everything here runs in one asyncio event loop."""

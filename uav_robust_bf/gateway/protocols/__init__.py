@@ -1,0 +1,1 @@
+"""One parser for each tracking protocol. They take bytes or fields, and open no socket."""

@@ -1,0 +1,1 @@
+"""gateway_node, which publishes the positions that phones and trackers send."""
