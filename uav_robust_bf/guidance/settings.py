@@ -3,13 +3,13 @@
 from pydantic import Field
 
 from uav_robust_bf.core.schema import Real
-from uav_robust_bf.world.fence import FenceSettings
+from uav_robust_bf.world.site.settings import SiteSettings
 
 TICK_S = 0.05  # between setpoints: PX4 needs over 2 Hz, and 20 Hz makes the steps too small to feel
 
 
-class GuidanceSettings(FenceSettings):
-    """The fence, the limits on the setpoint's motion, and the height to fly at."""
+class GuidanceSettings(SiteSettings):
+    """The site, the limits on the setpoint's motion, and the height to fly at."""
 
     max_speed_m_s: Real = Field(3.0, ge=0.1, le=12, description="Top speed of the setpoint.")
     max_acceleration_m_s2: Real = Field(

@@ -34,6 +34,10 @@ class PlacementOutput:
     reason: str
     fence: Fence | None
     notices: tuple[Notice, ...]
+    route: tuple[tuple[float, float], ...] = ()
+    goal: Pose | None = None
+    alarms: tuple[str, ...] = ()
+    way_home: tuple[str, ...] = ()
 
 
 class PlacementManager:
@@ -51,6 +55,10 @@ class PlacementManager:
         self._setpoint: Pose | None = None
         self._setpoint_sample = 0  # the number of the position at which the setpoint last changed
         self._was_airborne = self._has_described_fence = False
+
+    @property
+    def fence_in_metres(self) -> Fence:
+        return self.fence
 
     def configure(self, settings: PlacementSettings, array: Array) -> None:
         self._accept_review()

@@ -4,10 +4,10 @@ from pydantic import Field
 
 from uav_robust_bf.core.schema import LIVE, Real
 from uav_robust_bf.scheduling.settings import RadioSettings
-from uav_robust_bf.world.fence import FenceSettings
+from uav_robust_bf.world.site.settings import SiteSettings
 
 
-class PlacementSettings(FenceSettings, RadioSettings):
+class PlacementSettings(SiteSettings, RadioSettings):
     """When and how the goal moves."""
 
     placement: bool = Field(

@@ -18,6 +18,7 @@ from uav_robust_bf.core.files.fences.meaning import Meaning
 from uav_robust_bf.core.files.fences.zones import MAX_RADIUS_M, UNSTATED, Zone, read_zones
 from uav_robust_bf.core.files.places.feature import naming
 from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.world.airspace.fence_area import FenceArea
 from uav_robust_bf.world.convex import convex_part
 from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.globe import TangentPlane
@@ -100,6 +101,13 @@ class Area:
         """Give an outer edge, (N, 2), to a file with only forbidden zones. Raises InputError."""
         self._allow(Polygon(corners))
 
+    def fence_area(self) -> FenceArea:
+        """Return the whole area with its no-fly zones. It must have an outer edge."""
+        names = (f"the no-fly zone {zone.label}" for zone in self._forbidden)
+        zones = [*zip(names, self._zones, strict=True)]
+        zones += [("a hole of the fence", hole) for hole in self.layout.holes]
+        return FenceArea(self._outer, [zone for zone in zones if not zone[1].is_empty])
+
     def encloses(self, at: Floats) -> bool:
         """Return whether a point is within the outer edge, be it in a hole or not."""
         return bool(self._filled.contains(Point(at)))
@@ -120,7 +128,8 @@ class Area:
 
     def _allow(self, outer: BaseGeometry) -> None:
         with naming(self._path):
-            holes = unary_union(self._nearby_zones(outer) + self.layout.holes)
+            self._outer, self._zones = outer, self._nearby_zones(outer)
+            holes = unary_union(self._zones + self.layout.holes)
             whole = outer.difference(holes)
             if whole.buffer(-0.5, 2).is_empty:
                 raise InputError(f"leaves no room to fly; {'. '.join(self.describe()[:2])}")
@@ -154,7 +163,9 @@ class Area:
         shape = convex_part(piece, seed).convex_hull.simplify(1e-3)
         share = shape.area / self._allowed.area
         corners = _rings(shape)[0]
-        return Part(Fence(corners_m=corners, centre_m=_centre(shape, Point(points[0]))), share)
+        return Part(
+            Fence(corners_m=corners, centre_m=central_point_m(shape, Point(points[0]))), share
+        )
 
     def part_nearest(self, at: Floats) -> Part | None:
         """A convex part just inside the area, from a point that is not."""
@@ -179,7 +190,7 @@ def _listed(kind: str, entries: list[str]) -> str:
     return f"{kind}: {'; '.join(entries[:_MOST_LISTED])}" + f"; and {more:,} more" * (more > 0)
 
 
-def _centre(part: BaseGeometry, vehicle: Point) -> Floats:
+def central_point_m(part: BaseGeometry, vehicle: Point) -> Floats:
     """The centroid; or, as users' range counts from the centre, a deep point near the vehicle."""
     centre = part.centroid
     if centre.distance(vehicle) > _CENTRE_REACH_M:

@@ -1,0 +1,1 @@
+"""The site that a flight takes place at: its settings, its files, and its place on the map."""

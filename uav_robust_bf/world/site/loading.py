@@ -1,0 +1,108 @@
+"""Reads a site's files, and puts its fence, terrain and buildings into one fixed frame."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from shapely.geometry import Point, Polygon
+
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.places.feature import naming
+from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.world.airspace.fence_area import FenceArea, circle_corners_m
+from uav_robust_bf.world.airspace.keep_outs import KeepOuts
+from uav_robust_bf.world.area import Area, central_point_m
+from uav_robust_bf.world.buildings import polygons_of
+from uav_robust_bf.world.fence import Fence
+from uav_robust_bf.world.globe import Projection, TangentPlane
+from uav_robust_bf.world.site.frame import SiteFrame, check_distance
+from uav_robust_bf.world.site.settings import SiteSettings
+from uav_robust_bf.world.surface import Surface, load_surface
+
+Place = tuple[float, float]
+
+# The surface is read this far beyond the fence. That covers the range in which keep-outs are looked
+# for, and a few cells of a coarse raster.
+_BORDER_M = 150.0
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A site in its own frame, which is `plane`. With no files to place, `plane` is None.
+
+    `area` is the fence file, if there is one, and `centre_m` is where users' range counts from.
+    """
+
+    plane: TangentPlane | None
+    keep_outs: KeepOuts
+    centre_m: Floats
+    area: Area | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fence file was taken to allow and to forbid, and any doubts about the others."""
+        listed = [f"fence_file: {line}" for line in self.area.describe()] if self.area else []
+        return (*listed, *self.keep_outs.surface.notes)
+
+
+def load_site(
+    settings: SiteSettings,
+    projection: Projection | None,
+    fence: Fence,
+    vehicle_m: Place,
+    range_m: float = 0.0,
+    crs: str = "",
+) -> Site:
+    """Read the files, which is slow. Raises InputError.
+
+    `fence` is the circle or polygon in metres, and like `vehicle_m` is on the map. The surface is
+    read for the fence, and for users within `range_m` of its centre. `crs` is that of projected
+    GeoJSON. Only a site with no files can do without a `projection`.
+    """
+    plane, area, frame = None, None, SiteFrame()
+    if settings.fence_file or settings.has_surface:
+        if projection is None:
+            raise InputError("origin: needed to place the site's files on the map")
+        plane = TangentPlane(*projection.to_globe(*fence.centre_m))
+        if settings.fence_file:
+            with naming("fence_file"):
+                area = _read_area(settings.fence_file, crs, projection, fence, vehicle_m)
+            plane = area.plane
+        frame = SiteFrame.fit(projection, plane, vehicle_m)
+    if area:
+        fence_area, vehicle = area.fence_area(), Point(frame.to_site(vehicle_m))
+        piece = min(polygons_of(fence_area.outer), key=vehicle.distance)
+        centre_m = central_point_m(piece, vehicle)
+    else:
+        fence_area, centre_m = fence_on_site(fence, frame), frame.to_site(fence.centre_m)
+    surface = Surface()
+    if plane and settings.has_surface:
+        corners_m = np.asarray(fence_area.outer.convex_hull.exterior.coords)
+        radius_m = max(np.hypot(*(corners_m - centre_m).T).max(), range_m) + _BORDER_M
+        files = settings.terrain_file, settings.buildings_file
+        centre = float(centre_m[0]), float(centre_m[1])
+        surface = load_surface(*files, plane, centre, radius_m, settings.terrain_unit, crs)
+    keep_outs = KeepOuts.build(fence_area, surface, settings.clearance_m, settings.max_height_m)
+    return Site(plane, keep_outs, centre_m, area)
+
+
+def fence_on_site(fence: Fence, frame: SiteFrame) -> FenceArea:
+    """A circle or polygon of the map, in the site frame."""
+    return FenceArea(Polygon(frame.to_site(_corners_m(fence))))
+
+
+def _corners_m(fence: Fence) -> Floats:
+    return fence.centre_m + circle_corners_m(fence.radius_m) if fence.is_circle else fence.corners_m
+
+
+def _read_area(name: str, crs: str, projection: Projection, fence: Fence, vehicle_m: Place) -> Area:
+    """A file with only no-fly zones gets `fence` as its outer edge."""
+    area = Area(Path(name), crs)
+    place = projection.to_globe(*vehicle_m)
+    if area.outlines:
+        check_distance(math.hypot(*area.plane.to_map(*place)))
+    else:
+        check_distance(area.centre_on(*place))
+        area.bound(SiteFrame.fit(projection, area.plane, vehicle_m).to_site(_corners_m(fence)))
+    return area

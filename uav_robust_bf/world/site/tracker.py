@@ -1,0 +1,151 @@
+"""Loads the site in a worker, and keeps it where it is on the ground while the map moves."""
+
+import math
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from uav_robust_bf.core.errors import InputError
+from uav_robust_bf.core.files.places.feature import naming
+from uav_robust_bf.world.area import Area
+from uav_robust_bf.world.fence import Fence
+from uav_robust_bf.world.globe import Projection
+from uav_robust_bf.world.site.frame import REFIT_DISTANCE_M, SiteFrame
+from uav_robust_bf.world.site.loading import Place, Site, fence_on_site, load_site
+from uav_robust_bf.world.site.settings import SiteSettings
+from uav_robust_bf.world.site.view import SiteView
+
+# A fence in metres is fixed on the map, so it moves over the site when the georeference does. After
+# the first distance it is drawn again. The terrain is sampled 35 m beyond the fence, so after the
+# second the site is loaded again.
+_REDRAW_M, _RELOAD_M = 0.25, 15.0
+_NO_HEIGHT = (
+    "the height above the ground is unknown, as this node has neither seen the take-off nor heard "
+    "the autopilot's home; start it before take-off, or give bf_node ground_z_m"
+)
+
+
+@dataclass(frozen=True)
+class Takeoff:
+    """The take-off point: its latitude and longitude, and the span of its height in the map."""
+
+    degrees: tuple[float, float] | None
+    up_span_m: tuple[float, float]
+    is_known: bool  # Otherwise the height is a guess.
+
+
+class SiteTracker:
+    """Call `update` in each slot or control step. It never waits for the files, and never raises.
+
+    The surface is read for users within `range_m` of the fence's centre too.
+    """
+
+    def __init__(self, settings: SiteSettings, executor: Executor, range_m: float = 0.0) -> None:
+        self._settings, self._executor, self._range_m = settings, executor, range_m
+        self._files = [
+            key
+            for key in ("fence_file", "terrain_file", "buildings_file")
+            if getattr(settings, key)
+        ]
+        self._site: Site | None = None
+        self._loading: Future[Site] | None = None
+        self._loaded_at: tuple[Projection | None, Fence] | None = None
+        self._inputs: object = None
+        self._fitted_m = (0.0, 0.0)
+        self._error = ""
+        # A wrong fence file is reported at start-up, without waiting for the origin.
+        self._check = executor.submit(partial(_check_fence_file, settings.fence_file))
+        self.view = SiteView(problem=self._waiting())
+
+    def update(
+        self, origin: Projection | None, vehicle_m: Place | None, takeoff: Takeoff, fence: Fence
+    ) -> SiteView:
+        """The present view, which is the same object while nothing changes.
+
+        `origin` is the map's last known place on the globe, and `fence` is the one in metres.
+        """
+        if vehicle_m is None or (origin is None and self._files):
+            if self._site is None:
+                self.view = SiteView(problem=self._waiting())
+            return self.view
+        inputs = origin, takeoff, fence
+        is_near = math.dist(vehicle_m, self._fitted_m) < REFIT_DISTANCE_M
+        if inputs != self._inputs or not is_near or self._loading:
+            self._inputs, self._fitted_m = inputs, vehicle_m
+            self._load(origin, vehicle_m, fence)
+            self.view = self._place(origin, vehicle_m, takeoff, fence)
+        return self.view
+
+    def _waiting(self) -> str:
+        if self._check.done() and (error := self._check.exception()):
+            return _in_words(error)
+        if not self._files:
+            return "the vehicle's position is not known yet"
+        return f"{self._files[0]}: the map has no place on the globe yet"
+
+    def _load(self, origin: Projection | None, vehicle_m: Place, fence: Fence) -> None:
+        """Start loading if that is due, and take the result if it is there."""
+        is_fixed = self._site is not None and self._site.area is not None
+        if self._loading is None and not is_fixed and self._moved_m(origin, fence) > _RELOAD_M:
+            self._site, self._error, self._loaded_at = None, "", (origin, fence)
+            arguments = self._settings, origin, fence, vehicle_m, self._range_m
+            self._loading = self._executor.submit(partial(load_site, *arguments))
+        if self._loading and self._loading.done():
+            loaded, self._loading = self._loading, None
+            if error := loaded.exception():
+                self._error = _in_words(error)
+            else:
+                self._site = loaded.result()
+            self._load(origin, vehicle_m, fence)  # The map may have moved meanwhile.
+
+    def _moved_m(self, origin: Projection | None, fence: Fence) -> float:
+        """How far the fence in metres has moved over the ground since loading began."""
+        if self._loaded_at is None:
+            return math.inf
+        then, centre_m = self._loaded_at[0], self._loaded_at[1].centre_m.tolist()
+        if self._files and then and origin and then != origin:
+            centre_m = origin.to_map(*then.to_globe(*centre_m))
+        return math.dist(centre_m, fence.centre_m)
+
+    def _place(
+        self, origin: Projection | None, vehicle_m: Place, takeoff: Takeoff, fence: Fence
+    ) -> SiteView:
+        if (site := self._site) is None:
+            return SiteView(problem=self._error or "the site's files are still being read")
+        frame, home_m = SiteFrame(), None
+        if site.plane and origin:
+            try:
+                frame = SiteFrame.fit(origin, site.plane, vehicle_m)
+            except InputError as error:
+                return SiteView(problem=f"{self._files[0]}: {error}")
+            home_m = takeoff.degrees and site.plane.to_map(*takeoff.degrees)
+        centre_m = frame.to_site(fence.centre_m)
+        if site.area is None and np.hypot(*(centre_m - site.centre_m)) > _REDRAW_M:
+            keep_outs = replace(site.keep_outs, fence=fence_on_site(fence, frame))
+            site = self._site = replace(site, keep_outs=keep_outs, centre_m=centre_m)
+        surface, (low_m, high_m), problem = site.keep_outs.surface, takeoff.up_span_m, ""
+        ground_m = float(surface.ground_m(home_m or (math.nan, math.nan)))
+        if self._settings.has_surface and not takeoff.is_known:
+            ground_m, problem = math.nan, _NO_HEIGHT
+        elif math.isnan(ground_m):
+            problem = _NO_HEIGHT if home_m is None else (
+                "terrain_file has no data at the take-off point, so the height above the ground "
+                "is unknown"
+            )  # fmt: skip
+        frame = replace(frame, height_offset_m=ground_m - (low_m + high_m) / 2)
+        return SiteView(site, frame, home_m, (high_m - low_m) / 2, problem)
+
+
+def _check_fence_file(name: str) -> None:
+    if name:
+        with naming("fence_file"):
+            Area(Path(name))
+
+
+def _in_words(error: BaseException) -> str:
+    if isinstance(error, InputError | ImportError):
+        return str(error)
+    return f"the site's files could not be combined: {error!r:.200}"  # as Shapely's own errors
