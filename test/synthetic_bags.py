@@ -26,7 +26,10 @@ GROUND_M = 447.0  # over the ellipsoid
 def store(**definitions):
     """ROS's messages, the package's and PX4 1.16's. Keywords replace PX4's definitions."""
     types, known = get_typestore(Stores.ROS2_JAZZY), {}
-    for package, folder in (("uav_robust_bf", SHARE), ("px4_msgs", CODE / "stand_ins/px4_msgs")):
+    for package, folder in (
+        ("uav_robust_bf", SHARE),
+        ("px4_msgs", CODE / "core/toolchain/stand_ins/px4_msgs"),
+    ):
         for file in folder.glob("msg/*.msg"):
             text = definitions.get(file.stem) or file.read_text(encoding="utf-8")
             known |= get_types_from_msg(text, f"{package}/msg/{file.stem}")

@@ -1,4 +1,4 @@
-"""Robust beamforming and positioning for a multicopter that carries a linear array.
+"""Robust beamforming and positioning for a multicopter that carries an antenna array.
 
 The names in `__all__` are the Python API. Every other module is internal, and may change.
 """
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Result", "Scenario", "certify", "load_scenario", "solve"]
 
-_HOMES = {"InputError": "errors", "Scenario": "scenario", "load_scenario": "scenario"}
+_HOMES = {"InputError": "core.errors", "Scenario": "scenario", "load_scenario": "scenario"}
 
 
 def __getattr__(name: str) -> Any:

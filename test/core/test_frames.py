@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import solve_exact
 from uav_robust_bf.beamforming.model import BeamformingProblem, User
-from uav_robust_bf.world import frames
+from uav_robust_bf.core import frames
 
 PX4_WXYZ = (0.95155, 0.14488, 0.12768, 0.23930)  # yaw 30°, pitch 10°, roll 20°
 ROS_XYZW = (0.19273, 0.01216, 0.50364, 0.84206)

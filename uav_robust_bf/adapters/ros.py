@@ -8,6 +8,7 @@ from uav_robust_bf.adapters.imu_covariance import ImuCovariance
 from uav_robust_bf.core.frames import Vector, unit, yaw_of_quaternion
 from uav_robust_bf.core.notices import Level, Notice
 from uav_robust_bf.estimation.expiring import Expiring
+from uav_robust_bf.estimation.fixes import place_deg
 from uav_robust_bf.estimation.samples import (
     Attitude,
     Fix,
@@ -52,6 +53,7 @@ class PoseAdapter:
         self._rel_alt_m = Expiring[float](timeout_s=_REL_ALT_FRESH_S)
         self._altitude_m = math.nan  # of the newest fix
         self._home_z_m: float | None = None  # of the newest home
+        self._home_deg: tuple[float, float] | None = None
         self._is_home_new = False
 
     def _on_pose(self, message: Any, now_s: float) -> list[Sample]:
@@ -81,6 +83,7 @@ class PoseAdapter:
             in_offboard=state and state.mode == "OFFBOARD",
             home_up_m=home_up_m,
             home_is_local=home_is_local,
+            home_deg=self._home_deg,
         )
         return [*samples, position]
 
@@ -117,6 +120,8 @@ class PoseAdapter:
             self._rel_alt_m.reject("it may be from before PX4 had a home")
         self._is_home_new |= message.position.z != self._home_z_m
         self._home_z_m = message.position.z
+        if geo := getattr(message, "geo", None):
+            self._home_deg = place_deg(geo.latitude, geo.longitude)
         return []
 
     def _on_rel_alt(self, message: Any, now_s: float) -> list[Sample]:

@@ -50,3 +50,10 @@ def distance_m(one: Fix, other: Fix) -> float:
     north = math.radians(other.latitude_deg - one.latitude_deg)
     east = math.radians(math.remainder(other.longitude_deg - one.longitude_deg, 360))
     return 6.371e6 * math.hypot(north, east * math.cos(math.radians(one.latitude_deg)))
+
+
+def place_deg(latitude_deg: float, longitude_deg: float) -> tuple[float, float] | None:
+    """The pair, or None if it is out of range, or was left at zero."""
+    is_on_globe = abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180
+    is_placed = is_on_globe and (latitude_deg or longitude_deg)
+    return (float(latitude_deg), float(longitude_deg)) if is_placed else None

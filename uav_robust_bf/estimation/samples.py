@@ -49,6 +49,7 @@ class Position:
     in_offboard: bool | None = None  # the autopilot obeys our setpoints
     home_up_m: float = math.nan  # the height in the map of the autopilot's home position
     home_is_local: bool = False  # that height is a stored z, which a new origin leaves wrong
+    home_deg: tuple[float, float] | None = None  # the latitude and longitude of that home
     below_up_m: float = math.nan  # the height in the map of the ground under the vehicle
     origin_sea_m: float = math.nan  # the altitude of the map's origin above sea level
     # The same above the ellipsoid, by the vehicle's GNSS receiver, and its standard deviation.
@@ -84,6 +85,15 @@ class Report:
 
 
 @dataclass(frozen=True)
+class LinkReport:
+    """The SINR that a user's receiver measured, and what the frames' mode needs, if it says."""
+
+    user_id: str
+    sinr_db: float
+    mode_sinr_db: float | None = None
+
+
+@dataclass(frozen=True)
 class Origin:
     """Where the autopilot says the map lies on the globe. None means that it does not know."""
 
@@ -100,6 +110,6 @@ class InputFault:
     voids: bool = False
 
 
-Sample = Attitude | Position | Fix | Report | Origin | InputFault | Notice
+Sample = Attitude | Position | Fix | Report | LinkReport | Origin | InputFault | Notice
 # An adapter's function for one topic. It takes a message and the time of its arrival.
 Handler = Callable[[Any, float], list[Sample]]

@@ -78,7 +78,7 @@ def test_each_link_serves_the_recorded_user(rows, storage):
     ids=["1.16", "1.15", "1.14", "later"],
 )
 def test_any_release_of_px4_is_read(dropped, added, storage):
-    text = (CODE / "stand_ins/px4_msgs/msg/VehicleLocalPosition.msg").read_text()
+    text = (CODE / "core/toolchain/stand_ins/px4_msgs/msg/VehicleLocalPosition.msg").read_text()
     if dropped:
         text = re.sub(rf"\w+ ({dropped})\n", "", text)
         text = re.sub(r"(bool dist_bottom_valid\n)(.*\n)", r"\2\1", text)

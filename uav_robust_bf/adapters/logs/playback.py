@@ -49,6 +49,7 @@ def move_flight(flight: Flight, east_m: float, north_m: float, up_m: float) -> F
             landed=None,
             touching=None,
             home_up_m=math.nan,
+            home_deg=None,
             below_up_m=math.nan,
             origin_sea_m=math.nan,
             origin_ellipsoid_m=datum,

@@ -36,7 +36,8 @@ def _each(names: str, default: float | None) -> dict[str, float | None]:
 _FIELDS = {
     "vehicle_status": _each("arming_state", 0) | _each("takeoff_time nav_state", None),
     "vehicle_land_detected": _each("landed", 0),
-    "home_position": _each("alt z", math.nan) | _each("valid_alt valid_lpos manual_home", 0),
+    "home_position": _each("alt z lat lon", math.nan)
+    | _each("valid_alt valid_hpos valid_lpos manual_home", 0),
     "vehicle_local_position": _each("x y z vx vy vz eph epv ref_lat ref_lon ref_alt", math.nan)
     | _each("xy_valid z_valid", 1)
     | _each("v_xy_valid v_z_valid xy_global z_global dist_bottom", 0)

@@ -8,7 +8,7 @@ from uav_robust_bf.adapters.px4.resets import ResetDecoder
 from uav_robust_bf.core.frames import ros_quaternion_from_px4
 from uav_robust_bf.core.notices import Level, Notice
 from uav_robust_bf.estimation.expiring import Expiring
-from uav_robust_bf.estimation.fixes import SIGMAS_99
+from uav_robust_bf.estimation.fixes import SIGMAS_99, place_deg
 from uav_robust_bf.estimation.samples import Attitude, Handler, InputFault, Origin, Position, Sample
 from uav_robust_bf.estimation.vehicle.heading import GYRO_DRIFT_RAD_S, Px4Heading
 from uav_robust_bf.estimation.vehicle.jitter import estimator_error_rad
@@ -66,6 +66,7 @@ class Px4Adapter:
         self._unflown, self._offboard = Expiring[bool](), Expiring[bool]()
         self._landed, self._touching = Expiring[bool](), Expiring[bool]()
         self._home: Any = None
+        self._home_deg: tuple[float, float] | None = None
         self._last: tuple[Motion, Px4Sphere | None] | None = None
         self._datum_m: tuple[float, float] | None = None
         self._receiver_sigma_m, self._receiver_s = 0.0, -math.inf
@@ -120,6 +121,7 @@ class Px4Adapter:
             in_offboard=self._offboard.get(now_s),
             home_up_m=home_up_m,
             home_is_local=home_is_local,
+            home_deg=self._home_deg,
             below_up_m=motion.up_m - float(local.dist_bottom) if sees_ground else math.nan,
             origin_sea_m=sea_m,
             origin_ellipsoid_m=self._datum_m,
@@ -176,6 +178,8 @@ class Px4Adapter:
 
     def _on_home(self, home: Any, _: float) -> list[Sample]:
         self._home = None if getattr(home, "manual_home", False) else home
+        if getattr(self._home, "valid_hpos", False):
+            self._home_deg = place_deg(home.lat, home.lon)
         return []
 
     def _on_receiver(self, message: Any, now_s: float) -> list[Sample]:

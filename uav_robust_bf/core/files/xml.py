@@ -84,7 +84,11 @@ def _text(raw: bytes, source: str | Path) -> str:
     if declared := _DECLARED.match(raw):
         try:
             name = codecs.lookup(declared[1].decode()).name
-            legacy = name if "<a>".encode(name) == b"<a>" and not name.startswith("utf") else None
+            legacy = (
+                name
+                if "<a>".encode(name, "replace") == b"<a>" and not name.startswith("utf")
+                else None
+            )
         except (LookupError, UnicodeError):
             pass
     return decode(raw, source, legacy)

@@ -40,6 +40,7 @@ class GroundEstimator:
         self._set_m = set_m
         self.source = Source.ASSUMED if set_m is None else Source.SET
         self.is_stood_on = False  # the vehicle is standing on it now
+        self.home_deg: tuple[float, float] | None = None  # the autopilot's home, once it is heard
         self._stood_m: float | None = None  # where the vehicle last stood, as the map was then
         self._first_home_m: float | None = None
         self._over_home_m: float | None = None  # the carried account, less the latest home
@@ -85,6 +86,7 @@ class GroundEstimator:
     def add(self, at: Position, jump_m: float, origin_m: tuple[float, float] | None) -> None:
         """`jump_m` is the estimate's upward jump since the last sample. See `follow_origin`."""
         self.carried_m += jump_m
+        self.home_deg = at.home_deg or self.home_deg
         if self._still is None or abs(at.up_m - self._still.up_m) > _STILL_M:
             self._still = at
         rested_s = at.time_s - self._still.time_s

@@ -66,7 +66,7 @@ def _candidates(channel: Channel) -> Iterator[Decoder]:
 
 def _releases(package: str, name: str) -> Iterator[str]:
     """The message's definition in each release of the autopilot that we know, newest first."""
-    if (file := CODE / "stand_ins" / package / "msg" / f"{name}.msg").is_file():
+    if (file := CODE / "core/toolchain/stand_ins" / package / "msg" / f"{name}.msg").is_file():
         yield (text := file.read_text(encoding="utf-8"))
         for changes in _EARLIER_POSITIONS if name == "VehicleLocalPosition" else ():
             for old, new in changes:

@@ -9,7 +9,7 @@ from uav_robust_bf.autopilot.settings import OffboardLimits
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.vehicle.motion import Motion
 from uav_robust_bf.guidance.goal import Goal
-from uav_robust_bf.guidance.setpoints import Path
+from uav_robust_bf.guidance.setpoints import SetpointGenerator
 from uav_robust_bf.guidance.settings import TICK_S
 from uav_robust_bf.guidance.velocity_mpc import VelocityMpc
 from uav_robust_bf.tools.sim.autopilot import Autopilot, Nav
@@ -171,7 +171,7 @@ def test_a_reset_moves_the_estimate_but_neither_the_vehicle_nor_its_place_on_the
 def test_with_sihs_drag_it_follows_the_path_as_px4_sitl_did():
     vehicle = Multicopter(Pose(altitude_m=40), drag_per_s=1.0)
     here = Motion(0j, 40, 0)
-    path, seen = Path(OffboardLimits(fence_radius_m=60), VelocityMpc(3, 1), here), []
+    path, seen = SetpointGenerator(OffboardLimits(fence_radius_m=60), VelocityMpc(3, 1), here), []
     for _ in range(600):
         to = path.step(Goal(500 + 0j), here)
         vehicle.step(TICK_S, Target((to.place_m.real, 0, 40), (to.velocity_m_s.real, 0, 0)))
