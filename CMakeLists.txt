@@ -20,22 +20,23 @@ install(DIRECTORY uav_robust_bf/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NA
 install(DIRECTORY msg DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
-# The same builds of the kernel as setup.py makes. Without them its NumPy reference runs.
+# The same C++ modules as setup.py builds. Without them their NumPy references run.
 # The flags come after the user's, and so override -ffast-math, which would break the certificate.
-function(add_kernel name)
+function(add_native_module folder name)
   file(STRINGS uav_robust_bf/beamforming/kernel/native/compile_flags.txt flags)
   file(STRINGS uav_robust_bf/beamforming/kernel/native/link_flags.txt link_flags)
-  Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/beamforming/kernel/native/module.cpp)
+  Python3_add_library(${name} MODULE WITH_SOABI uav_robust_bf/${folder}/native/module.cpp)
   target_compile_options(${name} PRIVATE ${flags} ${ARGN})
   target_link_libraries(${name} PRIVATE ${link_flags})  # last on the line, unlike link options
-  install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/beamforming/kernel")
+  install(TARGETS ${name} LIBRARY DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/${folder}")
 endfunction()
 
 find_package(Python3 COMPONENTS Interpreter Development.Module)
 if(Python3_Development.Module_FOUND)
-  add_kernel(portable)
+  add_native_module(beamforming/kernel portable)
+  add_native_module(world/sight native_proof)
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-    add_kernel(avx2 -DBF_AVX2 -mavx2 -mfma)
+    add_native_module(beamforming/kernel avx2 -DBF_AVX2 -mavx2 -mfma)
   endif()
 else()
   message(WARNING "Python's headers are missing, so the slower NumPy kernel will run.")

@@ -21,6 +21,14 @@ GPSD_SCHEME = "gpsd://"
 HeightDatum = Literal["ellipsoid", "sea_level", "unknown"]
 
 
+class RosterSettings(Schema):
+    """The parameter of every node that reads the roster."""
+
+    roster_file: str = Field(
+        "", description="The team's users and their devices, as `users: [{id, device}, …]`."
+    )
+
+
 class FixedPlace(Schema):
     """Where a user without a tracker stays, such as a camp. It is taken to be on the ground."""
 
@@ -50,7 +58,9 @@ class RosterEntry(Schema):
     )
     label: str | None = Field(None, max_length=64, description="The name that the operator sees.")
     sinr_db: Real | None = Field(None, ge=-100, le=100, description="The user's SINR target.")
-    priority: Whole = Field(1, ge=1, le=10, description="A higher number is more important.")
+    priority: Whole = Field(
+        1, ge=1, le=10, description="Users who take turns get slots about in this ratio."
+    )
     top_speed_m_s: Real | None = Field(
         None, ge=0, le=100, description="The user's disc grows at this rate between reports."
     )
@@ -60,6 +70,12 @@ class RosterEntry(Schema):
     place: FixedPlace | None = Field(None, description="A fixed place, instead of a device.")
     ip_address: IPv4Address | None = Field(
         None, description="Packets for this address are sent on the user's beam."
+    )
+    udp_port: Whole | None = Field(
+        None,
+        ge=1,
+        le=65535,
+        description="Datagrams to this port of the transmitter go to the user.",
     )
 
     @model_validator(mode="before")
@@ -101,13 +117,13 @@ class RosterEntry(Schema):
 
 
 class Roster(Schema):
-    """The content of a roster file. No two users share an id, a device or an IP address."""
+    """The content of a roster file. No two users share an id, device, address or port."""
 
     users: tuple[RosterEntry, ...] = ()
 
     @model_validator(mode="after")
     def _has_no_duplicates(self) -> "Roster":
-        for key in ("id", "device", "ip_address"):
+        for key in ("id", "device", "ip_address", "udp_port"):
             first: dict[object, int] = {}
             for index, user in enumerate(self.users):
                 value = getattr(user, key)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 _EXAMPLES = {"http": "0.0.0.0:5055", "udp": "udp://239.2.3.1:6969", "gpsd": "gpsd://10.0.0.7:2947"}
-_GPSD_PORT = 2947
+_GPSD_PORT = 2947  # as registered with IANA
 
 
 class Address(NamedTuple):

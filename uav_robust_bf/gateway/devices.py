@@ -9,12 +9,14 @@ from uav_robust_bf.core.files.places.columns import MAX_ID_LENGTH
 from uav_robust_bf.core.roster import GPSD_SCHEME, Roster, RosterEntry
 from uav_robust_bf.estimation.fixes import ABSURD_RADIUS_M, SIGMAS_99
 from uav_robust_bf.estimation.samples import Fix, Report
+from uav_robust_bf.estimation.users.tracks import LONGEST_LAG_S
 from uav_robust_bf.gateway.heights import ellipsoid_height
 from uav_robust_bf.gateway.protocols.fix import DeviceFix, Protocol, Refused
 from uav_robust_bf.gateway.timeline import Timeline
 
-# bf_node takes a longer lag for a wrong clock. A walker's disc is over a kilometre wide by then.
-MAX_AGE_S = 600.0
+# An older fix is refused, as bf_node could take its lag for a wrong clock. The margin is for the
+# time that the report needs to get there.
+MAX_AGE_S = LONGEST_LAG_S - 10.0
 # The least time between two reports of one user. It bounds what a flood can cost bf_node, and
 # adds at most a metre to a walker's disc.
 REPORT_GAP_S = 0.5
@@ -102,6 +104,14 @@ class DeviceTable:
                 self.known[name].published_s = now_s
                 reports.append(self._pending.pop(name))
         return reports
+
+    def repeat_reports(self, before_s: float, now_s: float) -> None:
+        """Make rostered users' latest reports due again, if they went out before `before_s`."""
+        for name, device in self.known.items():
+            report = device.report
+            is_missed = device.published_s < before_s and device.user.id in self._rostered
+            if report and is_missed and now_s - report.fix.time_s < MAX_AGE_S:
+                self._pending[name] = report
 
     def _find(self, name: str, protocol: Protocol, now_s: float) -> Device | None:
         """The device of this name. One that is not accepted is counted, and gives None."""

@@ -81,6 +81,10 @@ class Gateway:
         self._loop.call_soon_threadsafe(self._stopping.set)
         self._thread.join()
 
+    def repeat_reports(self, before_s: float) -> None:
+        """Repeat the latest reports that went out before this Unix time. Any thread may call it."""
+        self._loop.call_soon_threadsafe(lambda: self.table.repeat_reports(before_s, time.time()))
+
     def on_vehicle_fix(self, fix: Fix) -> None:
         """Take the vehicle's own position, which counts as taken now. Any thread may call it."""
         is_blank = fix.latitude_deg == fix.longitude_deg == 0

@@ -4,7 +4,8 @@ import re
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from uav_robust_bf.core.schema import Real, Schema
+from uav_robust_bf.core.roster import RosterSettings
+from uav_robust_bf.core.schema import Real
 from uav_robust_bf.gateway.addresses import parse_address
 from uav_robust_bf.gateway.heights import MAX_SEPARATION_M
 
@@ -14,12 +15,9 @@ TOKEN = re.compile(r"[A-Za-z0-9._~-]{12,128}")
 TOKEN_RULE = "12 to 128 letters, digits, or the characters . _ ~ -"
 
 
-class GatewaySettings(Schema):
+class GatewaySettings(RosterSettings):
     """The gateway's addresses, its token and its roster."""
 
-    roster_file: str = Field(
-        "", description="The team's users and their devices, as `users: [{id, device}, …]`."
-    )
     accept_unknown_devices: bool = Field(
         False, description="Make a user of every device that reports, whether rostered or not."
     )

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Topic(NamedTuple):
+    """One row of a node's table in the reference."""
+
     role: str  # in, out or service
     name: str
     kind: str

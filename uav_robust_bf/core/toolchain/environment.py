@@ -8,7 +8,7 @@ import sysconfig
 from collections.abc import Iterable
 from pathlib import Path
 
-from uav_robust_bf.core.toolchain.built import CODE, SHARE, SITE_FOLDERS, generated_folders
+from uav_robust_bf.core.toolchain.built import SHARE, SITE_FOLDERS, generated_folders
 from uav_robust_bf.core.toolchain.messages import Package, ToolchainError, build, cache_folder
 
 NAME = "uav_robust_bf"

@@ -107,7 +107,7 @@ def _compile(
     for what, tool in tools.items():
         if not shutil.which(tool, path=env.get("PATH")):
             raise ToolchainError(f"building the ROS messages needs {what}; `{tool}` was not found")
-    print(f"Building the messages of {package.name} (once)...", file=sys.stderr)
+    print(f"Building the messages of {package.name} (once)...", end="", file=sys.stderr, flush=True)
     interfaces = package.interfaces()
     fields = b"\n".join(interfaces.values()).decode()
     dependencies = set(re.findall(r"^\s*(\w+)/\w+", fields, re.MULTILINE)) - {package.name}
@@ -131,15 +131,27 @@ def _compile(
             Path(work, name).parent.mkdir(exist_ok=True)
             Path(work, name).write_bytes(content)
         for step in steps:
-            if subprocess.call(
+            with subprocess.Popen(
                 ["cmake", *step],
                 cwd=work,
                 env={**env, "MAKEFLAGS": ""},  # those of an outer make do not apply
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-            ):
+            ) as cmake:
+                _wait_with_dots(cmake)
+            if cmake.returncode:
+                print(file=sys.stderr)
                 raise ToolchainError(f"the messages of {package.name} did not build; see {log}")
+    print(" done", file=sys.stderr)
+
+
+def _wait_with_dots(process: "subprocess.Popen[bytes]") -> None:
+    while process.returncode is None:
+        try:
+            process.wait(1.0)
+        except subprocess.TimeoutExpired:
+            print(".", end="", file=sys.stderr, flush=True)
 
 
 def _copy_with_extras(compiled: Path, package: Package, prefix: Path) -> None:

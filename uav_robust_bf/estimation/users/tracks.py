@@ -1,16 +1,19 @@
-"""Who the users are and where they last were. Reports come from strangers' devices.
+"""Tracks the users: who they are, and where each one last was.
 
-A new id is served from its first report, but only one such stranger at a time once there are users
-who have reported twice. The others wait in a lobby, and get in with their second report.
+Anyone can send a report, so an id that is not on the roster has to earn its place. It is served
+from its first report, but only one such newcomer at a time once there are users who have reported
+twice. The others wait in a lobby, and get in with their second report. It leaves after
+`user_timeout_s`. A rostered user gets in at once, and stays through long gaps between reports.
 """
 
 import math
 from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 from uav_robust_bf.core.notices import Outbox
+from uav_robust_bf.core.roster import FixedPlace, RosterEntry, load_roster
 from uav_robust_bf.estimation.fixes import (
     NO_STATUS,
     UP_OVER_ALONG,
@@ -23,19 +26,21 @@ from uav_robust_bf.estimation.fixes import (
 from uav_robust_bf.estimation.samples import Fix, Report
 from uav_robust_bf.estimation.settings import EstimationSettings
 from uav_robust_bf.estimation.stream import FUTURE_S
-from uav_robust_bf.world.globe import Projection
+from uav_robust_bf.estimation.users.attendance import Absence, Attendance
+from uav_robust_bf.estimation.users.track import SECOND_REPORT_S, Track
 
-MAX_ID_LENGTH = 256
+MAX_ID_LENGTH = 256  # room for any topic name or UUID, and a bound on what a report can cost
 
-_LOBBY = 4096
-# An id is remembered for this long, and is no flood once it has reported for as long.
+# A longer lag is taken for a wrong clock, as no live link is that slow. gateway_node passes on
+# no fix that is older.
+LONGEST_LAG_S = 600.0
+
+_LOBBY = 4096  # ids that are remembered; it bounds the memory that a flood of ids can take
+# An id is remembered for this long, and is no flood once it has reported for as long. A judgement.
 _LONG_S = 60.0
-_SECOND_REPORT_S = 0.2  # a burst of copies is one report
-_TARGET_LIMIT_DB = 100.0
-_STEEPEST, _SAME_HILL_M = 0.5, 500.0
+_TARGET_LIMIT_DB = 100.0  # the range of sinr_db in a scenario
 _USUAL_LAG_S = 1.5  # a stamp in whole seconds, and the way here
-_STEADY_LAG_S = 1.5
-_LONGEST_LAG_S = 600.0  # beyond this it can only be the clock
+_STEADY_LAG_S = 1.5  # two lags are the same if they differ by no more than that rounding and delay
 
 
 def out_of_range(place_m: Sequence[float], centre_m: Sequence[float], max_range_m: float) -> str:
@@ -46,51 +51,19 @@ def out_of_range(place_m: Sequence[float], centre_m: Sequence[float], max_range_
     return f"out of range: {away_m:.0f} m from the fence's centre (max_range_m {max_range_m:g})"
 
 
-@dataclass
-class Track:
-    id: str
-    fix: Fix  # its time is the earliest, on our clock, at which it may have been taken
-    radius_m: float  # of the fix alone
-    sinr_db: float | None
-    stamp_s: float  # as the device gave it
-    first_s: float  # when the first report arrived
-    heard_s: float  # and the latest good one
-    altitude_m: float | None = None
-    up_radius_m: float = 0.0
-    measured: tuple[Fix, float] | None = None  # its last fix with an altitude, and that up_radius_m
-    doubted: Fix | None = None  # a jump, until the next report confirms or refutes it
-    lost: bool = False  # it jumped again instead, so nobody knows where it is
-    far: str = ""  # set by the estimator: how it is out of range, so that it may lose its place
-    _placed: tuple[Projection, Fix, tuple[float, float]] | None = None
-
-    @property
-    def is_stranger(self) -> bool:
-        return self.heard_s - self.first_s < _SECOND_REPORT_S
-
-    @property
-    def lag_s(self) -> float:
-        return self.heard_s - self.stamp_s
-
-    def keep_height_of(self, before: "Track") -> None:
-        """A fix without an altitude does not bring a user down from its hill."""
-        if self.altitude_m is not None or before.altitude_m is None:
-            return
-        fix, radius_m = before.measured or (before.fix, before.up_radius_m)
-        if (walked_m := distance_m(fix, self.fix)) <= _SAME_HILL_M:
-            self.altitude_m, self.measured = before.altitude_m, (fix, radius_m)
-            self.up_radius_m = radius_m + _STEEPEST * walked_m
-
-    def place_m(self, globe: Projection) -> tuple[float, float]:
-        if self._placed is None or self._placed[1] is not self.fix or self._placed[0] != globe:
-            place = globe.to_map(self.fix.latitude_deg, self.fix.longitude_deg)
-            self._placed = globe, self.fix, place
-        return self._placed[2]
-
-
 class UserTracker:
-    def __init__(self, settings: EstimationSettings) -> None:
+    """Turns reports into tracks, and leaves its warnings in `outbox`.
+
+    Raises InputError if `roster_file` cannot be read.
+    """
+
+    def __init__(self, settings: EstimationSettings, roster_file: str = "") -> None:
         self.settings = settings
         self.outbox = Outbox()
+        self.absences: tuple[Absence, ...] = ()  # as of the last call of `present`
+        roster = load_roster(roster_file)
+        self._roster = roster.by_id()
+        self._attendance = Attendance(roster, settings.user_timeout_s)
         self._tracks: dict[str, Track] = {}
         self._lobby: OrderedDict[str, tuple[float, float]] = OrderedDict()  # first and last heard
         self._odd: OrderedDict[str, tuple[float, float]] = OrderedDict()  # a lag, and since when
@@ -99,6 +72,8 @@ class UserTracker:
         self._flood_s = math.inf  # since when there have been more ids than max_users
 
     def clear(self) -> None:
+        """Forget every report."""
+        self._attendance.clear()
         self._tracks.clear()
         self._lobby.clear()
         self._odd.clear()
@@ -107,7 +82,17 @@ class UserTracker:
     def present(self, now_s: float) -> list[Track]:
         """The users, in the order they joined. Those who have timed out are dropped."""
         oldest_s = now_s - self.settings.user_timeout_s
-        self._tracks = {name: t for name, t in self._tracks.items() if t.heard_s >= oldest_s}
+        self.absences = self._attendance.absences(now_s)
+        self.outbox.extend(*self._attendance.notices(self.absences))
+        left = {each.id for each in self.absences if each.kind == "left"}
+        self._tracks = {
+            name: track
+            for name, track in self._tracks.items()
+            if (name not in left if track.entry else track.heard_s >= oldest_s)
+        }
+        for entry in self._roster.values():
+            if entry.place:
+                self._keep_fixed(entry, entry.place, now_s)
         while self._lobby and next(iter(self._lobby.values()))[1] < oldest_s - _LONG_S:
             self._lobby.popitem(last=False)
         newest = islice(reversed(self._lobby.values()), self.settings.max_users + 1)
@@ -123,7 +108,9 @@ class UserTracker:
             t for t in self._tracks.values() if t.heard_s - t.first_s >= settle_s and not t.far
         ]
         known = (
-            t for t in ready if t.first_s <= max(self._flood_s - settle_s, t.heard_s - _LONG_S)
+            t
+            for t in ready
+            if t.entry or t.first_s <= max(self._flood_s - settle_s, t.heard_s - _LONG_S)
         )
         return list(known) or ready
 
@@ -133,7 +120,12 @@ class UserTracker:
         return text if 0 <= now_s - said_s < self.settings.user_timeout_s else ""
 
     def on_report(self, report: Report, now_s: float) -> None:
+        """Take a report that arrived at `now_s`, or say in `outbox` why it is not believed."""
         name, fix, self._now_s = report.user_id, report.fix, now_s
+        entry = self._roster.get(name)
+        if entry and entry.place:
+            self._say("fixed", name, "the roster gives it a fixed place, so reports are ignored")
+            return
         if not 0 < len(name) <= MAX_ID_LENGTH:
             self._say("id", name, f"an id must have 1 to {MAX_ID_LENGTH} characters")
             return
@@ -153,13 +145,34 @@ class UserTracker:
             fix.time_s,
             now_s,
             now_s,
+            self.settings.user_speed_m_s,
             altitude_m(fix),
             up_radius_99_m(fix) or UP_OVER_ALONG * radius_m,
         )
+        if entry:
+            self._attendance.on_report(name, now_s)
+            fresh.entry, fresh.interval_s = entry, self._attendance.interval_s(name)
+            if entry.top_speed_m_s is not None:
+                fresh.speed_m_s = entry.top_speed_m_s
+            if fresh.sinr_db is None:
+                fresh.sinr_db = entry.sinr_db
         if name in self._tracks:
             self._update(self._tracks[name], fresh)
         else:
             self._admit(fresh)
+
+    def _keep_fixed(self, entry: RosterEntry, place: FixedPlace, now_s: float) -> None:
+        """A user at a fixed place has always been there, and has always just reported."""
+        if track := self._tracks.get(entry.id):
+            track.fix, track.heard_s = replace(track.fix, time_s=now_s), now_s
+            return
+        fix = Fix(now_s, place.latitude_deg, place.longitude_deg)
+        track = Track(
+            entry.id, fix, place.radius_m, entry.sinr_db, now_s, -math.inf, now_s, 0.0, entry=entry
+        )
+        self._now_s = now_s
+        if self._make_room_for(track):
+            self._tracks[entry.id] = track
 
     def _is_news(self, name: str, stamp_s: float, now_s: float) -> bool:
         """An old stamp is a straggler, unless the next one is as old: then it is the clock."""
@@ -167,6 +180,10 @@ class UserTracker:
         repeated = track is not None and stamp_s == track.stamp_s
         behind = track is not None and min(stamp_s, now_s) < min(track.stamp_s, track.heard_s)
         usual_s = max(self.settings.user_timeout_s, track.lag_s + _STEADY_LAG_S if track else 0.0)
+        if name in self._roster:  # phones send late, and gateway_node repeats its last report
+            usual_s = max(usual_s, LONGEST_LAG_S)
+            if repeated:
+                return False
         if not repeated and not behind and lag_s <= usual_s:
             self._odd.pop(name, None)
             return True
@@ -176,7 +193,7 @@ class UserTracker:
                 self._odd.popitem(last=False)
             if abs(lag_s - odd_s) > _STEADY_LAG_S:
                 self._odd[name] = lag_s, now_s
-            elif now_s - since_s - max(lag_s - odd_s, 0.0) >= _SECOND_REPORT_S:
+            elif now_s - since_s - max(lag_s - odd_s, 0.0) >= SECOND_REPORT_S:
                 return True
         if lag_s <= usual_s:
             self._say("order", name, "a stamp is repeated or out of order")
@@ -186,10 +203,10 @@ class UserTracker:
 
     def _age_s(self, name: str, lag_s: float) -> float:
         """A clock that is off may hide as much lag again, so the disc allows for it."""
-        if -FUTURE_S <= lag_s <= _USUAL_LAG_S:
+        if -FUTURE_S <= lag_s <= (LONGEST_LAG_S if name in self._roster else _USUAL_LAG_S):
             return max(lag_s, 0.0)
         age_s = abs(lag_s)
-        if not 0 < lag_s <= _LONGEST_LAG_S:
+        if not 0 < lag_s <= LONGEST_LAG_S:
             age_s = min(age_s, self.settings.user_timeout_s)
         offset = f"{abs(lag_s):.1f} s {'behind' if lag_s > 0 else 'ahead of'} our clock"
         self._say("clock", name, f"its stamps are {offset}; its disc allows for {age_s:.1f} s")
@@ -215,28 +232,26 @@ class UserTracker:
     def _update(self, track: Track, fresh: Track) -> None:
         fresh.first_s, fresh.far = track.first_s, track.far
         errors_m = track.radius_m + fresh.radius_m
-        if not self._follows(track.fix, fresh.fix, errors_m):
+        if not _follows(track.fix, fresh, errors_m):
             jump_m = distance_m(track.fix, fresh.fix)
             self._say("jump", track.id, f"jumped by {jump_m:.0f} m; the next report must agree")
-            if track.is_stranger:
+            if track.heard_s - track.first_s < SECOND_REPORT_S:
                 fresh.first_s, fresh.lost = fresh.heard_s, True  # neither has the better claim
-            elif track.doubted is None or not self._follows(track.doubted, fresh.fix, errors_m):
+            elif track.doubted is None or not _follows(track.doubted, fresh, errors_m):
                 track.lost = track.doubted is not None
                 track.doubted, track.stamp_s = fresh.fix, fresh.stamp_s
                 return
         fresh.keep_height_of(track)
         self._tracks[track.id] = fresh
 
-    def _follows(self, old: Fix, new: Fix, errors_m: float) -> bool:
-        walked_m = self.settings.user_speed_m_s * abs(new.time_s - old.time_s)
-        return distance_m(old, new) <= errors_m + walked_m
-
     def _admit(self, track: Track) -> None:
         track.first_s, _ = self._lobby.pop(track.id, (track.first_s, track.heard_s))
         if self._make_room_for(track):
-            if not track.is_stranger:  # its time in the lobby proved no position
-                track.first_s = track.heard_s - 2 * _SECOND_REPORT_S
+            if not (track.is_stranger or track.entry):  # its time in the lobby proved no position
+                track.first_s = track.heard_s - 2 * SECOND_REPORT_S
             self._tracks[track.id] = track
+            return
+        if track.entry:
             return
         self._lobby[track.id] = track.first_s, track.heard_s
         if len(self._lobby) > _LOBBY:
@@ -252,6 +267,8 @@ class UserTracker:
         if len(self._tracks) < self.settings.max_users:
             return True
         spare = [each for each in self._tracks.values() if each.far] + strangers
+        if track.entry:
+            spare += [each for each in self._tracks.values() if not each.entry]
         if track.is_stranger or not spare:
             self._say("full", track.id, f"refused, as max_users is {self.settings.max_users}")
             return False
@@ -261,3 +278,9 @@ class UserTracker:
     def _say(self, kind: str, name: str, text: str) -> None:
         self._said = f"user {name[:40]!r}: {text}", self._now_s
         self.outbox.add(f"user {kind}", self._said[0])
+
+
+def _follows(old: Fix, new: Track, errors_m: float) -> bool:
+    """Whether the user could have got from `old` to its new fix, given both fixes' errors."""
+    walked_m = new.speed_m_s * abs(new.fix.time_s - old.time_s)
+    return distance_m(old, new.fix) <= errors_m + walked_m

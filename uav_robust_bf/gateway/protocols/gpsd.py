@@ -14,7 +14,7 @@ from uav_robust_bf.gateway.protocols.fix import (
 
 WATCH = b'?WATCH={"enable":true,"json":true};\n'
 
-_FIX_2D, _FIX_3D = 2, 3
+_FIX_2D, _FIX_3D = 2, 3  # a TPV report's mode
 # A GST report may follow its epoch's TPV report, so at 1 Hz the latest one is a second old.
 _GST_FRESH_S = 2.0
 

@@ -43,7 +43,7 @@ _MESSAGES = {
 def decode(datagram: bytes) -> Element | None:
     """The event as its XML form would give it, or None if there is none. Raises Refused."""
     try:
-        message = _message_class().FromString(datagram.removeprefix(HEADER))
+        message = message_class().FromString(datagram.removeprefix(HEADER))
     except (DecodeError, UnicodeDecodeError, RecursionError):
         raise Refused("the protobuf message is damaged") from None
     if not message.HasField("event"):
@@ -66,8 +66,8 @@ def _attributes(message: Any, *names: str) -> dict[str, str]:
 
 
 @cache
-def _message_class() -> Any:
-    """Built at run time, because code from protoc only loads in a matching protobuf library."""
+def message_class() -> Any:
+    """TakMessage. It is built at run time, as code from protoc needs a matching protobuf."""
     file = descriptor_pb2.FileDescriptorProto(name="tak.proto", package="tak", syntax="proto3")
     for message_name, fields in _MESSAGES.items():
         message = file.message_type.add(name=message_name)

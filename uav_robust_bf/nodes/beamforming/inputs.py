@@ -16,7 +16,7 @@ from uav_robust_bf.nodes.beamforming.listening import listen
 from uav_robust_bf.nodes.links import NEWEST, RELIABLE_LATCHED
 from uav_robust_bf.pipeline import Planner
 
-_LOOK_S = 0.5
+_LOOK_S = 0.5  # between looks at a silent topic's type; a judgement, as graph queries are slow
 _IMU, _FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
 _REPORT = "uav_robust_bf/msg/UserReport"
 _POSES = (

@@ -11,6 +11,8 @@ from uav_robust_bf.pipeline import PlannerSettings
 
 
 class BfSettings(Px4Names, PlannerSettings):
+    """The pipeline's settings, and where its inputs come from."""
+
     vehicle: Literal["ros", "px4"] = Field(
         "ros",
         description="Where the vehicle's state comes from: ros for imu/data, pose and fix, or px4 "

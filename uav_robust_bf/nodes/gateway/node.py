@@ -12,6 +12,7 @@ from uav_robust_bf.estimation.samples import Report
 from uav_robust_bf.gateway.service import Gateway
 from uav_robust_bf.gateway.status import Status
 from uav_robust_bf.msg import UserReport
+from uav_robust_bf.nodes.gateway.late_subscribers import LateSubscribers
 from uav_robust_bf.nodes.gateway.settings import GatewayNodeSettings
 from uav_robust_bf.nodes.gateway.vehicle import VehicleInputs
 from uav_robust_bf.nodes.parameters.declare import Parameters
@@ -33,6 +34,7 @@ class GatewayNode(Node):
         self._logged_s: dict[str, float] = {}
         self._gateway = gateway = Gateway(settings, self._publish_report, self._publish_status)
         VehicleInputs(self, gateway, settings)
+        LateSubscribers(self, self._reports, gateway)
         gateway.start()
         if gateway.http:
             self.get_logger().info(f"Phones can report to http://{gateway.http.address}/")

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
 
 class Home(NamedTuple):
+    """Where a node's code is."""
+
     package: str  # holds node.py and settings.py
     settings: str  # the class in settings.py
 

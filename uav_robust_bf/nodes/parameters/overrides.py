@@ -38,6 +38,8 @@ _FENCE = set(FenceSettings.model_fields)
 
 @dataclass(frozen=True)
 class Override:
+    """A value that the user gave for a parameter, and where."""
+
     value: Any
     source: str  # a file's name, or empty for the command line
 
