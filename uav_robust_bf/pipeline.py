@@ -21,10 +21,12 @@ from uav_robust_bf.core.notices import Level, Notice, bug_notice
 from uav_robust_bf.estimation.estimator import Estimator
 from uav_robust_bf.estimation.samples import Sample
 from uav_robust_bf.estimation.settings import EstimationSettings
+from uav_robust_bf.estimation.site import SiteEstimator
 from uav_robust_bf.estimation.snapshot import Snapshot
 from uav_robust_bf.placement.manager import PlacementManager
 from uav_robust_bf.placement.settings import PlacementSettings
 from uav_robust_bf.scheduling.decision import Decision, Status
+from uav_robust_bf.scheduling.margins import margin_advice
 from uav_robust_bf.scheduling.scheduler import Scheduler
 from uav_robust_bf.scheduling.separation import phase_intervals
 from uav_robust_bf.world.fence import Fence
@@ -54,7 +56,8 @@ class Planner:
         self.settings, self.array = settings, array or settings.array()
         executor = executor or InlineExecutor()
         self._horizon_s = settings.lead_s + LIFETIME_SLOTS * settings.slot_s
-        self.estimator = Estimator(settings, self.array.blind_axis, self._horizon_s)
+        sites = SiteEstimator(settings, executor, settings.max_range_m)
+        self.estimator = Estimator(settings, self.array.blind_axis, self._horizon_s, sites)
         self.scheduler = Scheduler(settings, self.array, executor)
         self.placement = PlacementManager(settings, self.array, executor, fence)
         self.messages = 0  # how many have been ingested, good or bad
@@ -94,11 +97,20 @@ class Planner:
     def decide(self, now_s: float) -> Decision:
         """Run the stages for one slot. Whatever goes wrong inside is a status, not an exception."""
         try:
-            snapshot = self.estimator.snapshot(now_s, self.placement.fence.centre_m.tolist())
+            centre_m = self.placement.fence.centre_m.tolist()
+            fence = self.placement.fence_in_metres
+            snapshot = self.estimator.snapshot(now_s, centre_m, fence)
             decision, placed = self.scheduler.decide(snapshot), self.placement.update(snapshot)
             notices = *snapshot.notices, *decision.notices, *placed.notices
             decision = replace(
-                decision, setpoint=placed.setpoint, goal_reason=placed.reason, fence=placed.fence
+                decision,
+                setpoint=placed.setpoint,
+                goal_reason=placed.reason,
+                fence=placed.fence,
+                goal=placed.goal,
+                route=placed.route,
+                hold_alarm=placed.alarm,
+                way_home=placed.way_home,
             )
         except Exception as error:
             snapshot, notices = (
@@ -125,4 +137,9 @@ class Planner:
                 f"max_element_power_dbm is set to {limit_dbm:g}, which is below the {file_dbm:g} "
                 "in array_file; leave it out to use that"
             )
-        return [Notice("array", perfect, Level.NOTE), Notice("power", power, Level.NOTE)]
+        margins = margin_advice(self.array, settings.fade_margin_db)
+        return [
+            Notice("array", perfect, Level.NOTE),
+            Notice("power", power, Level.NOTE),
+            Notice("margins", margins, Level.CAUTION if settings.has_surface else Level.NOTE),
+        ]

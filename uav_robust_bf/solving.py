@@ -1,6 +1,9 @@
 """From a scenario to a certified result: a pose, and a repeating cycle of slots."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -24,8 +27,13 @@ from uav_robust_bf.estimation.users.rising_ground import UserHeight, rising_grou
 from uav_robust_bf.estimation.users.tracks import out_of_range
 from uav_robust_bf.placement.search import FENCE_MARGIN_M, steady_pose
 from uav_robust_bf.scenario import Scenario
-from uav_robust_bf.scheduling.grouping import Group, shortest_cycle
+from uav_robust_bf.scenario.flight_plan import FlightPlan, Route
+from uav_robust_bf.scenario.model import sight_of
+from uav_robust_bf.scheduling.blocked import best_effort_slot
+from uav_robust_bf.scheduling.grouping import shortest_cycle
+from uav_robust_bf.scheduling.problems import DRIFT_M
 from uav_robust_bf.scheduling.serving import serve_most, why_unserved
+from uav_robust_bf.world.sight.on_map import SightLines, blocked_reason
 
 _SOLVERS = get_args(Solver)
 
@@ -40,6 +48,8 @@ class Result:
     slots: tuple[Slot, ...]
     unserved: dict[str, str]
     warnings: tuple[str, ...] = ()  # what the pilot must know before flying it
+    route: Route = ()  # the waypoints from the start to `pose`, as east and north in metres
+    best_effort_slots: tuple[Slot, ...] = ()  # uncertified beams for blocked users, if asked for
 
     @property
     def status(self) -> str:
@@ -53,25 +63,30 @@ class Result:
         pose = {key: float(value) for key, value in vars(self.pose).items()}
         if pose["roll_rad"] == 0:
             del pose["roll_rad"]
-        slots = [
-            {
-                "users": [user.id for user in slot.users],
-                "weights_re": slot.weights.real.tolist(),
-                "weights_im": slot.weights.imag.tolist(),
-                "power_w": slot.power_w,
-                "worst_sinr_db": list(slot.worst_sinr_db),
-            }
-            for slot in self.slots
-        ]
+        slots = [_beams(slot) | {"worst_sinr_db": list(slot.worst_sinr_db)} for slot in self.slots]
+        optional = {
+            "warnings": list(self.warnings),
+            "best_effort_slots": [_beams(slot) for slot in self.best_effort_slots],
+        }
         turns = [user.id for slot in self.slots for user in slot.users]
         return {
             "scheme": self.scheme,
             "status": self.status,
             "pose": pose,
+            "route": [list(waypoint) for waypoint in self.route],
             "slots": slots,
             "unserved": [{"id": name, "reason": why} for name, why in self.unserved.items()],
             "share": {u.id: turns.count(u.id) / max(len(slots), 1) for u in self.cell.users},
-        } | ({"warnings": list(self.warnings)} if self.warnings else {})
+        } | {key: value for key, value in optional.items() if value}
+
+
+def _beams(slot: Slot) -> dict[str, Any]:
+    return {
+        "users": [user.id for user in slot.users],
+        "weights_re": slot.weights.real.tolist(),
+        "weights_im": slot.weights.imag.tolist(),
+        "power_w": slot.power_w,
+    }
 
 
 def solve(
@@ -87,10 +102,10 @@ def solve(
     reason; only bad arguments raise (InputError).
     """
     _check(scheme, solver, margin_db)
-    alarm = _rising_ground(scenario)
+    alarm = "" if scenario.terrain_file else _rising_ground(scenario)
     result = _plan(scenario, scheme, hold or bool(alarm), solver, margin_db)
     warnings = tuple(filter(None, (alarm, _unseen_plateau(scenario))))
-    return replace(result, warnings=warnings) if warnings else result
+    return replace(result, warnings=warnings + result.warnings) if warnings else result
 
 
 def _out_of_range(user: User, scenario: Scenario) -> str:
@@ -100,8 +115,14 @@ def _out_of_range(user: User, scenario: Scenario) -> str:
 
 def _rising_ground(scenario: Scenario) -> str:
     """The alarm for the highest user in range who shows that the ground rises, or ""."""
-    cell, raised = scenario.cell(), []
+    cell, raised, sight = scenario.cell(), [], sight_of(scenario)
     for user in cell.users:
+        if sight:  # Only a user's own height shows anything, and not the one that it was given.
+            low_m, high_m = sight.regions[user.id].disc.own_height_m or (0.0, 0.0)
+            error_m = (high_m - low_m) / 2 - cell.height_error_m
+            user = replace(
+                user, up_m=sight.frame.map_up_m((low_m + high_m) / 2), height_error_m=error_m
+            )
         if user.up_m is not None and not _out_of_range(user, scenario):
             height_m = user.up_m - cell.ground_z_m
             if UserHeight(height_m, cell.height_error_m + user.height_error_m).is_raised:
@@ -115,7 +136,7 @@ def _rising_ground(scenario: Scenario) -> str:
 
 def _unseen_plateau(scenario: Scenario) -> str:
     by_elevation = any(u.up_m is None and u.elevation_m is not None for u in scenario.users)
-    if not by_elevation or scenario.ground_elevation_m is not None:
+    if not by_elevation or scenario.terrain_file or scenario.ground_elevation_m is not None:
         return ""
     return (
         "the lowest user stands in for the take-off ground, so a plateau under all of them cannot "
@@ -124,54 +145,97 @@ def _unseen_plateau(scenario: Scenario) -> str:
 
 
 def _plan(scenario: Scenario, scheme: str, hold: bool, solver: Solver, margin_db: Margin) -> Result:
-    whole, pose, fence = scenario.cell(), scenario.pose(), scenario.geofence()
+    whole, start, sight = scenario.cell(), scenario.pose(), sight_of(scenario)
     if scheme != "exact" and not whole.array.is_ideal_row:
         raise InputError(
             f"scheme: {scheme} takes only an ideal row (elements, spacing_m and axis, with no "
             "positions_m, patterns or response_error); use exact"
         )
-    reasons = {user.id: _out_of_range(user, scenario) for user in whole.users}
-    unserved = {name: why for name, why in reasons.items() if why}
-    in_range = [number for number, user in enumerate(whole.users) if user.id not in unserved]
-    cell = whole.among(in_range) if unserved else whole
-    if not cell.users:
-        return Result(scheme, pose, whole, (), unserved)
+    far = {user.id: why for user in whole.users if (why := _out_of_range(user, scenario))}
+    problem, flight = _without(whole, far), FlightPlan(scenario)
+    area = None if hold or not problem.users else flight.area()
 
-    if scheme == "exact":
-        planned: tuple[Group, ...] = ()
-        if not hold:
-            goal = steady_pose(cell, pose, fence, scenario.search_yaw)
-            pose, planned = goal.pose, goal.cycle.groups
-        slots, left_out = _exact_cycle(cell, pose, planned, solver)
-        return Result(scheme, pose, whole, slots, unserved | left_out)
+    pose, planned, solution = start, [], None
+    if area and scheme == "exact":
+        goal = steady_pose(problem, start, area, scenario.search_yaw, sight)
+        pose = goal.pose
+        planned = [[problem.users[user].id for user in group] for group in goal.cycle.groups]
+    elif area:
+        pull_inside = partial(area.pull_inside, margin_m=FENCE_MARGIN_M)
+        solution = fixed_angle_solution(
+            scheme, problem, pose, False, solver, margin_db, pull_inside
+        )
+        if solution.weights is not None and solution.position_m is not None:
+            pose = replace(pose, east_m=solution.position_m[0], north_m=solution.position_m[1])
+    if (route := flight.route(pose)) is None:
+        pose, planned, solution, route = start, [], None, ((start.east_m, start.north_m),)
 
-    solution = fixed_angle_solution(
-        scheme,
-        cell,
-        pose,
-        hold,
-        solver,
-        margin_db,
-        lambda at: fence.pull_inside(at, FENCE_MARGIN_M),
+    blocked = _blocked_reasons(scenario, problem, pose)
+    problem, slots, left_out = _without(problem, blocked), (), {}
+    if problem.users and scheme == "exact":
+        slots, left_out = _exact_cycle(problem, pose, planned, solver)
+    elif problem.users:
+        if solution is None or blocked:
+            solution = fixed_angle_solution(scheme, problem, pose, True, solver, margin_db)
+        slots, left_out = _fixed_angle_cycle(problem, pose, solution)
+    turns = (
+        best_effort_slot(whole, user, pose)
+        for user in whole.users
+        if scenario.serve_blocked and user.id in blocked
     )
+    warnings = (*flight.warnings(pose), *_narrow_sight(sight, problem, pose))
+    unserved = far | blocked | left_out
+    return Result(scheme, pose, whole, slots, unserved, warnings, route, tuple(filter(None, turns)))
+
+
+def _without(problem: BeamformingProblem, ids: Collection[str]) -> BeamformingProblem:
+    return (
+        replace(problem, users=tuple(u for u in problem.users if u.id not in ids))
+        if ids
+        else problem
+    )
+
+
+def _blocked_reasons(scenario: Scenario, problem: BeamformingProblem, pose: Pose) -> dict[str, str]:
+    if (sight := sight_of(scenario)) is None:
+        return {}
+    blocked = sight.check(problem.users, pose)
+    advice = sight.advice(blocked, pose, scenario.max_height_m)
+    return {name: blocked_reason(each, advice.get(name, "")) for name, each in blocked.items()}
+
+
+def _narrow_sight(sight: SightLines | None, seen: BeamformingProblem, pose: Pose) -> list[str]:
+    """A warning about the users in sight whom the drift of a hover could hide."""
+    if not (hidden := sight and sight.widened(DRIFT_M).blocked(seen.users, pose)):
+        return []
+    names = ", ".join(repr(name) for name in sorted(hidden))
+    return [f"if the vehicle drifts {DRIFT_M:g} m from this pose, it may lose sight of {names}"]
+
+
+def _fixed_angle_cycle(
+    problem: BeamformingProblem, pose: Pose, solution: Solution
+) -> tuple[tuple[Slot, ...], dict[str, str]]:
+    """The one slot of the paper's scheme or of a baseline, or else why nobody is served."""
     if solution.weights is None or solution.position_m is None:
         cause = "infeasible" if solution.outcome is Outcome.INFEASIBLE else "solver failed"
-        left_out = {user.id: f"{cause}: {solution.detail}" for user in cell.users}
-        return Result(scheme, pose, whole, (), unserved | left_out)
-    pose = replace(pose, east_m=solution.position_m[0], north_m=solution.position_m[1])
-    slot = certificate.certify(cell, pose, solution.weights)
-    return Result(scheme, pose, whole, (slot,), unserved)
+        return (), {user.id: f"{cause}: {solution.detail}" for user in problem.users}
+    return (certificate.certify(problem, pose, solution.weights),), {}
 
 
 def certify(scenario: Scenario, weights: ArrayLike) -> tuple[float, ...]:
     """A rigorous lower bound on each user's worst SINR in dB, at the scenario's pose.
 
-    `weights` is elements × users, in √W, with the columns in the scenario's order.
+    `weights` is elements × users, in √W, with the columns in the scenario's order. The bound
+    is −inf for a user who is out of sight.
     """
     cell, columns = scenario.cell(), np.asarray(weights, dtype=complex)
     if columns.shape != (shape := (cell.array.elements, len(cell.users))):
         raise InputError(f"weights: must be elements x users, {shape}, got {columns.shape}")
-    return certificate.certify(cell, scenario.pose(), columns).worst_sinr_db
+    pose, sight = scenario.pose(), sight_of(scenario)
+    blocked = sight.blocked(cell.users, pose) if sight else ()
+    bounds_db = certificate.certify(cell, pose, columns).worst_sinr_db
+    pairs = zip(cell.users, bounds_db, strict=True)
+    return tuple(-math.inf if user.id in blocked else bound_db for user, bound_db in pairs)
 
 
 def _check(scheme: str, solver: str, margin_db: object) -> None:
@@ -184,19 +248,24 @@ def _check(scheme: str, solver: str, margin_db: object) -> None:
 
 
 def _exact_cycle(
-    cell: BeamformingProblem, pose: Pose, planned: tuple[Group, ...], solver: Solver
+    problem: BeamformingProblem, pose: Pose, planned_ids: list[list[str]], solver: Solver
 ) -> tuple[tuple[Slot, ...], dict[str, str]]:
     """Certified slots at `pose`, from the `planned` groups unless a better cycle turns up."""
-    everyone = range(len(cell.users))
-    if len(everyone) <= cell.array.elements and isinstance(
-        slot := exact_slot(cell, pose, solver), Slot
+    everyone = range(len(problem.users))
+    if len(everyone) <= problem.array.elements and isinstance(
+        slot := exact_slot(problem, pose, solver), Slot
     ):
         return (slot,), {}
 
     def attempt(group: list[int]) -> Slot | Solution:
-        return exact_slot(cell.among(group), pose, solver)
+        return exact_slot(problem.among(group), pose, solver)
 
-    cycle = shortest_cycle(cell, pose)
+    cycle, index = (
+        shortest_cycle(problem, pose),
+        {user.id: n for n, user in enumerate(problem.users)},
+    )
+    planned = [[index[name] for name in group if name in index] for group in planned_ids]
+    planned = [group for group in planned if group]
     served = sum(map(len, planned))
     better = planned and (len(everyone) - served, len(planned)) < cycle.rank
     queue = [list(group) for group in (planned if better else cycle.groups)]
@@ -204,11 +273,11 @@ def _exact_cycle(
     slots, unserved = [], {}
     while queue:
         group = queue.pop(0)
-        result, kept = serve_most(cell, pose, group, attempt)
+        result, kept = serve_most(problem, pose, group, attempt)
         if isinstance(result, Slot):
             slots.append(result)
         else:
-            unserved[cell.users[kept[0]].id] = why_unserved(result)
+            unserved[problem.users[kept[0]].id] = why_unserved(result)
         if rest := [user for user in group if user not in kept]:
             queue.append(rest)
     return tuple(slots), unserved

@@ -138,7 +138,7 @@ def test_geojson_shows_the_goal_inside_the_fence_and_reads_again(site, caplog):
     result = json.loads(solve(site, "--json", "--geojson", out).stdout)
     assert len(result["slots"][0]["weights_re"]) == 4
     assert "the vehicle is in a hole" in caplog.text
-    assert "a convex part of the fence" in caplog.text
+    assert "the route begins at a place inside the fence" in caplog.text
     assert "perfect array" not in caplog.text
 
     features = json.loads(out.read_text())["features"]
@@ -146,7 +146,6 @@ def test_geojson_shows_the_goal_inside_the_fence_and_reads_again(site, caplog):
     fence = shape(json.loads(site.with_name("fence.geojson").read_text()))
     assert drawn["fence"].hausdorff_distance(fence) < 1e-7
     assert fence.contains(drawn["vehicle"])
-    assert drawn["part flown"].contains(drawn["vehicle"])
     assert drawn["vehicle"].y == pytest.approx(result["position"]["latitude_deg"], abs=1e-8)
     disc_m2, _ = Geod(ellps="WGS84").geometry_area_perimeter(drawn["disc"])
     assert disc_m2 == pytest.approx(np.pi * 8**2, rel=0.01)  # positive, so anticlockwise

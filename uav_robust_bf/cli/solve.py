@@ -18,6 +18,7 @@ from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.output import check_outputs, check_picture, printable
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.scenario.loading import open_scenario
+from uav_robust_bf.scenario.model import site_of
 from uav_robust_bf.solving import Result, solve
 
 _MOST_MARGIN_DB = 30  # only to catch a mistyped value: the paper uses 0.3 dB
@@ -39,11 +40,11 @@ _log = logging.getLogger(__name__)
     "--json", "as_json", is_flag=True, help="Print one line of JSON a file, with weights."
 )
 @click.option("--timing", is_flag=True, help="Add the time from scenario to certified result.")
-@click.option("--plot", metavar="PNG", help="Draw the cell and its beams, for one FILE.")
+@click.option("--plot", metavar="PNG", help="Draw the map and the beams, for one FILE.")
 @click.option(
     "--geojson",
     metavar="OUT",
-    help="Write the vehicle, the users' discs and the fence, for one FILE.",
+    help="Write the vehicle, its route, the users' discs and the fence, for one FILE.",
 )
 @click.option("--crs", metavar="EPSG:CODE", help="The system of a file's projected coordinates.")
 @click.option(
@@ -96,10 +97,6 @@ def command(
         solve_ms = 1e3 * (time.perf_counter() - began) if timing else None
         for warning in result.warnings:
             _log.warning("%s: %s", printable(file), printable(warning))
-        if scenario.fence_file and scenario.geofence().clearance_m(_place_m(result)) < 0:
-            _log.warning(
-                "%s: this pose is not in the part of the fence that is flown", printable(file)
-            )
         if as_json:
             click.echo(_json_line(scenario, result, solve_ms))
         else:
@@ -113,10 +110,6 @@ def command(
             "A perfect array is assumed. For a real one set array.response_error: "
             "chains calibrated to 0.3 dB and 3 degrees need about 0.06."
         )
-
-
-def _place_m(result: Result) -> tuple[float, float]:
-    return result.pose.east_m, result.pose.north_m
 
 
 def _margin(text: str | None, scheme: str) -> float | Literal["auto"]:
@@ -147,6 +140,8 @@ def _json_line(scenario: Scenario, result: Result, solve_ms: float | None) -> st
 
 def _draw(path: Path, scenario: Scenario, result: Result) -> None:
     from uav_robust_bf.tools.pictures.cell import draw_cell
+    from uav_robust_bf.tools.pictures.site import SitePicture
 
     fence, start = scenario.geofence(), scenario.pose()
-    draw_cell(path, result.cell, result.pose, result.slots, fence=fence, start=start)
+    site = SitePicture(site_of(scenario), result.route, result.unserved)
+    draw_cell(path, result.cell, result.pose, result.slots, fence=fence, start=start, site=site)

@@ -45,6 +45,7 @@ def write_geojson(path: Path, scenario: Scenario, result: Result) -> None:
         }
         for kind, points, properties in (
             *_fence(scenario.geofence()),
+            *_route(result),
             *_users(result),
             ("Point", np.array([pose["east_m"], pose["north_m"]]), vehicle),
         )
@@ -69,8 +70,12 @@ def _fence(fence: Fence) -> Iterator[_Feature]:
         polygons[-1].append(ring)
     for rings in polygons:
         yield "Polygon", rings, {"role": "fence", "name": "fence"}
-    if fence.is_part:
-        yield "Polygon", [fence.outline_m()], {"role": "part flown", "name": "part flown"}
+
+
+def _route(result: Result) -> Iterator[_Feature]:
+    """A straight flight needs no line."""
+    if len(result.route) > 2:
+        yield "LineString", np.array(result.route), {"role": "route", "name": "route"}
 
 
 def _users(result: Result) -> Iterator[_Feature]:

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from rich.cells import cell_len
@@ -51,6 +52,8 @@ def table(name: str, scenario: Scenario, result: Result, solve_ms: float | None)
         lines += ["", *_aligned(rows)]
     if result.unserved:
         lines += ["", *(f"unserved {_shown(k)}: {_shown(v)}" for k, v in result.unserved.items())]
+    if names := [_shown(slot.users[0].id) for slot in result.best_effort_slots]:
+        lines.append(f"best-effort slots, which promise nothing: {', '.join(names)}")
     return "\n".join(lines)
 
 
@@ -70,6 +73,10 @@ def _pose_lines(scenario: Scenario, result: Result) -> Iterator[str]:
     )
     if degrees := globe_position(scenario, result):
         yield f"       latitude {degrees[0]:.6f}, longitude {degrees[1]:.6f}"
+    if len(result.route) > 2:
+        length_m = sum(math.dist(*leg) for leg in pairwise(result.route))
+        turns = len(result.route) - 2
+        yield f"route  {length_m:.0f} m, with {turns} waypoint{'s' * (turns > 1)} on the way"
 
 
 def _power_lines(result: Result) -> Iterator[str]:

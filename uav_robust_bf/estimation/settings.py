@@ -6,13 +6,16 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from uav_robust_bf.beamforming.model import MAX_USERS
+from uav_robust_bf.core.roster import RosterSettings
 from uav_robust_bf.core.schema import LIVE, Real, Whole
-from uav_robust_bf.estimation.users.rising_ground import DEFAULT_CLEARANCE_M
 from uav_robust_bf.estimation.vehicle.heading import GYRO_DRIFT_RAD_S
 from uav_robust_bf.estimation.vehicle.jitter import JitterSettings
+from uav_robust_bf.world.site.settings import SurfaceSettings
 
 
-class EstimationSettings(JitterSettings):
+class EstimationSettings(RosterSettings, JitterSettings, SurfaceSettings):
+    """The parameters of the estimation stage."""
+
     frame_id: str = Field(
         "map", description="The map's frame, for every output. A pose must be in this frame."
     )
@@ -109,21 +112,14 @@ class EstimationSettings(JitterSettings):
         3.0,
         ge=0,
         le=1000,
-        description="How far a user may be from the ground's plane. The vehicle's stated height "
-        "error adds to it.",
+        description="How far a user may be from the ground's plane, or from the terrain. The "
+        "vehicle's stated height error adds to it.",
     )
     user_heights: Literal["both", "reports", "ground"] = Field(
         "both",
         description="Which height to cover for a user whose fix has an altitude: that, the "
         "ground's, or both.",
         json_schema_extra=LIVE,
-    )
-    clearance_m: Real = Field(
-        DEFAULT_CLEARANCE_M,
-        ge=0,
-        le=1000,
-        description="The least height over users who stand on rising ground. With less, the "
-        "vehicle holds its place.",
     )
     min_height_m: Real = Field(
         10.0,
@@ -141,7 +137,10 @@ class EstimationSettings(JitterSettings):
         3.0, ge=0.01, le=1e6, description="The vehicle's own fix is stale at this age."
     )
     user_timeout_s: Real = Field(
-        10.0, ge=0.1, le=3600, description="A user leaves when its last good report is this old."
+        10.0,
+        ge=0.1,
+        le=3600,
+        description="A user who is not on the roster leaves when its last good report is this old.",
     )
     user_settle_s: Real = Field(
         2.0,

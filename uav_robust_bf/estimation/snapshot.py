@@ -3,13 +3,22 @@
 Positions are in the map frame (ENU), in metres. Every bound is meant to hold 99% of the time.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import Enum
+from typing import TYPE_CHECKING
 
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.notices import Notice
+from uav_robust_bf.estimation.samples import LinkReport
+from uav_robust_bf.estimation.users.attendance import Absence
 from uav_robust_bf.estimation.vehicle.state import Jump
 from uav_robust_bf.world.globe import Projection
+from uav_robust_bf.world.sight.region import Region
+
+if TYPE_CHECKING:  # These load Shapely, which a plain scenario does without.
+    from uav_robust_bf.world.site.view import SiteView
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,14 @@ class UserEstimate:
     heights_m: tuple[float, float] | None  # its lowest and highest, if it may be off the ground
     exclusion: str  # why it gets no slot whatever the pose, or ""
     is_settled: bool  # it has reported for long enough that the vehicle may move for it
+    label: str = ""  # the name that the operator sees
+    priority: int = 1  # users who take turns get slots about in this ratio
+    report_age_s: float = 0.0  # of its position, when the slot's weights expire
+    old_report: str = ""  # what to change, if that age makes up most of a rostered user's disc
+    # With terrain or buildings: where its antenna may be in the site frame, without the vehicle's
+    # own errors, and the radius of that disc at a report's usual age.
+    region: Region | None = None
+    steady_own_radius_m: float = 0.0
 
 
 class Event(Enum):
@@ -87,8 +104,12 @@ class Snapshot:
     bounds: ErrorBounds | None = None
     measured_jitter_rad: float | None = None  # the measured part of α
     users: tuple[UserEstimate, ...] = ()
+    absences: tuple[Absence, ...] = ()  # rostered users who are missing, silent or have left
     has_users_in_range: bool = False  # known even when there is a fault
     report_fault: str = ""  # what was lately wrong with users' reports
     rising_ground: str = ""  # the alarm, if users' heights show that the vehicle must hold
+    site: SiteView | None = None  # None if only a convex fence in metres limits the flight
+    level_error_m: float = 0.0  # of the vehicle's height over the site
+    link_reports: tuple[LinkReport, ...] = ()  # since the last snapshot, unchecked
     changes: tuple[Change, ...] = ()  # since the last snapshot, in order
     notices: tuple[Notice, ...] = ()

@@ -1,9 +1,11 @@
-"""What many level poses would be worth, judged roughly and all at once.
+"""Cost functions for the placement search, which estimate many level poses at once.
 
-Poses are rows of east, north and yaw. Every cost is one number a pose, and less is better.
+Poses are (N, 3) arrays of east and north in metres and yaw in radians. Each cost function returns
+one number for each pose, and less is better.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +14,7 @@ from uav_robust_bf.antenna.baselines import baselines
 from uav_robust_bf.beamforming.geometry import user_table
 from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem
-from uav_robust_bf.core.numeric import Floats
+from uav_robust_bf.core.numeric import Flags, Floats
 from uav_robust_bf.scheduling.separation import PhaseIntervals, phase_intervals
 
 # Takes poses, and the cost that each has to beat if there is one. One that does not, or that is
@@ -22,61 +24,66 @@ Cost = Callable[[Floats, Floats | None], Floats]
 # What a group costs, in place of its power in dBW, when it cannot share a slot.
 HOPELESS_DB = 1000.0
 
-_MOST_SOLVED = 200  # of one batch
+_MOST_SOLVED = 200  # poses of one batch; a judgement, as the rest are ranked by a guess only
 _GUARD_BEAMWIDTHS = 0.15  # about the least gap at which neighbours can share a slot
 _WORK_PER_PART = 60_000  # pairs of users at a time, which bounds the memory and the GIL's hold
 
 
-def level_spans(cell: BeamformingProblem, altitude_m: float, poses: Floats) -> PhaseIntervals:
-    return phase_intervals(cell, _level(altitude_m, poses))
+def _intervals(problem: BeamformingProblem, altitude_m: float, poses: Floats) -> PhaseIntervals:
+    return phase_intervals(problem, _level(altitude_m, poses))
 
 
-def shortfall_db(cell: BeamformingProblem, seen: PhaseIntervals) -> Floats:
+def within_reach(problem: BeamformingProblem, altitude_m: float, poses: Floats) -> Flags:
+    """An estimate of which users the power limit lets each pose serve alone, as (N, users)."""
+    return _in_parts(partial(_shortfall_db, problem), problem, altitude_m, poses) <= 0
+
+
+def _shortfall_db(problem: BeamformingProblem, seen: PhaseIntervals) -> Floats:
     """Roughly how far beyond the elements' limit each user is, alone. Negative within reach."""
     half = np.maximum(np.minimum(seen.half_rad, np.pi) * seen.beamwidths_per_rad, 1e-6)
     taper = np.maximum(np.sinc(np.minimum(half, 1)) ** 2, np.minimum(0.2 / half, 0.4)).min(axis=-1)
-    gain = np.maximum(cell.array.elements**2 * taper, 1)
-    return np.asarray(10 * np.log10(seen.need_w / gain / cell.array.element_limit_w))
+    gain = np.maximum(problem.array.elements**2 * taper, 1)
+    return np.asarray(10 * np.log10(seen.need_w / gain / problem.array.element_limit_w))
 
 
-def reach_cost(cell: BeamformingProblem, altitude_m: float) -> Cost:
+def reach_cost(problem: BeamformingProblem, altitude_m: float) -> Cost:
     """The users out of reach, plus a fraction for how close the nearest of them is to it."""
 
     def cost(seen: PhaseIntervals) -> Floats:
-        short = shortfall_db(cell, seen)
+        short = _shortfall_db(problem, seen)
         nearest = np.min(short, axis=1, where=short > 0, initial=np.inf)
         fraction = np.where(np.isinf(nearest), 0, 1 - 1 / (1 + nearest))
         return np.asarray(np.sum(short > 0, axis=1) + fraction)
 
-    return lambda poses, _: _in_parts(cost, cell, altitude_m, poses)
+    return lambda poses, _: _in_parts(cost, problem, altitude_m, poses)
 
 
-def slots_cost(cell: BeamformingProblem, altitude_m: float) -> Cost:
+def slots_cost(problem: BeamformingProblem, altitude_m: float) -> Cost:
     """About how many slots the users need: the most that crowd round one phase, counted softly."""
 
     def cost(seen: PhaseIntervals) -> Floats:
         if len(seen.beamwidths_per_rad) == 1:
             past = seen.past_rad()[..., 0] * seen.beamwidths_per_rad
         else:  # patches in a plane have no order, so every neighbour counts
-            users = np.arange(len(cell.users))
+            users = np.arange(len(problem.users))
             past = seen.gaps(users[:, None], users[None])
         crowd = np.clip(1.5 - past / (2 * _GUARD_BEAMWIDTHS), 0, 1).sum(axis=2)
-        unreached = np.sum(shortfall_db(cell, seen) > 0, axis=1)
+        unreached = np.sum(_shortfall_db(problem, seen) > 0, axis=1)
         return np.asarray(crowd.max(axis=1) + 0.2 * crowd.mean(axis=1) + 100 * unreached)
 
-    return lambda poses, _: _in_parts(cost, cell, altitude_m, poses)
+    return lambda poses, _: _in_parts(cost, problem, altitude_m, poses)
 
 
 def power_cost(
-    cell: BeamformingProblem, altitude_m: float, groups: Sequence[Sequence[int]]
+    problem: BeamformingProblem, altitude_m: float, groups: Sequence[Sequence[int]]
 ) -> Cost:
     """The power of a cycle in dBW. Past `HOPELESS_DB`, it falls as the users come apart."""
-    users, array = user_table(cell), cell.array
+    users, array = user_table(problem), problem.array
     tables = [users[list(group)] for group in groups]
     pairs = np.array([pair for group in groups for pair in combinations(group, 2)], dtype=np.intp)
     first, second = pairs.reshape(-1, 2).T
     may_overlap = np.array(
-        [cell.users[a].sinr_db + cell.users[b].sinr_db < 0 for a, b in pairs], bool
+        [problem.users[a].sinr_db + problem.users[b].sinr_db < 0 for a, b in pairs], bool
     )
 
     def guess(seen: PhaseIntervals) -> Floats:
@@ -95,7 +102,7 @@ def power_cost(
         if to_beat is not None and to_beat.max() < HOPELESS_DB:
             costs = np.full(len(poses), np.inf)
         else:
-            guess_w, costs = (_in_parts(guess, cell, altitude_m, poses)).T
+            guess_w, costs = (_in_parts(guess, problem, altitude_m, poses)).T
             solved = np.argsort(guess_w, kind="stable")[
                 : min(np.sum(guess_w < np.inf), _MOST_SOLVED)
             ]
@@ -122,12 +129,12 @@ def _level(altitude_m: float, poses: Floats) -> Floats:
 
 def _in_parts(
     judge: Callable[[PhaseIntervals], Floats],
-    cell: BeamformingProblem,
+    problem: BeamformingProblem,
     altitude_m: float,
     poses: Floats,
 ) -> Floats:
-    work = len(cell.users) * (len(cell.users) + 12) * len(baselines(cell.array).axes)
+    work = len(problem.users) * (len(problem.users) + 12) * len(baselines(problem.array).axes)
     step, parts = max(_WORK_PER_PART // work, 1), []
     for start in range(0, len(poses), step):
-        parts.append(judge(level_spans(cell, altitude_m, poses[start : start + step])))
+        parts.append(judge(_intervals(problem, altitude_m, poses[start : start + step])))
     return np.concatenate(parts)

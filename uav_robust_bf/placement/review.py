@@ -5,6 +5,7 @@ These are pure functions of immutable values, so they can run in a worker.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from uav_robust_bf.beamforming.geometry import pose_vector
 from uav_robust_bf.beamforming.model import BeamformingProblem
 from uav_robust_bf.beamforming.schemes import fixed_angle_solution
 from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.estimation.snapshot import Snapshot
 from uav_robust_bf.placement.search import FENCE_MARGIN_M, best_pose, nearest_yaw
 from uav_robust_bf.placement.settings import PlacementSettings
-from uav_robust_bf.scheduling.grouping import shortest_cycle
-from uav_robust_bf.scheduling.problems import with_drift
+from uav_robust_bf.placement.visibility import cycle_in_sight
+from uav_robust_bf.scheduling.problems import DRIFT_M, hover_sight, with_drift
 from uav_robust_bf.scheduling.separation import phase_intervals
-from uav_robust_bf.world.fence import Fence
+from uav_robust_bf.world.sight.on_map import SightLines
+from uav_robust_bf.world.site.view import Region, SiteView
 
 # The paper's position follows the users' angles, and so the vehicle itself. Passing on a step that
 # is smaller than a user's least radius would only make the vehicle chase it.
@@ -30,11 +33,17 @@ class ReviewRequest:
 
     settings: PlacementSettings
     problem: BeamformingProblem
-    fence: Fence
+    fence: Region
     vehicle: Pose
     present: Pose  # the goal, or where the vehicle is being held
     has_goal: bool
     candidate: Pose | None
+    site: SiteView | None = None
+    snapshot: Snapshot | None = None  # without it, every user is taken to be in sight
+
+    @cached_property
+    def sight(self) -> SightLines | None:
+        return self.snapshot and hover_sight(self.snapshot, self.problem.array)
 
 
 @dataclass(frozen=True)
@@ -47,36 +56,45 @@ class Review:
 
 
 def review_goal(request: ReviewRequest) -> Review:
+    """Search for a candidate unless the request has one, and compare it with the present goal."""
     if request.settings.scheme != "exact":
         return _review_by_the_paper(request)
     problem, present = request.problem, request.present
-    found = request.candidate
+    found, roomy = request.candidate, request.sight and request.sight.widened(DRIFT_M, DRIFT_M)
     if found is None:
         search_yaw = request.settings.search_yaw
-        found = best_pose(with_drift(problem), present, request.fence, search_yaw).pose
+        found = best_pose(with_drift(problem), present, request.fence, search_yaw, roomy).pose
     yaw_rad = nearest_yaw(found.yaw_rad, present.yaw_rad, problem.array.yaw_period_rad)
     candidate = replace(found, altitude_m=present.altitude_m, yaw_rad=yaw_rad)
-    return Review(request, candidate, _gain(request, candidate))
+    return Review(request, candidate, _gain(request, candidate, roomy))
 
 
-def _gain(request: ReviewRequest, candidate: Pose) -> str:
-    """The candidate is judged with room to drift and the present goal without, so that two goals
-    cannot take turns at being the better one.
+def _gain(request: ReviewRequest, candidate: Pose, roomy: SightLines | None) -> str:
+    """What moving to the candidate would gain, or "".
+
+    The candidate is judged with room to drift and the present goal without, so that two goals
+    cannot take turns at being the better one. Nor is one user given up for another.
     """
     problem, present, fence = request.problem, request.present, request.fence
     if fence.clearance_m((candidate.east_m, candidate.north_m)) < 0:
         return ""  # the fence has changed since the search
     if fence.clearance_m((present.east_m, present.north_m)) < 0:
         return "be inside the fence"
-    old, drifted = shortest_cycle(problem, present), shortest_cycle(with_drift(problem), candidate)
+    old = cycle_in_sight(problem, present, request.sight)
+    drifted = cycle_in_sight(with_drift(problem), candidate, roomy)
+    if roomy and drifted.rank[0] == old.rank[0] and drifted.unreachable != old.unreachable:
+        return ""
     if drifted.rank < old.rank:
         return "gain a user" if drifted.rank[0] < old.rank[0] else "save a slot"
     if drifted.rank > old.rank or not old.groups:
         return ""
-    saved = old.power_w / shortest_cycle(problem, candidate).power_w
+    saved = old.power_w / cycle_in_sight(problem, candidate, roomy).power_w
     if len(old.groups) > 1 and request.has_goal:
         # The power of a tightly packed cycle swings with every report, and path loss does not.
-        needs_w = (phase_intervals(problem, pose_vector(at)).need_w for at in (present, candidate))
+        served = (
+            problem.among([user for group in old.groups for user in group]) if roomy else problem
+        )
+        needs_w = (phase_intervals(served, pose_vector(at)).need_w for at in (present, candidate))
         before, after = (float(np.sum(need_w)) for need_w in needs_w)
         saved = min(saved, before / after)
     is_worth_it = saved >= 10 ** (request.settings.move_gain_db / 10)

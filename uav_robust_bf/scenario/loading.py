@@ -17,12 +17,15 @@ from uav_robust_bf.core.files.places.maps import is_map
 from uav_robust_bf.core.files.places.users import USER_SUFFIXES
 from uav_robust_bf.core.files.text import file_error
 from uav_robust_bf.core.schema import validate
-from uav_robust_bf.scenario.model import Scenario
+from uav_robust_bf.scenario.model import Scenario, sight_of
 from uav_robust_bf.scenario.user_file import user_entries
+from uav_robust_bf.scheduling.margins import margin_advice
+from uav_robust_bf.world.sight.region import height_warnings
 
 # Users who are all this far from the vehicle are taken to be in a projected system such as UTM. It
 # is a judgement: five times the default max_range_m, and far below any UTM easting.
 _PROJECTED_M = 10_000
+_SITE_FILES = ("fence_file", "terrain_file", "buildings_file")
 
 _log = logging.getLogger(__name__)
 
@@ -54,13 +57,12 @@ def open_scenario(path: Path, crs: str | None = None) -> Scenario:
 
 def _scenario(values: dict[str, Any], path: Path | None) -> Scenario:
     folder = path.parent if path else Path()
-    named = {key: _resolved(folder, values.get(key)) for key in ("array", "fence_file", "users")}
+    named = {key: _resolved(folder, values.get(key)) for key in ("array", "users", *_SITE_FILES)}
     notes: list[str] = []
     if "array" in values:
         values["array"] = named["array"].absolute() if named["array"] else values["array"]
         values["array"] = resolve_array_paths(values["array"], folder)
-    if named["fence_file"]:
-        values["fence_file"] = str(named["fence_file"].absolute())
+    values |= {key: str(file.absolute()) for key in _SITE_FILES if (file := named[key])}
     if table := named["users"]:
         crs = values.get("crs")
         values["users"], remarks = user_entries(table, str(crs).strip() if crs else "")
@@ -72,8 +74,8 @@ def _scenario(values: dict[str, Any], path: Path | None) -> Scenario:
             "the coordinates look projected, such as UTM; name their system with crs or --crs, "
             "as in EPSG:32632",
         )
-    if scenario.crs and not (table or scenario.fence_file):
-        line = "crs: applies only to a file of users or a fence_file"
+    if scenario.crs and not (table or scenario.fence_file or scenario.buildings_file):
+        line = "crs: applies only to a file of users, a fence_file or a buildings_file"
         raise file_error(path, line) if path else InputError(line)
     scenario.came_from(tuple(file for file in (path, *named.values()) if file))
     for note in notes + [f"{path or 'scenario'}: {note}" for note in _warnings(scenario)]:
@@ -105,14 +107,19 @@ def _warnings(scenario: Scenario) -> Iterator[str]:
     if scenario.projection() is None and len(users) > 1 and looks_like_degrees(places):
         yield "the users are within 1 m of each other; degrees go in latitude_deg, longitude_deg"
     elevations = [user.elevation_m for user in scenario.users if user.elevation_m is not None]
-    if elevations and scenario.ground_elevation_m is None:
+    if sight := sight_of(scenario):
+        yield from height_warnings(sight.line.surface, list(sight.regions.values()))
+        yield from filter(None, [margin_advice(scenario.cell().array, scenario.fade_margin_db)])
+    if elevations and scenario.ground_elevation_m is None and not scenario.terrain_file:
         yield (
             f"heights are read as above sea level, and the lowest, {min(elevations):g} m, as the "
             "ground under uav.altitude_m; ground_elevation_m sets another"
         )
-    if elevations and any(u.elevation_m is None and u.up_m is None for u in scenario.users):
+    some_lack_heights = any(u.elevation_m is None and u.up_m is None for u in scenario.users)
+    if elevations and some_lack_heights and not sight:
         yield "a user with no height is covered at every height from the lowest to the highest"
-    if high := [user.id for user in users if user.up_m is not None and user.up_m >= altitude_m]:
+    high = [user.id for user in users if user.up_m is not None and user.up_m >= altitude_m]
+    if high and not scenario.terrain_file:
         yield (
             f"{high[0]} is not below the vehicle; raise uav.altitude_m, "
             "or give a height above sea level as elevation_m"

@@ -1,4 +1,4 @@
-"""A scenario's checked values, and the cell, pose and fence that they come to."""
+"""A scenario's checked values, and the problem, the start and the site that they describe."""
 
 import math
 from collections import Counter
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
@@ -16,11 +16,16 @@ from uav_robust_bf.beamforming.model import MAX_USERS, BeamformingProblem, User
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.schema import Real, Whole
-from uav_robust_bf.estimation.users.rising_ground import DEFAULT_CLEARANCE_M
 from uav_robust_bf.scenario.entries import Elevation, OriginEntry, UserEntry, VehicleEntry
-from uav_robust_bf.world.fence import Fence, FenceSettings
+from uav_robust_bf.scenario.on_site import open_site, stand_users
+from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.geofence import Geofence
 from uav_robust_bf.world.globe import TangentPlane
+from uav_robust_bf.world.sight.on_map import SightLines
+from uav_robust_bf.world.site.settings import SiteSettings
+
+if TYPE_CHECKING:  # It loads Shapely, which a plain scenario does without.
+    from uav_robust_bf.world.site.view import SiteView
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,8 @@ class _Placed:
     cell: BeamformingProblem
     pose: Pose
     fence: Fence
-    fence_notes: tuple[str, ...]
+    site: "SiteView | None"
+    sight: SightLines | None
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class _Kept:
     files: tuple[Path, ...] = field(default=(), compare=False)
 
 
-class Scenario(FenceSettings):
+class Scenario(SiteSettings):
     """One problem to plan. Only the users' positions are required."""
 
     version: Whole = 1
@@ -56,9 +62,9 @@ class Scenario(FenceSettings):
     ground_elevation_m: Elevation | None = None
     height_error_m: Real = Field(0.0, ge=0, le=1e3)
     fade_margin_db: Real = Field(0.0, ge=0, le=100)
-    clearance_m: Real = Field(DEFAULT_CLEARANCE_M, ge=0, le=1e3)
     max_range_m: Real = Field(2000.0, gt=0, le=1e6)
     search_yaw: bool = True
+    serve_blocked: bool = False
 
     _kept: _Kept = PrivateAttr(_Kept())
 
@@ -119,7 +125,7 @@ class Scenario(FenceSettings):
     @model_validator(mode="after")
     def _is_possible(self) -> "Scenario":
         floor_m = self.ground_z_m + self.height_error_m
-        on_plane = any(user.up_m is None for user in self.users)
+        on_plane = not self.terrain_file and any(user.up_m is None for user in self.users)
         if on_plane and self.uav.altitude_m < floor_m + 1e-3:
             raise ValueError(
                 f"uav.altitude_m: must be above ground_z_m + height_error_m, {floor_m:g} m, "
@@ -131,18 +137,24 @@ class Scenario(FenceSettings):
         return self
 
     def cell(self) -> BeamformingProblem:
+        """The beamforming problem, with the users in the map frame."""
         return self._placed().cell
 
     def pose(self) -> Pose:
+        """The vehicle's starting pose."""
         return self._placed().pose
 
     def geofence(self) -> Fence:
-        """Of a `fence_file`, a convex part that holds the vehicle and, if it can, the users."""
+        """The circle or the polygon. For a `fence_file`, it is a convex part that holds the start.
+
+        Its `outlines_m` then give the file's whole area, all of which `solve` uses.
+        """
         return self._placed().fence
 
     def fence_notes(self) -> tuple[str, ...]:
-        """What a fence file allows and forbids, any start outside it, and the share used."""
-        return self._placed().fence_notes
+        """What a fence file allows and forbids, and what is doubtful in the site's other files."""
+        view = self._placed().site
+        return view.site.notes if view and view.site else ()
 
     def projection(self) -> TangentPlane | None:
         """The map's place on the globe: at `origin`, or else amid users given in degrees."""
@@ -178,15 +190,20 @@ class Scenario(FenceSettings):
         pose = Pose(
             uav.east_m, uav.north_m, uav.altitude_m, uav.yaw_rad, uav.pitch_rad, uav.roll_rad
         )
-        if self.fence_file and plane is None:
-            raise InputError("origin: needed to place fence_file among users in metres")
+        for key in ("fence_file", "terrain_file", "buildings_file"):
+            if getattr(self, key) and plane is None:
+                raise InputError(f"origin: needed to place {key} among users in metres")
         keeper = Geofence(self, self.crs or "")
         middle_m = median(u.east_m for u in cell.users), median(u.north_m for u in cell.users)
         if (fence := keeper.update(plane, (uav.east_m, uav.north_m), middle_m)) is None:
             raise InputError(keeper.problem)
-        outside = keeper.problem and f"at the start, {keeper.problem}"
-        notes = (*keeper.describe(), outside, keeper.note)
-        return _Placed(dict(self.__dict__), plane, cell, pose, fence, tuple(filter(None, notes)))
+        site, sight = None, None
+        if self.has_keep_outs:
+            site = open_site(self, cell, pose, plane, fence, self.max_range_m, self.crs or "")
+        if site and self.has_surface:
+            uses_raster_datum = bool(self.terrain_file) and self.ground_elevation_m is None
+            cell, sight = stand_users(cell, self.users, site, uses_raster_datum)
+        return _Placed(dict(self.__dict__), plane, cell, pose, fence, site, sight)
 
     def _user(self, entry: UserEntry, plane: TangentPlane | None) -> User:
         east_m, north_m = entry.east_m or 0.0, entry.north_m or 0.0
@@ -217,3 +234,13 @@ class Scenario(FenceSettings):
         if max(longitudes) - min(longitudes) > 180 and median(map(abs, longitudes)) > 90:
             longitudes = [degrees % 360 for degrees in longitudes]  # astride the antimeridian
         return TangentPlane(median(latitudes), math.remainder(median(longitudes), 360))
+
+
+def site_of(scenario: Scenario) -> "SiteView | None":
+    """The scenario's site, or None if only a convex fence in metres limits the flight."""
+    return scenario._placed().site
+
+
+def sight_of(scenario: Scenario) -> SightLines | None:
+    """The users' sight lines, or None without terrain or buildings."""
+    return scenario._placed().sight

@@ -1,11 +1,14 @@
-"""Turns a snapshot into the beamforming problems that scheduling and placement solve."""
+"""Turns a snapshot into the problems and the sight lines that scheduling and placement use."""
 
 from dataclasses import replace
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.model import BeamformingProblem, User
-from uav_robust_bf.estimation.snapshot import ErrorBounds, UserEstimate
+from uav_robust_bf.estimation.snapshot import ErrorBounds, Snapshot, UserEstimate
 from uav_robust_bf.scheduling.settings import RadioSettings
+from uav_robust_bf.world.sight.check import LineOfSight
+from uav_robust_bf.world.sight.on_map import SightLines
+from uav_robust_bf.world.sight.region import regions_of
 
 # A pose or a grouping must still work with errors that are larger by this much, so that hovering
 # does not break it. A plain hover in SITL wanders by up to 0.8 m; the angle is that at 100 m.
@@ -45,6 +48,37 @@ def hover_problem(
     """The problem for placement: the settled users, with errors that do not vary by the slot."""
     steady = tuple(replace(u, radius_m=u.steady_radius_m) for u in users if u.is_settled)
     return slot_problem(steady, replace(bounds, climb_m=0.0), array, settings)
+
+
+def slot_sight(snapshot: Snapshot, array: Array) -> SightLines | None:
+    """The sight lines until the slot's weights expire. None without terrain or buildings."""
+    site, bounds = snapshot.site, snapshot.bounds
+    if site is None or bounds is None or not any(user.region for user in snapshot.users):
+        return None
+    return SightLines(
+        LineOfSight(site.surface, array.wavelength_m),
+        site.frame,
+        {user.id: user.region for user in snapshot.users if user.region},
+        bounds.position_error_m + bounds.travel_m,
+        snapshot.level_error_m + bounds.climb_m,
+    )
+
+
+def hover_sight(snapshot: Snapshot, array: Array) -> SightLines | None:
+    """The sight lines for placement, which do not vary by the slot. They go with `hover_problem`.
+
+    They allow for drift, so that a goal which passes here also passes in the slots.
+    """
+    if (sight := slot_sight(snapshot, array)) is None or snapshot.bounds is None:
+        return None
+    discs = [
+        replace(user.region.disc, radius_m=user.steady_own_radius_m + DRIFT_M / 2)
+        for user in snapshot.users
+        if user.region
+    ]
+    regions = {region.disc.id: region for region in regions_of(sight.line.surface, discs)}
+    drift_m = snapshot.bounds.position_error_m + DRIFT_M
+    return replace(sight, regions=regions, drift_m=drift_m, height_error_m=snapshot.level_error_m)
 
 
 def with_drift(problem: BeamformingProblem) -> BeamformingProblem:

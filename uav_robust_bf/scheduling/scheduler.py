@@ -16,8 +16,10 @@ from uav_robust_bf.core.background import BackgroundSearch
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.notices import Outbox, bug_notice
 from uav_robust_bf.estimation.snapshot import Snapshot
+from uav_robust_bf.scheduling.blocked import BlockedUsers
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.scheduling.grouping import shortest_cycle
+from uav_robust_bf.scheduling.old_reports import OldReports
 from uav_robust_bf.scheduling.problems import slot_problem, with_drift
 from uav_robust_bf.scheduling.round_robin import RoundRobin
 from uav_robust_bf.scheduling.separation import phase_intervals
@@ -40,7 +42,8 @@ class Scheduler:
     def __init__(self, settings: RadioSettings, array: Array, executor: Executor) -> None:
         self.settings, self.array = settings, array
         self._regrouping = BackgroundSearch[_Grouping](executor)
-        self._outbox = Outbox()
+        self._blocked, self._outbox = BlockedUsers(executor), Outbox()
+        self._old_reports = OldReports()
         self._restart()
 
     def configure(self, settings: RadioSettings, array: Array) -> None:
@@ -54,7 +57,9 @@ class Scheduler:
         decision, queue = self._serve(snapshot), self._queue
         queue.end_slot([user.id for user in decision.beams.users] if decision.beams else [])
         shares = dict.fromkeys(decision.unserved, 0.0) | queue.shares() if decision.problem else {}
-        return replace(decision, shares=shares, notices=self._outbox.drain())
+        return self._old_reports.explain(
+            replace(decision, shares=shares, notices=self._outbox.drain())
+        )
 
     def _restart(self) -> None:
         self._queue, self._retry_in = RoundRobin(), 0
@@ -75,11 +80,22 @@ class Scheduler:
         if snapshot.bounds is None or pose is None:
             return Decision(snapshot, Status.STALE_INPUT, snapshot.fault)
         everyone = slot_problem(snapshot.users, snapshot.bounds, self.array, self.settings)
-        decided = partial(Decision, snapshot, pose=pose, problem=everyone)
-        excluded = {user.id: user.exclusion for user in snapshot.users if user.exclusion}
+        blocked = self._blocked.reasons(snapshot, pose, self.array)
+        decided = partial(
+            Decision, snapshot, pose=pose, problem=everyone, blocked=frozenset(blocked)
+        )
+        excluded = {user.id: user.exclusion for user in snapshot.users if user.exclusion} | blocked
         users = tuple(user for user in everyone.users if user.id not in excluded)
         problem, queue = replace(everyone, users=users), self._queue
+        queue.priorities = {user.id: user.priority for user in snapshot.users}
         queue.enrol([user.id for user in users])
+        if self.settings.serve_blocked and (turn := self._blocked.turn(everyone, pose, len(queue))):
+            unserved, why = excluded | queue.unserved, f"best effort; {blocked[turn.users[0].id]}"
+            waiting = tuple(user.id for user in users if user.id not in unserved)
+            decided = partial(decided, waiting=waiting, unserved=unserved, cycle_slots=len(queue))
+            return decided(Status.UNCERTIFIED, why, beams=turn)
+        if blocked and not users:
+            return decided(Status.INFEASIBLE, "no user is in sight", unserved=excluded)
         if excluded and not users:
             return decided(Status.NO_USERS, "every user is out of range or lost", unserved=excluded)
         if not users:

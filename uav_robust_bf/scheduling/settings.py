@@ -64,6 +64,12 @@ class RadioSettings(Schema):
         "targets. It takes several solves a slot.",
         json_schema_extra=LIVE,
     )
+    serve_blocked: bool = Field(
+        False,
+        description="After each cycle, give a best-effort slot to one user who is out of sight. "
+        "Such a slot is UNCERTIFIED.",
+        json_schema_extra=LIVE,
+    )
     slot_s: Real = Field(0.1, ge=0.002, le=10, description="The length of a scheduling slot.")
     lead_s: Real = Field(
         0.0,

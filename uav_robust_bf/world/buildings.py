@@ -1,14 +1,19 @@
 """Buildings as footprints with flat roofs, in the site frame, with a spatial index."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from shapely.geometry import Polygon
-from shapely.geometry.base import BaseGeometry
 
 from uav_robust_bf.core.numeric import Floats
+
+if TYPE_CHECKING:  # These load Shapely, which a plain scenario does without.
+    from shapely.geometry import Polygon
+    from shapely.geometry.base import BaseGeometry
 
 Indices = NDArray[np.int64]
 
@@ -60,11 +65,18 @@ class Buildings:
             (east - east_m) ** 2 + (north - north_m) ** 2 <= (radius + radius_m) ** 2
         )
 
+    def touching(self, point_m: ArrayLike, radius_m: float) -> list[int]:
+        """The indices of exactly the buildings that are within `radius_m` of a point."""
+        from shapely.geometry import Point
+
+        point, near = Point(np.asarray(point_m, dtype=float)), self.near(point_m, radius_m).tolist()
+        return [index for index in near if self.footprints[index].distance(point) <= radius_m]
+
 
 def polygons_of(geometry: BaseGeometry) -> Iterator[Polygon]:
     """The polygons in any geometry, without its lines and points."""
-    if isinstance(geometry, Polygon) and not geometry.is_empty:
-        yield geometry
+    if geometry.geom_type == "Polygon" and not geometry.is_empty:
+        yield cast("Polygon", geometry)
     for part in getattr(geometry, "geoms", ()):
         yield from polygons_of(part)
 

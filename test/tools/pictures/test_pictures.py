@@ -130,7 +130,7 @@ def test_a_grid_on_a_hill_is_drawn_inside_its_fence(tmp_path, repo_dir, texts):
     ring = np.array([[0, 0], [90, 0], [0, 90], [0, 0]], float)
     fence = Fence(corners_m=ring[:3], outlines_m=(2 * ring,), is_part=True)
     draw_cell(tmp_path / "a.png", cell, pose, [slot], None, fence)
-    assert {"ridge +35 m", "\\$x^{\\$\nSINR ≥ 10.0 dB", "geofence", "part flown"} <= set(texts)
+    assert {"ridge +35 m", "\\$x^{\\$\nSINR ≥ 10.0 dB", "geofence"} <= set(texts)
 
 
 def test_a_users_patch_spans_its_disc_and_the_jitter():

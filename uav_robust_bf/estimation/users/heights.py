@@ -7,7 +7,7 @@ from statistics import median_high
 from uav_robust_bf.core.notices import Notice
 from uav_robust_bf.estimation.settings import EstimationSettings
 from uav_robust_bf.estimation.users.rising_ground import UserHeight
-from uav_robust_bf.estimation.users.tracks import Track
+from uav_robust_bf.estimation.users.track import Track
 
 Span = tuple[float, float]  # the lowest and the highest
 
@@ -60,6 +60,24 @@ def user_heights_m(
             low_m, high_m = min(low_m, ground_m[0]), max(high_m, ground_m[1])
         heights_m[track.id] = low_m, high_m
     return heights_m, notices
+
+
+def own_heights_m(
+    settings: EstimationSettings, tracks: Sequence[Track], datum_m: tuple[float, float] | None
+) -> dict[str, Span]:
+    """By id, the heights in the map that users' own fixes allow, for use with a terrain model.
+
+    There are none without `datum_m`, since no user can then stand in for the ground.
+    """
+    if settings.user_heights == "ground" or datum_m is None:
+        return {}
+    heights_m = {}
+    for track in tracks:
+        if track.altitude_m is not None:
+            up_m = track.altitude_m - datum_m[0]
+            error_m = max(math.hypot(track.up_radius_m, datum_m[1]), settings.min_radius_m)
+            heights_m[track.id] = up_m - error_m, up_m + error_m
+    return heights_m
 
 
 def heights_over_ground(

@@ -1,4 +1,4 @@
-"""Draws a cell from above, beside its beams."""
+"""Draws the picture of `uav-bf solve --plot`: the map, beside the beams."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +9,7 @@ from uav_robust_bf.core.numeric import dbm
 from uav_robust_bf.tools.pictures.beams import draw_beams
 from uav_robust_bf.tools.pictures.figure import figure_file
 from uav_robust_bf.tools.pictures.map import draw_map
+from uav_robust_bf.tools.pictures.site import SitePicture
 from uav_robust_bf.world.fence import Fence
 
 
@@ -21,16 +22,26 @@ def draw_cell(
     fence: Fence | None = None,
     *,
     start: Pose | None = None,
+    site: SitePicture | None = None,
 ) -> None:
     """Save a picture of `slots`, whose weights are for `pose`.
 
     `goal` is where the vehicle is going, and `start` is where it came from.
     """
-    with figure_file(path, 13, 6.6) as figure:
+    with figure_file(path, *((15, 8.6) if site and site.has_surface else (13, 6.6))) as figure:
         figure.suptitle(_headline(cell, slots), fontsize=14)
         halves = figure.add_gridspec(1, 2)
         left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-        draw_map(left.subplots(), cell, pose, slots, goal=goal, start=start, fence=fence)
+        draw_map(
+            left.subplots(),
+            cell,
+            pose,
+            slots,
+            goal=goal,
+            start=start,
+            fence=fence,
+            site=site or SitePicture(),
+        )
         draw_beams(right, cell, pose, slots)
 
 

@@ -1,21 +1,23 @@
-"""The cell from above: users, their discs, the vehicle, its goal and the ground coverage."""
+"""Draws the map: the site, the users' discs, the vehicle, its route and the beams' coverage."""
 
 import math
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch
-from matplotlib.transforms import ScaledTranslation
 
 from uav_robust_bf.beamforming.coverage import array_heading, ground_m, margin_db, user_colours
-from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
+from uav_robust_bf.beamforming.model import BeamformingProblem, Slot, User
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.tools.pictures.figure import HALO, label
+from uav_robust_bf.tools.pictures.site import SitePicture, draw_site
 from uav_robust_bf.world.fence import Fence
 
-_GRID = 260
+_GRID = 260  # points along each side of the coverage, which is about one for two pixels
+_AXES_POINTS = 370  # about the side of the map in the smaller picture, for the labels' sizes
 _FAR_M = 2500.0  # an unserved user this far from the vehicle would shrink the rest to a dot
 _SHADED_USERS = 8  # more overlapping beams than this are mud, so only one slot is shaded
 
@@ -29,33 +31,42 @@ def draw_map(
     goal: Pose | None,
     start: Pose | None,
     fence: Fence | None,
+    site: SitePicture,
 ) -> None:
+    """Draw `slots` from above. Their weights are for `pose`."""
     served = {user.id for slot in slots for user in slot.users}
-    centre, half_m = _view(cell, [each for each in (pose, goal, start) if each], served)
+    places = [(each.east_m, each.north_m) for each in (pose, goal, start) if each]
+    centre, half_m = _view(cell, [*places, *site.route_m], served)
     shaded = slots if len(served) <= _SHADED_USERS else slots[:1]
+    if site.has_surface:  # Coverage is worked out for empty space, so it would mislead here.
+        shaded, half_m = [], 0.85 * half_m
+        _draw_rays(axes, cell, pose, site)
+    keys = draw_site(axes, site.view, pose.altitude_m, centre, half_m) if site.view else []
     for slot in shaded:
         _shade_coverage(axes, cell, pose, slot, centre, half_m)
-    _draw_users(axes, cell, served, centre, half_m)
+    _draw_users(axes, cell, served, centre, half_m, site)
     if start and math.dist((start.east_m, start.north_m), (pose.east_m, pose.north_m)) < 1:
         start = None
     is_goal = start and not goal  # a goal that is given has a mark of its own
     _draw_vehicle(axes, cell, pose, half_m, "vehicle at goal" if is_goal else "vehicle")
-    _draw_route(axes, pose, goal, start)
+    _draw_route(axes, pose, goal, start, site.route_m)
     if fence:
         _draw_fence(axes, fence, centre, half_m)
     axes.set(aspect="equal", xlabel="east (m)", ylabel="north (m)")
     axes.set(xlim=centre[0] + [-half_m, half_m], ylim=centre[1] + [-half_m, half_m])
-    axes.set_title(f"The cell, from {pose.altitude_m - cell.ground_z_m:.0f} m up")
-    handles = axes.get_legend_handles_labels()[0]
+    axes.set_title(f"The map, from {pose.altitude_m - cell.ground_z_m:.0f} m up")
+    handles = axes.get_legend_handles_labels()[0] + keys
     if shaded:
         when = "" if len(shaded) == len(slots) else ", slot 1"
         handles.append(Patch(color="0.5", alpha=0.3, lw=0, label=f"ground a beam covers{when}"))
     axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncol=2)
 
 
-def _view(cell: BeamformingProblem, poses: list[Pose], served: set[str]) -> tuple[Floats, float]:
+def _view(
+    cell: BeamformingProblem, places: list[tuple[float, float]], served: set[str]
+) -> tuple[Floats, float]:
     """The centre and half the side of a square around everything worth seeing."""
-    discs = [(pose.east_m, pose.north_m, 50.0) for pose in poses]
+    discs = [(*place, 50.0) for place in places]
     for user in cell.users:
         if user.id in served or math.dist((user.east_m, user.north_m), discs[0][:2]) < _FAR_M:
             discs.append((user.east_m, user.north_m, user.radius_m))
@@ -78,12 +89,35 @@ def _shade_coverage(
             axes.contourf(east, north, field, [0, margin.max() + 1], colors=tint, alpha=0.22)
 
 
+def _draw_rays(axes: Axes, cell: BeamformingProblem, pose: Pose, site: SitePicture) -> None:
+    """A line to each user in range, which shows whether it is in sight."""
+    for is_blocked, style, colour, name in (
+        (False, "-", "#1e8449", "in sight"),
+        (True, ":", "#c0392b", "blocked"),
+    ):
+        ends = [
+            point
+            for user in cell.users
+            if site.is_blocked(user.id) == is_blocked
+            and not site.unserved.get(user.id, "").startswith("out of range")
+            for point in ((pose.east_m, pose.north_m), (user.east_m, user.north_m), (np.nan,) * 2)
+        ]
+        if ends:
+            axes.plot(*np.array(ends).T, style, color=colour, lw=1.1, zorder=0.9, label=name)
+
+
 def _draw_users(
-    axes: Axes, cell: BeamformingProblem, served: set[str], centre: Floats, half_m: float
+    axes: Axes,
+    cell: BeamformingProblem,
+    served: set[str],
+    centre: Floats,
+    half_m: float,
+    site: SitePicture,
 ) -> None:
     colours, hidden = user_colours(cell), 0
     size = 12 if len(cell.users) <= _SHADED_USERS else 8
-    for index, user in enumerate(cell.users):
+    taken: list[tuple[float, float, float]] = []
+    for user in cell.users:
         place = (user.east_m, user.north_m)
         if np.abs(place - centre).max() > half_m:
             hidden += 1
@@ -91,18 +125,15 @@ def _draw_users(
         tint = colours[user.id] if user.id in served else "0.45"
         axes.add_patch(Circle(place, user.radius_m, facecolor=tint, edgecolor="k", alpha=0.7))
         axes.plot(*place, "." if user.id in served else "x", color="k", markersize=5)
-        under = sum(
-            math.dist(place, (u.east_m, u.north_m)) < half_m / 25 for u in cell.users[:index]
-        )
-        # Labels of users on one spot are stacked.
-        lift = ScaledTranslation(0, (4 + under * size) / 72, axes.figure.dpi_scale_trans)
-        rise_m = round(cell.up_m(user) - cell.ground_z_m)
+        rise_m = 0 if site.has_surface else round(cell.up_m(user) - cell.ground_z_m)
         height = f" {rise_m:+} m".replace("-", "\N{MINUS SIGN}") if rise_m else ""
+        why = " (blocked)" if site.is_blocked(user.id) else " (no beam)"
+        text = label(user.id) + height + ("" if user.id in served else why)
+        line_m = 2 * half_m * 1.15 * size / _AXES_POINTS
         axes.text(
-            user.east_m,
-            user.north_m + user.radius_m,
-            label(user.id) + height + ("" if user.id in served else " (no beam)"),
-            transform=axes.transData + lift,
+            *_free_spot(taken, user, 0.55 * line_m * len(text), line_m),
+            text,
+            va="center",
             ha="center",
             color=tint,
             weight="bold",
@@ -116,6 +147,22 @@ def _draw_users(
         axes.text(0.02, 0.02, note, transform=axes.transAxes, path_effects=HALO)
 
 
+def _free_spot(
+    taken: list[tuple[float, float, float]], user: User, width_m: float, line_m: float
+) -> tuple[float, float]:
+    """The middle of a label above or below a disc, clear of the `taken` labels, which it joins."""
+    for step in count():
+        offset_m = (-1) ** step * (user.radius_m + line_m * (0.8 + step // 2))
+        east_m, north_m = user.east_m, user.north_m + offset_m
+        if not any(
+            abs(east_m - east) < (width_m + width) / 2 and abs(north_m - north) < 0.99 * line_m
+            for east, north, width in taken
+        ):
+            break
+    taken.append((east_m, north_m, width_m))
+    return east_m, north_m
+
+
 def _draw_vehicle(
     axes: Axes, cell: BeamformingProblem, pose: Pose, half_m: float, name: str
 ) -> None:
@@ -127,12 +174,20 @@ def _draw_vehicle(
     axes.plot(*place, "D", color="k", mec="w", ms=9, zorder=5, label=name)
 
 
-def _draw_route(axes: Axes, pose: Pose, goal: Pose | None, start: Pose | None) -> None:
+def _draw_route(
+    axes: Axes,
+    pose: Pose,
+    goal: Pose | None,
+    start: Pose | None,
+    route_m: Sequence[tuple[float, float]],
+) -> None:
+    if len(route_m) > 1 and (start or goal):
+        axes.plot(*np.array(route_m).T, color="#154360", lw=2, path_effects=HALO, label="route")
+    elif end := goal or start:
+        axes.plot([end.east_m, pose.east_m], [end.north_m, pose.north_m], ":", color="0.3")
     if start:
-        axes.plot([start.east_m, pose.east_m], [start.north_m, pose.north_m], ":", color="0.3")
         axes.plot(start.east_m, start.north_m, "D", color="w", mec="0.3", ms=7, label="start")
     if goal:
-        axes.plot([pose.east_m, goal.east_m], [pose.north_m, goal.north_m], ":", color="0.3")
         axes.plot(goal.east_m, goal.north_m, "o", mfc="none", mec="k", ms=17, label="goal")
 
 
@@ -142,5 +197,3 @@ def _draw_fence(axes: Axes, fence: Fence, centre: Floats, half_m: float) -> None
         return  # out of sight, so it needs no place in the legend
     for index, ring in enumerate(fence.outlines_m or [fence.outline_m()]):
         axes.plot(*ring.T, "--", color="0.4", linewidth=1, label="_" if index else "geofence")
-    if fence.is_part:
-        axes.plot(*fence.outline_m().T, color="0.2", linewidth=1, label="part flown")

@@ -1,7 +1,7 @@
 """Scores weights against the truth: the SINR that each user really gets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,9 @@ from uav_robust_bf.antenna.array import MAX_ELEMENTS, Array
 from uav_robust_bf.beamforming.geometry import sinr_db
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Complexes
+
+# What a user behind an obstacle gets. It is under any target, and is finite so that it prints.
+BLOCKED_DB = -200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class Truth:
     pose: Pose
     places_m: Mapping[str, tuple[float, float]]
     ups_m: Mapping[str, float] = field(default_factory=dict)  # of those off the ground plane
+    blocked: Collection[str] = ()  # the users whose straight ray to the vehicle is blocked
 
 
 @dataclass
@@ -56,7 +60,7 @@ class Scorer:
     """Give it each slot's weights with `add`, and the truth with `observe` as time passes.
 
     The true chains are off by the array's `response_error`, in a way that `seed` chooses. An ideal
-    row is as long as the weights say.
+    linear array is as long as the weights say.
     """
 
     def __init__(
@@ -100,7 +104,11 @@ class Scorer:
         noise_dbm = np.full(len(points), self._noise_dbm)
         weights = self._chains[: array.elements] * sent.weights
         values = sinr_db(array, truth.pose, points, noise_dbm, weights).tolist()
-        return {u: v for u, v in zip(sent.user_ids, values, strict=True) if u in truth.places_m}
+        return {
+            user: BLOCKED_DB if user in truth.blocked else value
+            for user, value in zip(sent.user_ids, values, strict=True)
+            if user in truth.places_m
+        }
 
     def _count(self, sent: Transmission, lowest_db: dict[str, float]) -> None:
         targets_db = dict(zip(sent.user_ids, sent.targets_db, strict=True))

@@ -21,9 +21,9 @@ EARTH_RADIUS_M = 6_371_000.0
 # Cells are not split below this radius. It is a judgement: far below any map's accuracy, while each
 # halving doubles the work on a marginal link.
 FINEST_CELL_M = 0.04
-# The most bounds that are evaluated for one link. It is a judgement, which limits the time that a
-# region hundreds of metres wide can take.
-MOST_BOUNDS = 200_000
+# The most bounds that are evaluated for one link. It is a judgement, which keeps a region
+# hundreds of metres wide to a few milliseconds.
+MOST_BOUNDS = 30_000
 
 LINK = np.dtype(
     [

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from shapely.geometry import Point
 
 from uav_robust_bf.world.sight.links import ANTENNA_HEIGHT_M, WALL_GAP_M
 from uav_robust_bf.world.surface import Surface
@@ -42,6 +41,7 @@ class UserDisc:
     north_m: float
     radius_m: float
     own_height_m: tuple[float, float] | None = None
+    may_be_on_ground: bool = False  # The ground is covered too, whatever its own height says.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _region(surface: Surface, disc: UserDisc, ground_m: tuple[float, float]) -> 
     }
     floors_m = (own_low_m, *sorted(on_roofs_m))
     top_m = max(own_high_m, floors_m[-1])
-    if own_low_m > high_m + CLEARLY_ABOVE_M:
+    if own_low_m > high_m + CLEARLY_ABOVE_M and not disc.may_be_on_ground:
         return Region(disc, own_low_m, top_m, ground_m, floors_m)
     return Region(disc, low_m, top_m, ground_m, (-math.inf, *floors_m))
 
@@ -90,12 +90,8 @@ def _roofs_m(surface: Surface, disc: UserDisc) -> list[float]:
     """The heights of the roofs whose grown footprints touch the disc."""
     if (buildings := surface.buildings) is None:
         return []
-    centre_m, reach_m = (disc.east_m, disc.north_m), disc.radius_m + WALL_GAP_M
-    return [
-        float(buildings.roofs_m[index])
-        for index in buildings.near(centre_m, reach_m)
-        if buildings.footprints[index].distance(Point(centre_m)) <= reach_m
-    ]
+    touching = buildings.touching((disc.east_m, disc.north_m), disc.radius_m + WALL_GAP_M)
+    return [float(buildings.roofs_m[index]) for index in touching]
 
 
 def height_warnings(surface: Surface, regions: Sequence[Region]) -> list[str]:
@@ -121,10 +117,10 @@ def height_warnings(surface: Surface, regions: Sequence[Region]) -> list[str]:
         )
     return [
         f"By their own heights, these users are {side} {ground}: {_listed(gaps_m)}. "
-        f"They are taken to be {taken}. {advice}"
+        f"{taken} {advice}"
         for side, taken, gaps_m in (
-            ("below", "on the ground", below),
-            ("above", "at those heights", above),
+            ("below", "They are taken to be on the ground.", below),
+            ("above", "The beams cover those heights.", above),
         )
         if gaps_m
     ]

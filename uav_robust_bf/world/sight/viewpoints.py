@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from uav_robust_bf.core.numeric import Flags, Floats
 from uav_robust_bf.world.sight.check import LineOfSight
@@ -40,16 +39,18 @@ def survey_viewpoints(
     box_m: Floats,
     is_allowed: Callable[[Floats], Flags],
     drift_m: float = 0.0,
+    height_error_m: float = 0.0,
 ) -> Viewpoints:
     """Sample the flight level `level_m`, most finely where the most regions are in sight.
 
     `box_m` is [[west, south], [east, north]], round all the places that `is_allowed` accepts.
     """
+    from scipy.spatial import cKDTree  # It is slow to import, and only a site needs it.
 
     def look(places_m: Floats) -> tuple[Flags, Flags]:
         allowed, seen = is_allowed(places_m), np.zeros((len(places_m), len(regions)), dtype=bool)
         vehicles_m = np.column_stack([places_m, np.full(len(places_m), level_m)])
-        seen[allowed] = sight.in_sight(regions, vehicles_m[allowed], drift_m)
+        seen[allowed] = sight.in_sight(regions, vehicles_m[allowed], drift_m, height_error_m)
         return allowed, seen
 
     # The second grid is round the users, with a border of the vehicle's height above them.
