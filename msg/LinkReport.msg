@@ -1,9 +1,9 @@
-# What a user's receiver measured. Send one or two a second, on link_reports.
+# The SINR that a user's receiver measured. Send one for each slot, or at least one a second.
 
 string user_id
-float64 sinr_db  # against known symbols, in this user's own slots
+float64 sinr_db  # against known symbols, in this user's own slots; -inf if nothing was heard
 
-# Optional: the SINR that the measured frames' mode needs. Without it, the report is compared with
-# the lowest target that the user has had in the last seconds.
-bool has_mode
-float64 mode_sinr_db
+# Optional: BeamWeights.slot modulo 65536, for the slot that was measured. Without it, the report
+# is compared with the lowest target that the user has had in the last two seconds.
+bool has_slot
+uint16 slot
