@@ -42,6 +42,8 @@ class Array:
     positions_m: tuple[Point, ...] | None = None
     patterns: Patterns | None = None
     response_error: float = 0.0  # ρ: the true g′ is within ρ‖g‖ of g
+    squint: float = 0.0  # the part of ρ that the response's change across the band uses up
+    max_eirp_dbm: float = math.inf  # the most that all beams together may radiate in any direction
 
     @property
     def wavelength_m(self) -> float:
@@ -69,6 +71,11 @@ class Array:
         return watts(self.max_element_power_dbm)
 
     @property
+    def eirp_limit_w(self) -> float:
+        """`max_eirp_dbm` in watts. It is infinite if there is no limit."""
+        return watts(self.max_eirp_dbm)
+
+    @property
     def places_m(self) -> Floats:
         """The elements' positions p_n in the body frame, (N, 3)."""
         if self.positions_m is None:
@@ -77,8 +84,12 @@ class Array:
 
     @property
     def is_ideal_row(self) -> bool:
-        """Whether it is the paper's array: a ULA of isotropic elements with no response error."""
-        return self.positions_m is None and self.patterns is None and self.response_error == 0
+        """Whether it is the paper's array: a ULA of isotropic elements with no response error.
+
+        Squint does not count. The paper's schemes ignore it, and the certificate then includes it.
+        """
+        is_uniform = self.positions_m is None and self.patterns is None
+        return is_uniform and self.response_error <= self.squint
 
     @property
     def blind_axis(self) -> Point | None:

@@ -69,6 +69,38 @@ class Patterns:
         values = self.chart.at(rays.reshape(-1, 3)).reshape(*rays.shape[:-1], -1)
         return np.where(self.covers(rays)[..., None], values, 0)
 
+    def on_table(self, theta_rad: Floats, phi_rad: Floats) -> Complexes:
+        """The fields, (M, N), by the spline over the table's own angles, (M,) each."""
+        rows, by_row = _basis(self._knots[0], theta_rad)
+        columns, by_column = _basis(self._knots[1], phi_rad)
+        near = self._coefficients[rows[:, :, None], columns[:, None, :]]
+        return weighted(near, by_row, by_column)
+
+    def derivative_bounds(self, axis: int) -> Floats:
+        """Upper bounds (3, N) on |f_n|, |f_n′| and |f_n″| over the table, along θ (0) or φ (1).
+
+        A B-spline and its derivatives lie in the convex hulls of their coefficients.
+        """
+        knots, coefficients = self._knots[axis], self._coefficients.swapaxes(0, axis)
+        bounds = [np.abs(coefficients).max(axis=(0, 1))]
+        for degree in (3, 2):
+            spans = knots[degree + 1 : -1] - knots[1 : -degree - 1]
+            coefficients = degree * np.diff(coefficients, axis=0) / spans[:, None, None]
+            knots = knots[1:-1]
+            bounds.append(np.abs(coefficients).max(axis=(0, 1)))
+        return np.array(bounds)
+
+    def edge_bounds(self) -> Floats | None:
+        """Upper bounds (N,) on |f_n| along the table's edges, or None if it covers the sphere."""
+        sizes, edges = np.abs(self._coefficients), []
+        if self.theta_rad[0] > 1e-9:
+            edges.append(sizes[0])
+        if self.theta_rad[-1] < np.pi - 1e-9:
+            edges.append(sizes[-1])
+        if not self._goes_round:
+            edges += [sizes[:, 0], sizes[:, -1]]
+        return np.asarray(np.vstack(edges).max(axis=0)) if edges else None
+
     def _caps(self) -> Floats:
         """The covered directions as spherical caps (a, c), (K, 4). A ray v needs a·v ≥ c in all."""
         x, y, z = self.body_from_pattern.T
@@ -88,10 +120,7 @@ class Patterns:
         middle = (self.phi_rad[0] + self.phi_rad[-1]) / 2
         phi = middle + (np.arctan2(y, x) - middle + np.pi) % (2 * np.pi) - np.pi
         theta = np.arctan2(np.hypot(x, y), z)
-        rows, by_row = _basis(self._knots[0], _just_beyond(self.theta_rad, theta))
-        columns, by_column = _basis(self._knots[1], _just_beyond(self.phi_rad, phi))
-        near = self._coefficients[rows[:, :, None], columns[:, None, :]]
-        return weighted(near, by_row, by_column)
+        return self.on_table(_just_beyond(self.theta_rad, theta), _just_beyond(self.phi_rad, phi))
 
 
 def _just_beyond(table: Floats, angles: Floats) -> Floats:

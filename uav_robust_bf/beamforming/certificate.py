@@ -6,6 +6,7 @@ their bounds, and every response within `response_error`. docs/certificate.md ha
 
 import numpy as np
 
+from uav_robust_bf.beamforming.eirp import within_eirp_limit
 from uav_robust_bf.beamforming.geometry import FLOOR_DB, pose_vector, to_db, user_table
 from uav_robust_bf.beamforming.kernel.problem import TARGET
 from uav_robust_bf.beamforming.kernel.selection import core
@@ -25,7 +26,7 @@ def element_power_w(weights: Complexes) -> Floats:
 def certify(cell: BeamformingProblem, pose: Pose, weights: Complexes) -> Slot:
     """Check `weights` (N, K) in √W, whose columns follow `cell.users`, at `pose`.
 
-    The slot is certified if every target is proved and no element exceeds its power limit.
+    The slot is certified if every target is proved, and the power and EIRP limits are kept.
     """
     if weights.shape != (cell.array.elements, len(cell.users)):
         raise ValueError(f"weights are {weights.shape}, not elements x users")
@@ -35,6 +36,7 @@ def certify(cell: BeamformingProblem, pose: Pose, weights: Complexes) -> Slot:
     sinr = core.certify(cell.array, users, pose_vector(pose), weights)
     meets = bool(np.all(sinr >= users[:, TARGET]))
     within = bool(element_power_w(weights).max() <= cell.array.element_limit_w)
+    within = within and within_eirp_limit(cell.array, weights)
     return Slot(cell.users, weights, sinr_in_db(cell, users, sinr), meets and within)
 
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from uav_robust_bf.beamforming.certificate import sinr_in_db
+from uav_robust_bf.beamforming.eirp import within_eirp_limit
 from uav_robust_bf.beamforming.geometry import channels, pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.problem import TARGET, SolverResult, Status, geometry
 from uav_robust_bf.beamforming.kernel.selection import core
@@ -27,6 +28,7 @@ from uav_robust_bf.core.numeric import Complexes
 UNCOVERED = Solution(
     Outcome.INFEASIBLE, detail="the antenna's patterns do not cover every direction it may be in"
 )
+OVER_EIRP = Solution(Outcome.INFEASIBLE, detail="the weights would radiate more than max_eirp_dbm")
 _FAILURES = {
     Status.INFEASIBLE: NO_WEIGHTS,
     Status.UNCOVERED: UNCOVERED,
@@ -72,6 +74,8 @@ def exact_slot(
     best = min(tried, key=_power_w) if len(tried) > 1 else tried[0]
     if best.status is not Status.SOLVED:
         return _FAILURES[best.status]
+    if not within_eirp_limit(cell.array, best.weights):
+        return OVER_EIRP
     return Slot(cell.users, best.weights, sinr_in_db(cell, users, best.worst_sinr), certified=True)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from uav_robust_bf.beamforming.eirp import scaled_to_eirp_limit
 from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Solution, Solver
 from uav_robust_bf.beamforming.paper.baselines import solve_baseline
 from uav_robust_bf.beamforming.paper.scheme import Margin, paper_model, solve_paper
@@ -34,6 +35,8 @@ def fixed_angle_solution(
         solution = solve_paper(model, margin_db, hold, solver)
     else:
         solution = solve_baseline(scheme, model, hold)
+    if solution.weights is not None:  # uncertified weights are sent too, so they must be legal
+        solution = replace(solution, weights=scaled_to_eirp_limit(cell.array, solution.weights))
     if hold or pull_inside is None or solution.position_m is None:
         return solution
     east_m, north_m = pull_inside(solution.position_m).tolist()

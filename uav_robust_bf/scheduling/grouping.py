@@ -43,7 +43,8 @@ def shortest_cycle(cell: BeamformingProblem, pose: Pose) -> Cycle:
     if 0 < len(everyone) <= elements and (power_w := (trial.powers([everyone]))[0]) < np.inf:
         return Cycle((everyone,), (), float(power_w))
     # Only the users that one average element cannot easily reach need a closer look.
-    doubtful = np.flatnonzero(seen.need_w > cell.array.element_limit_w / 4)
+    easy_w = cell.array.element_limit_w / 4 if cell.array.max_eirp_dbm == np.inf else 0.0
+    doubtful = np.flatnonzero(seen.need_w > easy_w)
     alone = trial.powers([(int(user),) for user in doubtful])
     unreachable = tuple(doubtful[np.isinf(alone)].tolist())
     users = np.setdiff1d(everyone, unreachable).astype(np.intp)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from uav_robust_bf.beamforming.exact import UNCOVERED
+from uav_robust_bf.beamforming.exact import OVER_EIRP, UNCOVERED
 from uav_robust_bf.beamforming.geometry import pose_vector
 from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Slot, Solution
 from uav_robust_bf.core.frames import Pose
@@ -46,5 +46,7 @@ def why_unserved(solution: Solution) -> str:
     """The reason for a user who could not be served alone."""
     if solution is UNCOVERED:
         return f"not covered: {solution.detail}"
+    if solution is OVER_EIRP:
+        return "unreachable: even alone, its beam would radiate more than max_eirp_dbm"
     infeasible = solution.outcome is Outcome.INFEASIBLE
     return UNREACHABLE if infeasible else f"solver failed: {solution.detail}"

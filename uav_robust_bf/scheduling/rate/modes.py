@@ -12,7 +12,16 @@ class Mode(NamedTuple):
 
 
 # What the package's own data link achieves. docs/data-link.md has the measurement.
-DEFAULT_MODES = (Mode(10.0, 0.5),)
+DEFAULT_MODES = (
+    Mode(2.0, 0.23),
+    Mode(5.0, 0.49),
+    Mode(8.0, 0.75),
+    Mode(11.5, 1.0),
+    Mode(14.5, 1.52),
+    Mode(18.5, 2.04),
+    Mode(20.0, 2.3),
+    Mode(22.0, 2.56),
+)
 
 
 def bits_per_hz(modes: Sequence[Mode], target_db: float) -> float:
