@@ -23,7 +23,8 @@ float64 target_sinr_db
 float64 certified_sinr_db  # the proved lower bound in its latest OK slot, while it is served
 float64 measured_sinr_db   # what its receiver last reported
 float64 share              # of the recent slots, from 0 to 1
-float64 rate_bps           # predicted; needs bandwidth_hz
+float64 bits_per_hz        # predicted from the modes of those slots
+float64 rate_bps           # that times bandwidth_hz, if it is set
 float64 longest_wait_s     # without an OK slot, of the waits that reach into the last minute
 
 # The outline of the level ground round the user on which its beam is at most 3 dB weaker than at

@@ -15,7 +15,8 @@ class Topic(NamedTuple):
 _POSE, _FIX = "geometry_msgs/PoseStamped", "sensor_msgs/NavSatFix"
 _IMU, _DIAGNOSTICS = "sensor_msgs/Imu", "diagnostic_msgs/DiagnosticArray"
 _REPORT, _WEIGHTS = "uav_robust_bf/UserReport", "uav_robust_bf/BeamWeights"
-_SETUP = "uav_robust_bf/BeamSetup"
+_SETUP, _STATE = "uav_robust_bf/BeamSetup", "uav_robust_bf/ServiceState"
+_AIRSPACE, _SITE = "uav_robust_bf/AirspaceMap", "uav_robust_bf/SiteMap"
 
 _ROWS = {
     "bf_node": [
@@ -28,6 +29,9 @@ _ROWS = {
         ("out", "beam_setup", _SETUP, "Latched."),
         ("out", "position_setpoint", _POSE, "Every slot with a fresh pose."),
         ("out", "keep_height", "std_msgs/Empty", "Every slot of a hold for rising ground."),
+        ("out", "service_state", _STATE, "The vehicle, the users and any alarm, at 2 Hz."),
+        ("out", "airspace_map", _AIRSPACE, "The fence and the keep-outs. Latched."),
+        ("out", "site_map", _SITE, "The terrain and the buildings. Latched."),
         ("out", "markers", "visualization_msgs/MarkerArray", "For RViz and Foxglove."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Service, timing and bad input, at 1 Hz."),
         ("service", "resume_placement", "std_srvs/Trigger", "Ends a hold for rising ground."),
@@ -52,6 +56,10 @@ _ROWS = {
     ],
     "gateway_node": [
         ("in", "fix", _FIX, "The vehicle's fix, which `cot_send_address` passes on."),
+        ("in", "service_state", _STATE, "For the live map."),
+        ("in", "airspace_map", _AIRSPACE, "Likewise."),
+        ("in", "site_map", _SITE, "Likewise."),
+        ("in", "/diagnostics", _DIAGNOSTICS, "Those of offboard_node and radio_node, likewise."),
         ("out", "user_reports", _REPORT, "Each user's newest fix, at up to 2 Hz."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Each device, rostered or not, at 1 Hz."),
     ],

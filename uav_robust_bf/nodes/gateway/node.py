@@ -13,6 +13,7 @@ from uav_robust_bf.gateway.service import Gateway
 from uav_robust_bf.gateway.status import Status
 from uav_robust_bf.msg import UserReport
 from uav_robust_bf.nodes.gateway.late_subscribers import LateSubscribers
+from uav_robust_bf.nodes.gateway.live_map import mount_live_map
 from uav_robust_bf.nodes.gateway.settings import GatewayNodeSettings
 from uav_robust_bf.nodes.gateway.vehicle import VehicleInputs
 from uav_robust_bf.nodes.parameters.declare import Parameters
@@ -35,9 +36,12 @@ class GatewayNode(Node):
         self._gateway = gateway = Gateway(settings, self._publish_report, self._publish_status)
         VehicleInputs(self, gateway, settings)
         LateSubscribers(self, self._reports, gateway)
+        map_path = mount_live_map(self, gateway, settings)
         gateway.start()
         if gateway.http:
             self.get_logger().info(f"Phones can report to http://{gateway.http.address}/")
+        if gateway.http and map_path:
+            self.get_logger().info(f"The live map is at http://{gateway.http.address}{map_path}")
         if gateway.cot:
             self.get_logger().info(f"Cursor-on-Target can be sent to udp://{gateway.cot.address}")
 

@@ -16,3 +16,8 @@ class GatewayNodeSettings(Px4Names, GatewaySettings):
         description="Where the vehicle's own position comes from: the topic fix (ros), px4 or "
         "mavros.",
     )
+    map_token: str = Field(
+        "",
+        description="The secret that opens the live map, as ?token= in its address. It must differ "
+        "from phone_token. Without it, the map is served only on loopback.",
+    )

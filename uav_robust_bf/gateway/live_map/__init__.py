@@ -1,0 +1,1 @@
+"""The live map: one read-only web page, and the JSON that it draws."""

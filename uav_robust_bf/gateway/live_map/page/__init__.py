@@ -1,0 +1,1 @@
+"""The files that the browser loads. Leaflet itself comes from the XStatic-Leaflet package."""

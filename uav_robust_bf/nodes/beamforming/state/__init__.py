@@ -1,0 +1,1 @@
+"""The topics that describe bf_node's work to displays: its state, the site and the airspace."""
