@@ -5,8 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.path import Path
+from rasterio.transform import Affine
 from scipy.ndimage import gaussian_filter, map_coordinates
 from shapely.geometry import Polygon, box
+from site_files import write_raster, write_shapes
 
 from uav_robust_bf.world.airspace.fence_area import FenceArea
 from uav_robust_bf.world.airspace.free_space import Airspace
@@ -115,3 +117,27 @@ class RandomSite:
 
     def free_point(self, clearance_m):
         return next(p for p in self.points(500) if self.airspace.clearance_m(p) > clearance_m)
+
+    def write(self, folder, globe, crs):
+        """The site as files, and the settings that name them. `crs` is the map's projection."""
+        (east, north), shift = np.linalg.inv(self._axes).T, -self._middle - 0.5
+        transform = Affine(*east, east.sum() * shift, *north, north.sum() * shift)
+        zones = [(each, {"name": "No-fly"}) for each in self._zones]
+        centroids = np.array([Polygon(each).centroid.coords[0] for each in self._footprints])
+        heights_m = np.fmax(self._roofs_m - self.ground_m(centroids), 3.0)
+        tags = [{"building": "yes", "height": height_m} for height_m in heights_m]
+        return {
+            "terrain_file": write_raster(folder, self._heights, transform, crs),
+            "buildings_file": write_shapes(
+                folder / "buildings.geojson", globe, zip(self._footprints, tags, strict=True)
+            ),
+            "fence_file": write_shapes(
+                folder / "fence.geojson", globe, [(self._outline, {"name": "Flight area"}), *zones]
+            ),
+            "max_height_m": self._max_height_m,
+        }
+
+
+def site_that_is_free_at_the_origin(number):
+    sites = (RandomSite(seed) for seed in range(100 * number, 100 * number + 100))
+    return next(site for site in sites if site.airspace.clearance_m((0, 0)) > 10)

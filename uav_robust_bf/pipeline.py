@@ -27,6 +27,7 @@ from uav_robust_bf.placement.manager import PlacementManager
 from uav_robust_bf.placement.settings import PlacementSettings
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.scheduling.margins import margin_advice
+from uav_robust_bf.scheduling.rate.plan import RateGoal, plan_rate
 from uav_robust_bf.scheduling.scheduler import Scheduler
 from uav_robust_bf.scheduling.separation import phase_intervals
 from uav_robust_bf.world.fence import Fence
@@ -70,6 +71,8 @@ class Planner:
         phase_intervals(problem, pose_vector(Pose()))
         if self.settings.scheme == "exact":
             exact_slot(problem, Pose(), self.settings.solver)
+        if self.settings.objective == "rate":  # this loads the linear program's solver
+            plan_rate(problem, Pose(), RateGoal(self.settings.mode_table()))
 
     def configure(self, settings: PlannerSettings) -> None:
         """Take new values of the parameters that may change while the node runs."""
@@ -100,7 +103,8 @@ class Planner:
             centre_m = self.placement.fence.centre_m.tolist()
             fence = self.placement.fence_in_metres
             snapshot = self.estimator.snapshot(now_s, centre_m, fence)
-            decision, placed = self.scheduler.decide(snapshot), self.placement.update(snapshot)
+            decision = self.scheduler.decide(snapshot, self._slot)
+            placed = self.placement.update(snapshot)
             notices = *snapshot.notices, *decision.notices, *placed.notices
             decision = replace(
                 decision,
@@ -142,4 +146,8 @@ class Planner:
             Notice("array", perfect, Level.NOTE),
             Notice("power", power, Level.NOTE),
             Notice("margins", margins, Level.CAUTION if settings.has_surface else Level.NOTE),
+            *(
+                Notice(key, text, Level.CAUTION)
+                for key, text in settings.link_warnings(self.array).items()
+            ),
         ]

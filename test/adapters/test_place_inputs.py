@@ -119,7 +119,7 @@ def test_the_goal_keeps_to_a_fence_file(link, tmp_path):
     ell = [(-50, -50), (150, -50), (150, 20), (20, 20), (20, 60), (-50, 60)]
     site = fenced(link, tmp_path / "fence.geojson", ell)
     east_m, north_m = goal_of(site)
-    assert 100 < east_m < 150 and north_m < 20 and "convex part" in site.planner.notes["fence part"]
+    assert 100 < east_m < 150 and north_m < 20 and "allowed" in site.planner.notes["site"]
 
 
 @pytest.mark.parametrize("fault", ["outside", "unreadable"])

@@ -154,7 +154,9 @@ class Rig:
                 Message(landed=px4.landed, maybe_landed=0, ground_contact=contact),
             )
         if px4.sends_home:
-            self.hear("home_position", Message(alt=GROUND_SEA_M, valid_alt=True, manual_home=False))
+            home = Message(lat=GLOBE.latitude_deg, lon=GLOBE.longitude_deg, valid_hpos=True)
+            vars(home).update(alt=GROUND_SEA_M, valid_alt=True, manual_home=False)
+            self.hear("home_position", home)
         local = Message(x=here.place_m.imag, y=here.place_m.real, z=-here.up_m)
         vars(local).update(
             vx=here.velocity_m_s.imag,
@@ -192,7 +194,8 @@ class Rig:
             self.hear("mavros/status_event", event)
         self._announced, stamp = px4.failsafe_has_begun, header(now_s)
         if px4.has_home:
-            self.hear("mavros/home_position/home", Message(position=Message(z=0.0)))
+            geo = Message(latitude=GLOBE.latitude_deg, longitude=GLOBE.longitude_deg)
+            self.hear("mavros/home_position/home", Message(position=Message(z=0.0), geo=geo))
         slow = self._ticks % 4 == 1
         height_m, place, velocity = here.up_m + px4.origin_up_m, here.place_m, here.velocity_m_s
         if slow and px4.has_land_detector:

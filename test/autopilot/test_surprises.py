@@ -345,7 +345,7 @@ def test_a_fence_file_follows_the_origin_and_its_hole_is_not_entered(link, tmp_p
     rig.px4.move_origin(300 - 200j, 0)
     rig.goal_m = 33 - 4j
     rig.run(16)
-    assert 5 < rig.truth.place_m.real < 20 and "convex part" in rig.controller.fences.keeper.note
+    assert 14 < rig.truth.place_m.real < 18 and "a hole of the fence" in rig.controller.caution
 
 
 @pytest.mark.parametrize(

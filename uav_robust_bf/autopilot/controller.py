@@ -4,10 +4,12 @@ It imports no ROS and reads no clock. Times are seconds on the node's steady clo
 """
 
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from dataclasses import replace
 
 from uav_robust_bf.autopilot.engagement import Engagement, Reply, failsafe_acts
 from uav_robust_bf.autopilot.failsafe import FailsafeGuard
+from uav_robust_bf.autopilot.limits import FlightLimits
 from uav_robust_bf.autopilot.settings import OffboardLimits
 from uav_robust_bf.autopilot.signals import (
     CommandAck,
@@ -26,6 +28,7 @@ from uav_robust_bf.autopilot.transitions import (
     State,
     transition_for,
 )
+from uav_robust_bf.core.background import InlineExecutor
 from uav_robust_bf.estimation.expiring import Expiring
 from uav_robust_bf.estimation.samples import Fix, InputFault, Origin, Position
 from uav_robust_bf.estimation.vehicle.motion import Motion, Shift
@@ -35,7 +38,6 @@ from uav_robust_bf.guidance.brake import Brake
 from uav_robust_bf.guidance.goal import Goal
 from uav_robust_bf.guidance.setpoints import SetpointGenerator
 from uav_robust_bf.guidance.velocity_mpc import VelocityMpc
-from uav_robust_bf.world.fence_tracker import FenceTracker
 
 WARM_UP_S = 1.0  # PX4's guide wants the heartbeat for this long before offboard mode is requested
 ASK_AGAIN_S = 1.5  # longer than MAVROS takes to report a new mode
@@ -51,7 +53,7 @@ class OffboardController:
     """Give it inputs with `ingest` and `on_goal`, and call `tick` every `TICK_S`.
 
     `mode`, `motion` and `goal` are empty holders, which name their topics and timeouts. `polled` is
-    as `FailsafeGuard` takes it.
+    as `FailsafeGuard` takes it. `executor` reads the site's files; without one, a tick waits.
     """
 
     def __init__(
@@ -61,13 +63,15 @@ class OffboardController:
         motion: Expiring[Motion],
         goal: Expiring[Goal],
         polled: bool = False,
+        executor: Executor | None = None,
     ) -> None:
         self.mode, self.motion, self.goal = mode, motion, goal
         self.state, self.why = State.WAITING, mode.fault
         self.down = _PARKED  # why the vehicle may be on the ground, as of the last tick
-        self.vehicle, self.fences = VehicleState(), FenceTracker(settings)
+        self.vehicle = VehicleState()
+        self.limits = FlightLimits(settings, executor or InlineExecutor())
         self.guard = FailsafeGuard(polled)
-        # True for as long as bf_node holds the vehicle for rising ground.
+        # True for as long as bf_node holds the vehicle with an alarm, as for rising ground.
         self.keep_height = Expiring[bool](timeout_s=settings.goal_timeout_s)
         self._settings, self._origins = settings, Px4OriginEstimator()
         self._mpc = VelocityMpc(settings.max_speed_m_s, settings.max_acceleration_m_s2)
@@ -91,8 +95,17 @@ class OffboardController:
     @property
     def caution(self) -> str:
         """What the pilot should know although control goes on, or ""."""
+        if self._generator and (where := self._generator.goal_blocked):
+            return f"stopping short of the goal, as the vehicle would be {where}"
+        if self._generator and (where := self._generator.altitude_blocked):
+            return f"stopping short of altitude_m, as the vehicle would be {where}"
         is_unknown = self._settings.altitude_m is not None and not self.vehicle.ground.is_certain
         return _NO_GROUND if is_unknown and self.state is not State.WAITING else ""
+
+    @property
+    def alarm(self) -> str:
+        """Why the pilot must act, or ""."""
+        return self.guard.alarm or (self.limits.hold if self._generator else "")
 
     def ingest(self, inputs: Iterable[ControlInput], now_s: float) -> Commands:
         """Take what an adapter made of one message. Returns what must be sent at once.
@@ -109,9 +122,10 @@ class OffboardController:
                 case Mode():
                     self._on_mode(each, now_s)
                 case Origin(projection) if projection:
-                    self.fences.on_origin(projection)
+                    self.limits.fences.on_origin(projection)
                 case Fix():
                     self._origins.on_fix(each)
+                    self.limits.on_fix(each)
                     self._follow_origin()
                 case InputFault("position", why=why):
                     self._lose_position(why, now_s)
@@ -196,9 +210,7 @@ class OffboardController:
         if mode is None or motion is None:
             self._fire(Event.INPUT_LOST, now_s, self.motion.fault if mode else self.mode.fault)
             return Commands()
-        goal = self.goal.get(now_s) if self._generator else None
-        stop_m = self._generator.stop_m if self._generator else None
-        self.fences.update(motion.place_m, goal.place_m if goal else None, stop_m)
+        self.limits.update(motion, self.vehicle.ground)
         self.down = self._why_down(mode, now_s)
         request = self._pursue_engagement(mode, may_request, now_s)
         match self._fire(Event.TICK, now_s):
@@ -221,7 +233,9 @@ class OffboardController:
             self._generator = SetpointGenerator(self._settings, self._mpc, motion)
             self._goal_seen_s, self._hold_asked_s = now_s, None
         generator, ground = self._generator, self.vehicle.ground
-        generator.fence = self.fences.fence or generator.fence
+        site, generator.errors_m = self.limits.site, self.limits.errors_m
+        generator.fence = None if self._settings.fence_file else self.limits.fences.fence
+        generator.site = None if site is None or site.problem else site
         generator.ground_m = ground.carried_m if ground.is_certain else None
         generator.may_descend = not self.keep_height.get(now_s)
         goal = self.goal.get(now_s) if action is Action.FOLLOW else None
@@ -261,7 +275,7 @@ class OffboardController:
     @property
     def _obstacle(self) -> str:
         """Why no goal may be flown to, or ""."""
-        return self.guard.alarm or self.fences.obstacle
+        return self.guard.alarm or self.limits.hold
 
     def _on_mode(self, mode: Mode, now_s: float) -> None:
         if mode.overruled and (before := self.mode.get(now_s)) and not before.overruled:
@@ -287,12 +301,13 @@ class OffboardController:
             self._lose_position("the pose is not finite", now_s)
             return None
         self.motion.put(motion, now_s)
+        self.limits.on_position(sample)
         self.vehicle.note_reset(sample)
         jump = self.vehicle.update(sample, now_s)
         shift = jump.shift if jump and jump.moves_the_map else None
         if shift and jump:
             self._must_retake_hold |= not jump.is_flagged  # bf_node is not told of this one
-            self.fences.on_shift(shift.place_m)
+            self.limits.fences.on_shift(shift.place_m)
             if self._generator:
                 self._generator.shift(shift)
             if self._brake:
@@ -300,16 +315,15 @@ class OffboardController:
             if goal := self.goal.get(now_s):
                 self.goal.revise(goal.shifted(shift))
         if self.vehicle.ground.is_stood_on:
-            self.fences.on_parked()
+            self.limits.fences.on_parked()
         self._origins.on_pose(motion, sample.time_s, shift)
         self._follow_origin()
         return shift
 
     def _follow_origin(self) -> None:
         if self._origins.origin:
-            self.fences.on_origin(self._origins.origin)
-            is_disputed = self._origins.is_disputed
-            self.fences.dispute = "fence_file: MAVROS's fix and pose disagree" * is_disputed
+            self.limits.fences.on_origin(self._origins.origin)
+            self.limits.is_origin_disputed = self._origins.is_disputed
 
     def _lose_position(self, why: str, now_s: float) -> None:
         """The heartbeat stops even if the position is back by the next tick."""
@@ -333,7 +347,7 @@ class OffboardController:
             return f"{self.guard.alarm}; only the pilot may overrule it"
         if mode.overruled and not mode.offboard:
             return "the pilot has taken over from a failsafe, and its cause remains"
-        return self._why_down(mode, now_s) or self.fences.problem
+        return self._why_down(mode, now_s) or self.limits.hold
 
     def _pursue_engagement(self, mode: Mode, may_request: bool, now_s: float) -> Request | None:
         if mode.offboard and self.guard.alarm:

@@ -50,7 +50,7 @@ class SiteEstimator:
         if vehicle_m and ground.is_stood_on:
             self._stood = _Spot(vehicle_m)
         first, stood, zero = (spot.fixed(origin) for spot in (self._first, self._stood, self._zero))
-        home = getattr(ground, "home_deg", None)
+        home = ground.home_deg
         places = {Source.SET: stood or home or zero, Source.STOOD: stood, Source.RESTED: first}
         is_known = ground.is_certain or ground.source is Source.RESTED
         takeoff = Takeoff(places.get(ground.source, home), ground.span_m, is_known)

@@ -9,11 +9,13 @@ from dataclasses import replace
 
 from uav_robust_bf.beamforming.model import BeamformingProblem
 from uav_robust_bf.core.frames import Pose, wrap_rad
+from uav_robust_bf.estimation.snapshot import Snapshot
 from uav_robust_bf.estimation.vehicle.motion import Shift
 from uav_robust_bf.placement.review import Review, ReviewRequest
 from uav_robust_bf.placement.settings import PlacementSettings
 from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.globe import Projection
+from uav_robust_bf.world.site.view import Region
 
 # These are judgements. Reviews are a second apart, so a new goal takes three seconds, and a team
 # that is still joining puts the first goal off by five at most.
@@ -32,7 +34,8 @@ class GoalTracker:
         self.reason = "holding"  # for the diagnostics
         self._hold: Pose | None = None
         self._goal: Pose | None = None
-        self._altitude_m = math.inf
+        self.level_m = math.inf  # the height of every setpoint
+        self.pin: Pose | None = None  # the operator's goal, which overrules placement's
         self._candidate: Pose | None = None  # may replace the goal
         self._wins = self._unsettled = self._since_search = 0
         self._names: set[str] = set()
@@ -42,20 +45,29 @@ class GoalTracker:
     def _chooses_yaw(self) -> bool:
         return self.settings.search_yaw and self.settings.scheme == "exact"
 
-    def setpoint(self, vehicle: Pose, may_move: bool) -> Pose:
-        """The goal, or the hold point if there is none or the vehicle is not to move."""
-        if abs(vehicle.altitude_m - self._altitude_m) > _ALTITUDE_BAND_M:
-            self._altitude_m = vehicle.altitude_m
-        if may_move and self._goal is not None:
-            self._hold = None
-            return replace(self._goal, altitude_m=self._altitude_m)
+    @property
+    def target(self) -> Pose | None:
+        """The operator's pin, or else the goal that placement chose, at `level_m`."""
+        pose = self.pin or self._goal
+        return pose and replace(pose, altitude_m=self.level_m)
+
+    @property
+    def is_holding(self) -> bool:
+        return self._hold is not None
+
+    def follow_height(self, vehicle: Pose) -> None:
+        if abs(vehicle.altitude_m - self.level_m) > _ALTITUDE_BAND_M:
+            self.level_m = vehicle.altitude_m
+
+    def hold_point(self, vehicle: Pose) -> Pose:
+        """Where the vehicle was when this was first called after `release_hold`."""
         if self._hold is None:
             self._hold = Pose(vehicle.east_m, vehicle.north_m, vehicle.altitude_m, vehicle.yaw_rad)
-        return replace(self._hold, altitude_m=self._altitude_m)
+        return replace(self._hold, altitude_m=self.level_m)
 
     def stay_down(self, vehicle: Pose) -> None:
         """On or just over the ground, a setpoint above or beside the vehicle is a take-off."""
-        self._hold, self._altitude_m = None, vehicle.altitude_m
+        self._hold, self.level_m = None, vehicle.altitude_m
 
     def release_hold(self) -> None:
         """Take the hold point afresh, wherever the vehicle is next."""
@@ -77,7 +89,7 @@ class GoalTracker:
 
     def shift(self, by: Shift) -> None:
         """The estimate jumped. The hold point jumps with it, and the goal stays with the users."""
-        self._altitude_m += by.up_m
+        self.level_m += by.up_m
         if (hold := self._hold) is not None:
             moved = hold.east_m + by.place_m.real, hold.north_m + by.place_m.imag
             self._hold = Pose(*moved, hold.altitude_m, wrap_rad(hold.yaw_rad + by.yaw_rad))
@@ -87,9 +99,12 @@ class GoalTracker:
 
     def reproject(self, old: Projection, new: Projection) -> None:
         """The map's origin moved. The goal stays where it is on the globe."""
-        if self._goal is not None:
-            place_m = new.to_map(*old.to_globe(self._goal.east_m, self._goal.north_m))
-            self._goal = replace(self._goal, east_m=place_m[0], north_m=place_m[1])
+
+        def moved(pose: Pose) -> Pose:
+            east_m, north_m = new.to_map(*old.to_globe(pose.east_m, pose.north_m))
+            return replace(pose, east_m=east_m, north_m=north_m)
+
+        self._goal, self.pin = self._goal and moved(self._goal), self.pin and moved(self.pin)
         self.search_again()
 
     def is_inside(self, fence: Fence) -> bool:
@@ -98,7 +113,7 @@ class GoalTracker:
         return all(fence.clearance_m((pose.east_m, pose.north_m)) >= 0 for pose in poses)
 
     def request(
-        self, problem: BeamformingProblem, fence: Fence, vehicle: Pose
+        self, problem: BeamformingProblem, region: Region, vehicle: Pose, snapshot: Snapshot
     ) -> ReviewRequest | None:
         """What to review now, or None if nothing is worth it. Call it about once a second."""
         names = {user.id for user in problem.users}
@@ -107,13 +122,18 @@ class GoalTracker:
         self._since_search += 1
         if not names or 0 < self._unsettled < _MOST_UNSETTLED_REVIEWS:
             return None  # others may be about to join
-        present = replace(self._goal or self._hold or vehicle, altitude_m=self._altitude_m)
-        if self._candidate is None and not self._is_worth_searching(problem, present):
-            return None
-        has_goal = self._goal is not None
-        return ReviewRequest(
-            self.settings, problem, fence, vehicle, present, has_goal, self._candidate
+        present = replace(self._goal or self._hold or vehicle, altitude_m=self.level_m)
+        request = ReviewRequest(
+            self.settings,
+            problem,
+            region,
+            vehicle,
+            present,
+            self._goal is not None,
+            self._candidate,
+            snapshot=snapshot,
         )
+        return request if self._candidate or self._is_worth_searching(request) else None
 
     def accept(self, review: Review) -> None:
         """Count a review's verdict, and move the goal once the candidate has won often enough."""
@@ -135,10 +155,10 @@ class GoalTracker:
             self._goal, self.reason = request.present, "staying: no better pose was found"
         self._candidate = None
 
-    def _is_worth_searching(self, problem: BeamformingProblem, present: Pose) -> bool:
+    def _is_worth_searching(self, request: ReviewRequest) -> bool:
         if self._searched is None:
             return True
-        before = self._searched.problem
+        problem, present, before = request.problem, request.present, self._searched.problem
         if [user.id for user in problem.users] != [user.id for user in before.users]:
             return True
         angles_rad = (
@@ -153,4 +173,13 @@ class GoalTracker:
             for new, old in zip(problem.users, before.users, strict=True)
         )
         has_moved = present != self._searched.present
-        return self._since_search >= _REST_REVIEWS and (changed or has_moved)
+        if self._since_search < _REST_REVIEWS:
+            return False
+        # A step round a corner is enough to lose sight of a user.
+        return changed or has_moved or _blocked(request) != _blocked(self._searched)
+
+
+def _blocked(request: ReviewRequest) -> frozenset[str]:
+    """The users who are out of sight of the present goal."""
+    sight = request.sight
+    return sight.blocked(request.problem.users, request.present) if sight else frozenset()

@@ -9,13 +9,17 @@ import yaml
 pytest.importorskip("visualization_msgs.msg")
 
 from builtin_interfaces.msg import Time
+from closed_loop import GLOBE, Bench
 from rclpy.serialization import deserialize_message, serialize_message
+from site_files import mesa_m, rectangle, write_shapes, write_terrain
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_robust_bf.beamforming.geometry import channels
 from uav_robust_bf.beamforming.model import Slot
+from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.snapshot import Snapshot
 from uav_robust_bf.nodes.beamforming.markers import markers
+from uav_robust_bf.nodes.beamforming.site_markers import site_markers
 from uav_robust_bf.scenario import load_scenario
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.solving import solve
@@ -83,15 +87,36 @@ def test_a_grids_beams_reach_users_on_a_hill(repo_dir):
         assert named(scene, "users")[k].pose.position.z == place[2]
 
 
-def test_a_fence_shows_its_holes_and_the_part_flown():
+def test_a_fence_shows_its_holes():
     ring = np.array([[0, 0], [9, 0], [0, 9], [0, 0]], float)
-    fence = Fence(corners_m=ring[:3], outlines_m=(20 * ring, ring + 20), is_part=True)
+    fence = Fence(corners_m=ring[:3], outlines_m=(20 * ring, ring + 20))
     scene = on_the_wire(Decision(BLANK, Status.STALE_INPUT, ""), fence)
-    assert [(m.ns, m.points[1].x) for m in scene[1:4]] == [
-        ("fence", 180),
-        ("fence", 29),
-        ("part flown", 9),
-    ]
+    assert [marker.points[1].x for marker in named(scene, "fence")] == [180, 29]
+
+
+def test_a_site_shows_its_surface_its_keep_outs_the_route_and_who_is_in_sight(tmp_path):
+    shed = rectangle(-60, 40, -40, 60), {"building": "yes", "height": 9}
+    bench = Bench(
+        {"near": (-80.0, -30.0), "behind": (165.0, 0.0)},
+        terrain_file=write_terrain(tmp_path, GLOBE, mesa_m),
+        buildings_file=write_shapes(tmp_path / "shed.geojson", GLOBE, [shed]),
+        ground_z_m=0.0,
+        fence_radius_m=250,
+    )
+    bench.pose = Pose(altitude_m=50)
+    bench.planner.placement.pin(190, 5)
+    decision = bench.run(0.5)[-1]
+    scene = on_the_wire(decision, decision.fence)
+    assert len(named(scene, "route")[0].points) == len(decision.route) + 1 > 2
+    ends = [named(scene, name)[0].points[1].x for name in ("in sight", "blocked")]
+    assert ends == pytest.approx([-80, 165], abs=0.1)
+    assert "behind blocked" in [marker.text for marker in named(scene, "labels")]
+
+    sent = serialize_message(site_markers(decision.snapshot.site, 50.0, "map"))
+    _, relief, roofs, keep_outs = deserialize_message(sent, MarkerArray).markers
+    assert max(point.z for point in relief.points) == pytest.approx(60)
+    assert {round(point.z) for point in roofs.points} == {0, 9}
+    assert all(43 < math.dist((p.x, p.y, p.z), (100, 0, 50)) < 48 for p in keep_outs.points)
 
 
 def test_stale_input_shows_its_status_and_no_beams():
@@ -107,5 +132,8 @@ def test_markers_need_no_matplotlib():
 
 def test_rviz_listens_in_its_own_namespace(repo_dir):
     manager = yaml.safe_load((repo_dir / "config/bf.rviz").read_text())["Visualization Manager"]
-    assert [d["Topic"]["Value"] for d in manager["Displays"] if "Topic" in d] == ["markers"]
+    assert [d["Topic"]["Value"] for d in manager["Displays"] if "Topic" in d] == [
+        "markers",
+        "site_markers",
+    ]
     assert manager["Global Options"]["Fixed Frame"] == "map"

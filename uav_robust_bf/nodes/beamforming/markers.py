@@ -26,6 +26,10 @@ from uav_robust_bf.core.numeric import Floats, dbm
 from uav_robust_bf.scheduling.decision import Decision
 from uav_robust_bf.world.fence import Fence
 
+# The colours, sizes and counts in this file are judgements of what reads well on a site of 1 km.
+_ROUTE: Colour = (0.1, 0.3, 0.9)
+_IN_SIGHT: Colour = (0.1, 0.6, 0.2)
+_BLOCKED: Colour = (0.85, 0.15, 0.1)
 _INK: Colour = (0.1, 0.1, 0.1)
 _GREY: Colour = (0.5, 0.5, 0.5)
 _TILES = 40  # along each side of the ground that is tested for coverage
@@ -36,7 +40,7 @@ _LOBE_DEPTH_DB = 20
 _LIFETIME_S = 3  # so that a dead node leaves no picture of live beams behind
 
 
-class _Sheet:
+class _Scene:
     """Collects markers, and numbers those of each namespace."""
 
     def __init__(self, header: Header) -> None:
@@ -63,58 +67,82 @@ class _Sheet:
 
 def markers(decision: Decision, fence: Fence | None, frame_id: str, stamp: Any) -> MarkerArray:
     """The whole scene, which replaces the one before. `stamp` is a `builtin_interfaces/Time`."""
-    sheet = _Sheet(Header(frame_id=frame_id, stamp=stamp))
-    cell, pose, beams = decision.problem, decision.pose, decision.beams
-    ground_z_m = cell.ground_z_m if cell else decision.snapshot.ground_z_m
-    for name, colour, points in _outlines(fence, round(ground_z_m, 1)) if fence else ():
-        sheet.add(name, Marker.LINE_STRIP, colour, 1.0, 3.0).points = points
+    scene = _Scene(Header(frame_id=frame_id, stamp=stamp))
+    problem, pose, beams = decision.problem, decision.pose, decision.beams
+    ground_z_m = problem.ground_z_m if problem else decision.snapshot.ground_z_m
+    for points in _outlines(fence, round(ground_z_m, 1)) if fence else ():
+        scene.add("fence", Marker.LINE_STRIP, _GREY, 1.0, 3.0).points = points
     at_m = (pose.east_m, pose.north_m, pose.altitude_m + 35) if pose else (0.0, 0.0, ground_z_m)
     status = decision.status.name + (f" {dbm(beams.power_w):.1f} dBm" if beams else "")
-    sheet.text("status", status, _INK, at_m)
-    if goal := decision.setpoint:
-        marker = sheet.add("goal", Marker.SPHERE, _GREY, 0.4, 22.0)
+    scene.text("status", status, _INK, at_m)
+    if goal := decision.goal or decision.setpoint:
+        marker = scene.add("goal", Marker.SPHERE, _GREY, 0.4, 22.0)
         _move(marker, goal.east_m, goal.north_m, goal.altitude_m)
-    if cell:
-        _add_users(sheet, cell, decision)
-    if cell and pose:
-        arrow = sheet.add("vehicle", Marker.ARROW, _INK, 1.0, 10.0)
+    if goal and decision.route and (vehicle := decision.snapshot.vehicle):
+        route_m = np.array([(vehicle.pose.east_m, vehicle.pose.north_m), *decision.route])
+        line = scene.add("route", Marker.LINE_STRIP, _ROUTE, 1.0, 2.5)
+        line.points = _points(_at_height(route_m, goal.altitude_m))
+    if problem and pose and decision.snapshot.site and decision.snapshot.site.site:
+        _add_sight_lines(scene, problem, pose, decision)
+    if problem:
+        _add_users(scene, problem, decision)
+    if problem and pose:
+        arrow = scene.add("vehicle", Marker.ARROW, _INK, 1.0, 10.0)
         arrow.scale.x = 4.0
         arrow.points = _points(
-            position_m(pose) + np.outer([-20, 20], array_heading(cell.array, pose))
+            position_m(pose) + np.outer([-20, 20], array_heading(problem.array, pose))
         )
-    if cell and pose and beams:
-        _add_beams(sheet, cell, pose, beams)
-        _add_coverage(sheet, cell, pose, beams)
-    return MarkerArray(markers=sheet.markers)
+    if problem and pose and beams:
+        _add_beams(scene, problem, pose, beams)
+        _add_coverage(scene, problem, pose, beams)
+    return MarkerArray(markers=scene.markers)
 
 
-def _add_users(sheet: _Sheet, cell: BeamformingProblem, decision: Decision) -> None:
-    colours, beams = user_colours(cell), decision.beams
+def _add_users(scene: _Scene, problem: BeamformingProblem, decision: Decision) -> None:
+    colours, beams = user_colours(problem), decision.beams
     bounds = (
         dict(zip((u.id for u in beams.users), beams.worst_sinr_db, strict=True)) if beams else {}
     )
-    for user in cell.users:
+    for user in problem.users:
         colour = _GREY if user.id in decision.unserved else colours[user.id]
         alpha = 0.9 if user.id in bounds else 0.4
-        disc = sheet.add("users", Marker.CYLINDER, colour, alpha, 2 * max(user.radius_m, 1))
-        disc.scale.z = float(max(2 * (cell.height_error_m + user.height_error_m), 1))
-        _move(disc, user.east_m, user.north_m, cell.up_m(user))
+        disc = scene.add("users", Marker.CYLINDER, colour, alpha, 2 * max(user.radius_m, 1))
+        disc.scale.z = float(max(2 * (problem.height_error_m + user.height_error_m), 1))
+        _move(disc, user.east_m, user.north_m, problem.up_m(user))
         note = "unserved" if user.id in decision.unserved else "waiting"
-        if user.id in bounds:
+        if user.id in decision.blocked:
+            note = "blocked"
+        elif user.id in bounds:
             note = f"{bounds[user.id]:.1f} dB"
-        at_m = (user.east_m, user.north_m, cell.up_m(user) + 25)
-        sheet.text("labels", f"{printable(user.id[:32])} {note}", colour, at_m)
+        at_m = (user.east_m, user.north_m, problem.up_m(user) + 25)
+        scene.text("labels", f"{printable(user.id[:32])} {note}", colour, at_m)
 
 
-def _add_beams(sheet: _Sheet, cell: BeamformingProblem, pose: Pose, beams: Slot) -> None:
+def _add_sight_lines(
+    scene: _Scene, problem: BeamformingProblem, pose: Pose, decision: Decision
+) -> None:
+    """A line to each user who is proved to be in sight, and to each who is blocked."""
+    site = decision.snapshot.site
+    if site is None or not (site.surface.terrain or site.surface.buildings):
+        return
+    blocked = [user for user in problem.users if user.id in decision.blocked]
+    in_sight = [user for user in problem.users if user.id not in decision.unserved]
+    for name, colour, users in ("in sight", _IN_SIGHT, in_sight), ("blocked", _BLOCKED, blocked):
+        ends_m = [(position_m(pose), (u.east_m, u.north_m, problem.up_m(u))) for u in users]
+        if ends_m:
+            lines = scene.add(name, Marker.LINE_LIST, colour, 0.6, 0.8)
+            lines.points = _points(np.reshape(ends_m, (-1, 3)))
+
+
+def _add_beams(scene: _Scene, problem: BeamformingProblem, pose: Pose, beams: Slot) -> None:
     """Each beam's pattern in decibels, in a plane through its user.
 
     The plane holds the elements' line if they have one, and is upright otherwise.
     """
-    place, colours = position_m(pose), user_colours(cell)
-    rays = np.array([(u.east_m, u.north_m, cell.up_m(u)) for u in beams.users]) - place
-    if cell.array.blind_axis:
-        ends = np.tile(array_heading(cell.array, pose), (len(rays), 1))
+    place, colours = position_m(pose), user_colours(problem)
+    rays = np.array([(u.east_m, u.north_m, problem.up_m(u)) for u in beams.users]) - place
+    if problem.array.blind_axis:
+        ends = np.tile(array_heading(problem.array, pose), (len(rays), 1))
     else:
         bearings = np.arctan2(rays[:, 1], rays[:, 0])
         ends = np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(len(rays))])
@@ -124,15 +152,15 @@ def _add_beams(sheet: _Sheet, cell: BeamformingProblem, pose: Pose, beams: Slot)
         np.cos(_LOBE_ANGLES)[:, None] * ends[:, None]
         + np.sin(_LOBE_ANGLES)[:, None] * across[:, None]
     )
-    power = beam_power_w(cell.array, beams.weights, fans.reshape(-1, 3) @ map_from_body(pose))
+    power = beam_power_w(problem.array, beams.weights, fans.reshape(-1, 3) @ map_from_body(pose))
     own = np.einsum("kak->ka", power.reshape(len(rays), -1, len(rays))) + 1e-300
     shares = np.maximum(1 + 10 * np.log10(own / own.max(axis=1, keepdims=True)) / _LOBE_DEPTH_DB, 0)
     for user, ray, fan, share in zip(beams.users, rays, fans, shares, strict=True):
-        lobe = sheet.add("beams", Marker.LINE_STRIP, colours[user.id], 1.0, 2.0)
+        lobe = scene.add("beams", Marker.LINE_STRIP, colours[user.id], 1.0, 2.0)
         lobe.points = _points(place + 0.8 * np.linalg.norm(ray) * share[:, None] * fan)
 
 
-def _add_coverage(sheet: _Sheet, cell: BeamformingProblem, pose: Pose, beams: Slot) -> None:
+def _add_coverage(scene: _Scene, problem: BeamformingProblem, pose: Pose, beams: Slot) -> None:
     """Tiles of ground on which each beam meets its target."""
     # Rounding keeps the tiles still, and in the cache, while the vehicle and the users move.
     east_m, north_m = round(pose.east_m, -2), round(pose.north_m, -2)
@@ -140,13 +168,13 @@ def _add_coverage(sheet: _Sheet, cell: BeamformingProblem, pose: Pose, beams: Sl
     half_m = 100 * math.ceil(far_m / 100 + 0.5)
     steps = half_m * (2 * np.arange(_TILES) + 1 - _TILES) / _TILES
     places = np.stack(np.meshgrid(east_m + steps, north_m + steps), axis=-1).reshape(-1, 2)
-    ground = ground_m(cell, beams, places)
-    colours, level_m = user_colours(cell), round(cell.ground_z_m)
-    margins = margin_db(cell, pose, beams, ground)
+    ground = ground_m(problem, beams, places)
+    colours, level_m = user_colours(problem), round(problem.ground_z_m)
+    margins = margin_db(problem, pose, beams, ground)
     ground[:, 2] = level_m + _TERRACE_M * np.round((ground[:, 2] - level_m) / _TERRACE_M)
     for user, margin in zip(beams.users, margins.T, strict=True):
         if covered := [_tile(*point) for point in ground[margin >= 0].tolist()]:
-            tiles = sheet.add(
+            tiles = scene.add(
                 "coverage", Marker.CUBE_LIST, colours[user.id], 0.25, 2 * half_m / _TILES
             )
             tiles.scale.z = 0.1
@@ -159,13 +187,10 @@ def _tile(east_m: float, north_m: float, up_m: float) -> Point:
 
 
 @lru_cache(maxsize=2)
-def _outlines(fence: Fence, z_m: float) -> list[tuple[str, Colour, list[Point]]]:
-    """The fence with its holes, and the convex part that is flown if that is less."""
-    rings = [("fence", _GREY, ring) for ring in fence.outlines_m or [fence.outline_m()]]
-    rings += [("part flown", _INK, fence.outline_m())] * fence.is_part
-    return [
-        (name, colour, _points(_at_height(_thinned(ring), z_m))) for name, colour, ring in rings
-    ]
+def _outlines(fence: Fence, z_m: float) -> list[list[Point]]:
+    """The fence and each of its holes."""
+    rings = fence.outlines_m or [fence.outline_m()]
+    return [_points(_at_height(_thinned(ring), z_m)) for ring in rings]
 
 
 def _thinned(ring: Floats) -> Floats:

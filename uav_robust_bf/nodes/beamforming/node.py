@@ -16,13 +16,16 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+from uav_robust_bf.estimation.vehicle.motion import FARTHEST_M
 from uav_robust_bf.msg import BeamWeights
 from uav_robust_bf.nodes.beamforming.health import Health
 from uav_robust_bf.nodes.beamforming.inputs import UserInputs, VehicleInputs
 from uav_robust_bf.nodes.beamforming.markers import markers
 from uav_robust_bf.nodes.beamforming.outputs import setpoint_message, time_message, weights_message
 from uav_robust_bf.nodes.beamforming.settings import BfSettings
+from uav_robust_bf.nodes.beamforming.site_markers import SiteMarkers
 from uav_robust_bf.nodes.beamforming.slot_timer import SlotTimer
+from uav_robust_bf.nodes.links import yaw_of
 from uav_robust_bf.nodes.parameters.declare import Parameters
 from uav_robust_bf.nodes.px4.source import Px4Source
 from uav_robust_bf.nodes.radio.setup import publish_setup
@@ -30,17 +33,20 @@ from uav_robust_bf.nodes.runtime import run
 from uav_robust_bf.pipeline import Planner
 from uav_robust_bf.scheduling.decision import Decision, Status
 
-_LONGEST_WAIT_S = 0.1
-_MARKERS_S = 0.2
+_LONGEST_WAIT_S = 0.1  # for a message, so that a shutdown is noticed promptly
+_MARKERS_S = 0.2  # a judgement: smooth enough to watch, at half the cost of drawing every slot
+# One for each job that may be under way, so that none waits for another: the goal, the grouping,
+# the route, the way home, the site's files and its markers.
+_WORKERS = 6
 _CATCH_UP_SLOTS = 0.25  # the most time spent on waiting messages once a slot is due
 # How long the worker's thread may keep the GIL from a slot. Python's default of 5 ms would be paid
 # at each of the many calls into rclpy and the kernel that release it.
 _SWITCH_INTERVAL_S = 0.0002
-_CLOCK_STEP_S = 0.1
+_CLOCK_STEP_S = 0.1  # far more than the two clocks drift apart within one slot
 
 
 class BfNode(Node):
-    """The main thread runs slots and takes messages. Worker threads run the two searches."""
+    """The main thread runs slots and takes messages. Worker threads run the searches."""
 
     def __init__(self) -> None:
         super().__init__("bf_node")
@@ -48,9 +54,9 @@ class BfNode(Node):
         settings = self._settings.current
         self._frame_id = settings.frame_id
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        self._workers = ThreadPoolExecutor(2, "search")  # so that regrouping never waits for a goal
+        self._workers = ThreadPoolExecutor(_WORKERS, "search")
         self._planner = Planner(settings, executor=self._workers)
-        self._pacer = SlotTimer(settings.slot_s)
+        self._timer = SlotTimer(settings.slot_s)
         self._planner.warm_up()
         self._vehicle: Px4Source | VehicleInputs
         if settings.vehicle == "px4":
@@ -62,14 +68,16 @@ class BfNode(Node):
         self.create_subscription(
             Empty, "retake_hold", lambda _: self._planner.placement.retake_hold(), 1
         )
+        self.create_subscription(PoseStamped, "goal_pose", self._on_goal_pose, 1)
         for name in ("resume_placement", "~/resume_placement"):
             self.create_service(Trigger, name, self._on_resume_placement)
         self._weights = self.create_publisher(BeamWeights, "beam_weights", 10)
         self._setpoints = self.create_publisher(PoseStamped, "position_setpoint", 10)
         self._keep_height = self.create_publisher(Empty, "keep_height", 1)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        self._site_markers = SiteMarkers(self, self._workers, settings.frame_id)
         publish_setup(self, self._planner.array, settings.lead_s)
-        self._health = Health(self, self._planner, self._pacer)
+        self._health = Health(self, self._planner, self._timer)
         self.create_timer(1.0, self._health.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._caught_up, self._drawn_s = False, 0.0
         self._epoch_s = math.inf  # our clock less the steady one
@@ -83,12 +91,12 @@ class BfNode(Node):
         if simulated and not self._now_s():
             executor.spin_once(timeout_sec=_LONGEST_WAIT_S)
             return
-        wait_s = self._pacer.wait_s(self._pace_s())
+        wait_s = self._timer.wait_s(self._pace_s())
         if self._planner.estimator.must_withdraw:
             self._slot()
         elif wait_s <= 0:
             if not self._caught_up:
-                self._catch_up(executor, _CATCH_UP_SLOTS * self._pacer.slot_s)
+                self._catch_up(executor, _CATCH_UP_SLOTS * self._timer.slot_s)
             self._caught_up = False
             self._slot()
         else:  # each poll costs rclpy a third of a solve, so one that ran out is not repeated
@@ -96,10 +104,29 @@ class BfNode(Node):
             executor.spin_once(timeout_sec=min(wait_s, _LONGEST_WAIT_S))
             self._caught_up = self._planner.messages == before
 
+    def _on_goal_pose(self, message: PoseStamped) -> None:
+        frame_id, at = message.header.frame_id, message.pose.position
+        if frame_id not in ("", self._frame_id):
+            fault = f"its frame is {frame_id[:40]!r}, not {self._frame_id}"
+        elif not abs(at.x) + abs(at.y) < FARTHEST_M:
+            fault = "its position is not finite, or is absurd"
+        else:
+            yaw_rad = yaw_of(message.pose.orientation)
+            is_usable = yaw_rad is not None and math.isfinite(yaw_rad)
+            self._planner.placement.pin(at.x, at.y, yaw_rad if is_usable else None)
+            self.get_logger().info(
+                f"goal_pose: the goal is {at.x:.0f} m east, {at.y:.0f} m north until "
+                "resume_placement is called",
+                throttle_duration_sec=1.0,
+            )
+            return
+        self.get_logger().warning(f"goal_pose is ignored, as {fault}", throttle_duration_sec=1.0)
+
     def _on_resume_placement(self, _: Any, response: Any) -> Any:
-        alarm = self._planner.resume_placement()
-        response.success = True
-        response.message = f"placement resumes despite {alarm}" if alarm else "nothing was holding"
+        alarm, was_pinned = self._planner.resume_placement(), self._planner.placement.unpin()
+        response.success, response.message = True, "nothing was holding"
+        if alarm or was_pinned:
+            response.message = "placement resumes" + (f" despite {alarm}" if alarm else "")
         self.get_logger().info(f"resume_placement: {response.message}")
         return response
 
@@ -128,10 +155,9 @@ class BfNode(Node):
             self._planner.estimator.start_over(f"the clock stepped forward by {step_s:.3g} s")
 
     def _slot(self) -> None:
-        if not (
-            withdraws := self._planner.estimator.must_withdraw
-        ):  # that is an extra slot, outside the grid
-            self._pacer.begin(self._pace_s())
+        withdraws = self._planner.estimator.must_withdraw
+        if not withdraws:  # A withdrawal is an extra slot, outside the grid.
+            self._timer.begin(self._pace_s())
         self._notice_a_clock_step()
         if (settings := self._settings.current) is not self._planner.settings:
             self._planner.configure(settings)
@@ -159,6 +185,7 @@ class BfNode(Node):
         if decision.alarm:
             self._keep_height.publish(Empty())
         if decision.setpoint is not None:
+            self._site_markers.update(decision.snapshot.site, decision.setpoint.altitude_m)
             message = setpoint_message(decision.setpoint)
             message.header.stamp, message.header.frame_id = stamp, self._frame_id
             self._setpoints.publish(message)

@@ -1,5 +1,6 @@
 """Offboard control over MAVROS, whose topics are already ENU."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
@@ -47,7 +48,12 @@ class MavrosLink:
     """Raises InputError without mavros_msgs."""
 
     def __init__(
-        self, node: Node, settings: OffboardSettings, goal: Expiring[Goal], now: Now
+        self,
+        node: Node,
+        settings: OffboardSettings,
+        goal: Expiring[Goal],
+        now: Now,
+        reader: Executor,
     ) -> None:
         self._messages = interfaces("mavros_msgs.msg")
         self._set_mode = interfaces("mavros_msgs.srv").SetMode
@@ -58,6 +64,7 @@ class MavrosLink:
             Expiring(node.resolve_topic_name(POSE), settings.position_timeout_s, _HINT),
             goal,
             polled=True,
+            executor=reader,
         )
         self._call: Any = None
         self._stream = node.create_publisher(self._messages.PositionTarget, SETPOINT, NEWEST)

@@ -52,7 +52,9 @@ class MavrosFace:
         }
         self._has_announced = False
         if autopilot.has_home:
-            self._publish(messages.HomePosition())
+            home, origin = messages.HomePosition(), autopilot.first_origin
+            home.geo.latitude, home.geo.longitude = origin.latitude_deg, origin.longitude_deg
+            self._publish(home)
         node.create_subscription(messages.PositionTarget, link.SETPOINT, self._on_setpoint, NEWEST)
         node.create_service(interfaces("mavros_msgs.srv").SetMode, link.SET_MODE, self._on_set_mode)
 

@@ -128,7 +128,9 @@ class Px4Face:
             self._publish("vehicle_land_detected", ground_contact=contact, landed=pilot.landed)
         if pilot.sends_home:
             noise_m = _HOME_NOISE_M * math.sin(pilot.airborne_s)
-            self._publish("home_position", alt=_GROUND_M + noise_m, valid_alt=True)
+            home = pilot.first_origin
+            place = {"lat": home.latitude_deg, "lon": home.longitude_deg, "valid_hpos": True}
+            self._publish("home_position", alt=_GROUND_M + noise_m, valid_alt=True, **place)
         self._publish("failsafe_flags", battery_warning=self._battery_warning or 0)
         if pilot.position_valid and self._from_1_15:
             self._publish_fix()

@@ -10,6 +10,7 @@ from uav_robust_bf.beamforming.model import MAX_USERS
 from uav_robust_bf.core.schema import Real, Schema, Whole, validate
 from uav_robust_bf.nodes.px4.settings import Px4Names
 from uav_robust_bf.scheduling.settings import RadioSettings
+from uav_robust_bf.world.site.settings import SurfaceSettings
 
 _Metres = Annotated[Real, Field(ge=-1e5, le=1e5)]
 _Wind = Annotated[Real, Field(ge=-20, le=20)]
@@ -49,11 +50,13 @@ class _TrueRadio(Schema):
         ).array()
 
 
-class MockSettings(Px4Names, _TrueRadio):
+class MockSettings(Px4Names, _TrueRadio, SurfaceSettings):
+    """The true world. With terrain or buildings, `ground_z_m` is the ground at the map's origin."""
+
     vehicle: Literal["ros", "px4", "mavros", "none"] = Field(
         "ros",
         description="The topics that the vehicle speaks. ros follows position_setpoint by itself, "
-        "px4 and mavros have a pretend autopilot, and none gives only the users.",
+        "px4 and mavros have a mock autopilot, and none gives only the users.",
     )
     frame_id: str = Field("map", description="The map's frame.")
     seed: Whole = Field(0, ge=0, le=2**31 - 1, description="Seed of the wind, walks and noise.")

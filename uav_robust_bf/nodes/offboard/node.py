@@ -1,6 +1,7 @@
 """offboard_node: flies PX4 to `position_setpoint`. The decisions are in `autopilot`."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -40,15 +41,12 @@ class OffboardNode(Node):
         self._pace = self.get_clock() if self.get_parameter("use_sim_time").value else steady
         goal: Expiring[Goal] = Expiring(self.resolve_topic_name(_GOALS), settings.goal_timeout_s)
         make_link = Px4Link if settings.vehicle == "px4" else MavrosLink
-        self._link: Link = make_link(self, settings, goal, self._now_s)
+        self._reader = ThreadPoolExecutor(1, "site")
+        self._link: Link = make_link(self, settings, goal, self._now_s, self._reader)
         self._controller = self._link.controller
-        if settings.fence_file and self._controller.fences.keeper.area is None:
-            self.get_logger().error(
-                f"{self._controller.fences.keeper.problem}; engage will be refused"
-            )
         self._started_s = time.monotonic()
         self._reported = self._controller.state, ""
-        self._logged, self._has_described_fence = "", False
+        self._logged, self._has_described_site = "", False
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # bf_node then holds here while it has no users, and not where it first saw the vehicle.
         self._retakes = self.create_publisher(Empty, "retake_hold", 1)
@@ -86,7 +84,7 @@ class OffboardNode(Node):
         self._report_if_changed()
 
     def _report_if_changed(self) -> None:
-        if (self._controller.state, self._controller.guard.alarm) != self._reported:
+        if (self._controller.state, self._controller.alarm) != self._reported:
             self._report()
 
     def _on_keep_height(self, _: Any) -> None:
@@ -119,22 +117,26 @@ class OffboardNode(Node):
         self.get_logger().info(f"engage: {response.message}")
         return response
 
-    def _describe_fence(self) -> None:
-        """Log what a fence file was taken to allow and to forbid, once it is on the map."""
-        if self._controller.fences.fence and not self._has_described_fence:
-            self._has_described_fence = True
-            for line in self._controller.fences.keeper.describe():
+    def _describe_site(self) -> None:
+        """Log what the site's files were taken to mean, once they have been read."""
+        view = self._controller.limits.site
+        if view and view.site and not self._has_described_site:
+            self._has_described_site = True
+            for line in view.site.notes:
                 self.get_logger().info(line)
 
     def _report(self) -> None:
-        self._describe_fence()
+        self._describe_site()
         state, advice = self._controller.state, self._link.advice()
         why = self._controller.why if self._now_s() else _NO_CLOCK
-        fences = self._controller.fences
-        if state is State.STANDBY:
-            advice = advice or fences.problem
-        alarm, caution = self._controller.guard.alarm, self._controller.caution
-        remarks = (alarm != why and alarm, advice, caution, fences.keeper.note)
+        limits = self._controller.limits
+        if limits.site and not limits.site.is_pending and state in (State.STANDBY, State.WAITING):
+            # On the ground the vehicle is always too close to it, which is no cause for a warning.
+            advice = advice or (limits.site.problem if self._controller.down else limits.hold)
+        elif limits.site and state is State.STANDBY:
+            advice = advice or limits.site.problem
+        alarm, caution = self._controller.alarm, self._controller.caution
+        remarks = (alarm != why and alarm, advice, caution)
         why += "".join(f" ({remark})" for remark in remarks if remark)
         calm = state in _CALM and not (advice or alarm or caution)
         self._reported = state, alarm

@@ -1,5 +1,7 @@
 """offboard_node's link to PX4 over uXRCE-DDS."""
 
+from concurrent.futures import Executor
+
 from rclpy.node import Node
 
 from uav_robust_bf.adapters.px4 import control
@@ -19,7 +21,12 @@ class Px4Link:
     """Raises InputError without px4_msgs. Topics whose message type it lacks are left out."""
 
     def __init__(
-        self, node: Node, settings: OffboardSettings, goal: Expiring[Goal], now: Now
+        self,
+        node: Node,
+        settings: OffboardSettings,
+        goal: Expiring[Goal],
+        now: Now,
+        reader: Executor,
     ) -> None:
         self._node = node
         px4 = self._px4 = Px4Topics(node, settings)
@@ -28,6 +35,7 @@ class Px4Link:
             Expiring(px4.path("vehicle_status"), _STATUS_TIMEOUT_S, MISMATCH),
             Expiring(px4.path("vehicle_local_position"), settings.position_timeout_s, MISMATCH),
             goal,
+            executor=reader,
         )
         self._adapter = control.Px4ControlAdapter()
         self._heartbeat = px4.publisher("offboard_control_mode")

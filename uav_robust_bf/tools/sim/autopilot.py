@@ -54,7 +54,7 @@ class Autopilot:
         self.reset_count, self.latest_reset_m = 0, 0j
         self.height_reset_count, self.latest_height_reset_m = 0, 0.0
         self._offset_m, self._offset_up_m = 0j, 0.0  # the estimate minus the truth
-        self._fallback, self._first_origin = fallback, origin
+        self._fallback, self.first_origin = fallback, origin
         self._alarm_s: float | None = None
         self._yaw_error_rad = self._drift_left_rad = 0.0
         self._heartbeat_s = -math.inf
@@ -141,7 +141,7 @@ class Autopilot:
         """Move the origin, so that the estimate jumps by `by_m` and stays true on the globe."""
         self._offset_m += by_m
         offset = self._offset_m
-        self.origin = Px4Sphere(*self._first_origin.to_globe(-offset.real, -offset.imag))
+        self.origin = Px4Sphere(*self.first_origin.to_globe(-offset.real, -offset.imag))
         self.reset_count, self.latest_reset_m = (self.reset_count + 1) % 256, by_m
 
     def drift_heading(self, by_rad: float) -> None:

@@ -3,12 +3,14 @@
 import cmath
 import math
 import random
+from collections.abc import Callable
 from typing import Protocol
 
 from uav_robust_bf.estimation.samples import Fix, Report
 from uav_robust_bf.tools.sim.noise import Wander, white
 from uav_robust_bf.world.globe import Projection
 
+# The receiver and the stroll are judgements of a phone in the open, carried by someone at work.
 _BIAS_SHARE = 0.8  # of the error's variance; the rest changes from fix to fix
 _BIAS_MEMORY_S = 60.0
 _ROAM_M = 15.0
@@ -19,6 +21,8 @@ ORIGIN_ALTITUDE_M = 488.0  # of the map's origin, over the ellipsoid
 
 
 class GroundUser(Protocol):
+    """A simulated or recorded user."""
+
     id: str
 
     @property
@@ -32,7 +36,8 @@ class GroundUser(Protocol):
 class Walker:
     """Strolls about its starting point. Its fixes are biased and noisy, and state `sigma_m`.
 
-    They carry an altitude only if it has an `up_m` in the map.
+    They carry an altitude only if it has an `up_m` in the map. It turns back before any place that
+    `may_stand_at` refuses, such as the inside of a building.
     """
 
     def __init__(
@@ -45,8 +50,9 @@ class Walker:
         sigma_m: float = 1.5,
         period_s: float = 0.5,
         up_m: float | None = None,
+        may_stand_at: Callable[[tuple[float, float]], bool] | None = None,
     ) -> None:
-        self.id, self.up_m = user_id, up_m
+        self.id, self.up_m, self._may_stand_at = user_id, up_m, may_stand_at
         self._globe, self._speed_m_s = globe, speed_m_s
         self._sigma_m, self._period_s = sigma_m, period_s
         self._rng = random.Random(f"{seed} {user_id}")
@@ -81,9 +87,13 @@ class Walker:
 
     def _walk(self, distance_m: float) -> None:
         ahead = self._waypoint - self._place
-        if abs(ahead) >= distance_m:
-            self._place += ahead * distance_m / abs(ahead) if distance_m else 0j
+        if not distance_m:
             return
-        self._place = self._waypoint
+        step = ahead * distance_m / max(abs(ahead), distance_m)
+        there = self._place + step
+        if self._may_stand_at is None or self._may_stand_at((there.real, there.imag)):
+            self._place = there
+            if abs(ahead) >= distance_m:
+                return
         bearing = self._rng.uniform(0, math.tau)
         self._waypoint = self._home + cmath.rect(_ROAM_M * math.sqrt(self._rng.random()), bearing)

@@ -5,7 +5,7 @@ straight. It knows nothing of the keep-outs that the vehicle went round on its w
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,8 @@ from uav_robust_bf.world.surface import Surface
 _SQUARE_M = 4.0
 # A longer line gets longer squares, which bounds the work.
 _MOST_SQUARES_ALONG = 2000
+# The advice is rounded up to this, so that it does not change with every step of the vehicle.
+_ALTITUDE_STEP_M = 5
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,10 @@ class WayHome:
         """Sentences for the pilot. There are none if a Return at the present height is clear."""
         found = []
         if self.return_altitude_m is not None and self.return_altitude_m > self.height_m:
+            altitude_m = _ALTITUDE_STEP_M * math.ceil(self.return_altitude_m / _ALTITUDE_STEP_M)
             found.append(
                 f"The straight line home crosses {self.highest}. Return needs an altitude of at "
-                f"least {math.ceil(self.return_altitude_m)} m above home (PX4's RTL_RETURN_ALT)"
+                f"least {altitude_m} m above home (PX4's RTL_RETURN_ALT)"
                 + (
                     ", which is above max_height_m on a part of the way." * self.breaks_ceiling
                     or "."
@@ -96,6 +99,16 @@ def way_home(
         crosses_unknown_ground=not known.all(),
         no_fly_zones=tuple(dict.fromkeys(zones)),
         leaves_fence=fence.crossings(line) > max(ends_outside, 1),
+    )
+
+
+def worst(ways: list[WayHome]) -> WayHome:
+    """The hazards of several ways home from the same height, taken together."""
+    return replace(
+        max(ways, key=lambda way: way.return_altitude_m or -math.inf),
+        crosses_unknown_ground=any(way.crosses_unknown_ground for way in ways),
+        no_fly_zones=tuple(sorted({name for way in ways for name in way.no_fly_zones})),
+        leaves_fence=any(way.leaves_fence for way in ways),
     )
 
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.world.airspace.free_space import Airspace
+from uav_robust_bf.world.site.frame import SiteFrame
 
 # How much of the route's margin may be used up. These are judgements. A waypoint is taken up once
 # the leg to it uses no more than the first, which lets the vehicle round a corner without stopping.
@@ -28,16 +29,20 @@ class RouteFollower:
         """The waypoints from the next one to the goal."""
         return self._waypoints_m[self._next :]
 
-    def next_waypoint(self, airspace: Airspace, vehicle_m: ArrayLike) -> Floats | None:
+    def next_waypoint(
+        self, airspace: Airspace, vehicle_m: ArrayLike, frame: SiteFrame | None = None
+    ) -> Floats | None:
         """The point to fly straight to, checked against the `airspace` as it is at present.
 
         It only ever moves on along the route. None means that the route is lost for good, because
-        the vehicle is off it or the keep-outs have changed. Hold, and plan a new one.
+        the vehicle is off it or the keep-outs have changed. Hold, and plan a new one. With a
+        `frame`, the vehicle and the waypoints are on the map.
         """
         if self._is_lost:
             return None
-        margin_m = self._margin_m
-        while len(ahead_m := self.remaining_m) > 1:
+        margin_m, frame = self._margin_m, frame or SiteFrame()
+        vehicle_m, waypoints_m = frame.to_site(vehicle_m), frame.to_site(self._waypoints_m)
+        while len(ahead_m := waypoints_m[self._next :]) > 1:
             if not airspace.is_clear(vehicle_m, ahead_m[1], margin_m - _ADVANCE_M):
                 break
             self._next += 1
@@ -45,4 +50,4 @@ class RouteFollower:
         self._is_lost = not airspace.allows(vehicle_m, ahead_m[0], margin_m - _KEEP_M) or (
             is_at_corner and not airspace.is_clear(ahead_m[0], ahead_m[1], margin_m - _ROUTE_M)
         )
-        return None if self._is_lost else ahead_m[0]
+        return None if self._is_lost else self.remaining_m[0]

@@ -58,7 +58,7 @@ class SiteTracker:
         self._error = ""
         # A wrong fence file is reported at start-up, without waiting for the origin.
         self._check = executor.submit(partial(_check_fence_file, settings.fence_file))
-        self.view = SiteView(problem=self._waiting())
+        self.view = self._waiting()
 
     def update(
         self, origin: Projection | None, vehicle_m: Place | None, takeoff: Takeoff, fence: Fence
@@ -69,7 +69,7 @@ class SiteTracker:
         """
         if vehicle_m is None or (origin is None and self._files):
             if self._site is None:
-                self.view = SiteView(problem=self._waiting())
+                self.view = self._waiting()
             return self.view
         inputs = origin, takeoff, fence
         is_near = math.dist(vehicle_m, self._fitted_m) < REFIT_DISTANCE_M
@@ -79,12 +79,13 @@ class SiteTracker:
             self.view = self._place(origin, vehicle_m, takeoff, fence)
         return self.view
 
-    def _waiting(self) -> str:
+    def _waiting(self) -> SiteView:
         if self._check.done() and (error := self._check.exception()):
-            return _in_words(error)
-        if not self._files:
-            return "the vehicle's position is not known yet"
-        return f"{self._files[0]}: the map has no place on the globe yet"
+            return SiteView(problem=_in_words(error))
+        problem = "the vehicle's position is not known yet"
+        if self._files:
+            problem = f"{self._files[0]}: the map has no place on the globe yet"
+        return SiteView(problem=problem, is_pending=True)
 
     def _load(self, origin: Projection | None, vehicle_m: Place, fence: Fence) -> None:
         """Start loading if that is due, and take the result if it is there."""
@@ -114,7 +115,8 @@ class SiteTracker:
         self, origin: Projection | None, vehicle_m: Place, takeoff: Takeoff, fence: Fence
     ) -> SiteView:
         if (site := self._site) is None:
-            return SiteView(problem=self._error or "the site's files are still being read")
+            problem = self._error or "the site's files are still being read"
+            return SiteView(problem=problem, is_pending=not self._error)
         frame, home_m = SiteFrame(), None
         if site.plane and origin:
             try:

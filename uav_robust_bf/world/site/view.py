@@ -11,7 +11,7 @@ from uav_robust_bf.core.files.fences.meaning import HOW_TO_MARK
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.world.airspace.free_space import Airspace
 from uav_robust_bf.world.airspace.routes import Reachable
-from uav_robust_bf.world.airspace.way_home import way_home
+from uav_robust_bf.world.airspace.way_home import way_home, worst
 from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.globe import Projection
 from uav_robust_bf.world.site.frame import SiteFrame
@@ -42,6 +42,7 @@ class SiteView:
     home_m: tuple[float, float] | None = None
     height_doubt_m: float = 0.0
     problem: str = ""
+    is_pending: bool = False  # The problem is only that the origin or the files are awaited.
 
     @classmethod
     def of_scenario(cls, site: Site, projection: Projection | None) -> "SiteView":
@@ -88,12 +89,16 @@ class SiteView:
         keep_out = airspace.keep_out_at(at_m)
         return f"the vehicle is {keep_out.where}" if keep_out else ""
 
-    def way_home(self, vehicle_m: ArrayLike, up_m: float) -> list[str]:
-        """Warnings about a Return from this place. There are none while home is unknown."""
+    def way_home(self, places_m: ArrayLike, up_m: float) -> list[str]:
+        """Warnings about a Return from one place, or from any of several, of shape (N, 2).
+
+        There are none while home is unknown.
+        """
         if self.problem or self.home_m is None:
             return []
-        at_m, level_m = self.frame.to_site(vehicle_m), self.airspace(up_m).low_m
-        return way_home(self._site.keep_outs, at_m, level_m, self.home_m).warnings
+        keep_outs, level_m = self._site.keep_outs, self.airspace(up_m).low_m
+        starts_m = self.frame.to_site(places_m).reshape(-1, 2)
+        return worst([way_home(keep_outs, at, level_m, self.home_m) for at in starts_m]).warnings
 
     def reachable(
         self, start_m: ArrayLike, up_m: float, error_m: float = 0.0, slack_m: float = 0.0
@@ -101,7 +106,7 @@ class SiteView:
         """Where a vehicle can go from here, with this position error and this slack in height."""
         at_m = self.frame.to_site(start_m)
         airspace = self.airspace(up_m).widened(at_m, slack_m)
-        return ReachableRegion(self.frame, airspace, at_m, ROUTE_MARGIN_M + error_m)
+        return ReachableRegion(self.frame, airspace, at_m, error_m)
 
     @property
     def _site(self) -> Site:
@@ -120,8 +125,12 @@ class ReachableRegion:
     frame: SiteFrame
     airspace: Airspace
     site_start_m: Floats
-    margin_m: float
+    error_m: float  # of the vehicle's position
     is_circle = True
+
+    @property
+    def margin_m(self) -> float:
+        return ROUTE_MARGIN_M + self.error_m
 
     @cached_property
     def on_site(self) -> Reachable:
@@ -150,12 +159,12 @@ class ReachableRegion:
         away_m = self.pull_inside(points) - np.asarray(points, dtype=float)
         return np.asarray(_GOAL_TOLERANCE_M - np.hypot(away_m[..., 0], away_m[..., 1]))
 
-    def route(self, goal_m: ArrayLike) -> Floats | None:
+    def route(self, goal_m: ArrayLike, tolerance_m: float = _GOAL_TOLERANCE_M) -> Floats | None:
         """The waypoints (N, 2) from the start to a goal, or None if it cannot be reached.
 
-        A goal that is just outside the region gives way to the nearest point inside it.
+        A goal up to `tolerance_m` outside the region gives way to the nearest point inside it.
         """
-        if self.clearance_m(goal_m) < 0:
+        if self.clearance_m(goal_m) < _GOAL_TOLERANCE_M - tolerance_m:
             return None
         route_m = self.on_site.route(self.on_site.nearest(self.frame.to_site(goal_m)))
         return None if route_m is None else self.frame.to_map(route_m)
