@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 NATIVE := uav_robust_bf/beamforming/kernel/native
-SOURCES := pyproject.toml setup.py $(wildcard $(NATIVE)/*)
+SIGHT := uav_robust_bf/world/sight/native
+SOURCES := pyproject.toml setup.py $(wildcard $(NATIVE)/* $(SIGHT)/*)
 UV := .venv-uv/bin/uv
 # Graph tests mostly wait, so more workers than cores pay. WORKERS=0 runs tests one by one.
 WORKERS ?= 4
@@ -11,9 +12,10 @@ PYTEST = $(BIN)/uav-bf exec python -m pytest -n $(WORKERS) --dist loadgroup --no
 
 # In a shell that has ROS sourced, use that ROS: the wheels would shadow it.
 ifeq ($(shell $(PYTHON) -c 'import rclpy' >/dev/null 2>&1 && echo $$ROS_DISTRO),)
-EXTRAS := ros,dev
+DEMO_EXTRAS := [ros]
+ALL_EXTRAS := [ros,dev]
 else
-EXTRAS := dev
+ALL_EXTRAS := [dev]
 VENV_FLAGS := --system-site-packages
 # That ROS's messages are compiled against its NumPy, so pip must not replace it.
 PINS := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
@@ -21,7 +23,8 @@ endif
 
 .PHONY: demo test quick lowest aarch64 setup bench soak lint sanitize docs clean
 
-demo: $(VENV)/installed
+# The demo installs no linters and no test tools.
+demo: .venv/installed-for-demo
 	$(BIN)/uav-bf demo $(ARGS)
 
 test: setup
@@ -52,26 +55,38 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run -Werror $(NATIVE)/*pp
-	$(BIN)/clang-tidy --quiet $(NATIVE)/module.cpp -- -std=c++17 -Wall -Wextra -Wno-psabi \
+	$(BIN)/clang-format --dry-run -Werror $(NATIVE)/*pp $(SIGHT)/*pp
+	$(BIN)/clang-tidy --quiet $(NATIVE)/module.cpp $(SIGHT)/*.cpp -- -std=c++17 -Wall -Wextra -Wno-psabi \
 	  -isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
 
 # The kernel's tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
 sanitize: $(VENV)/installed
 	$(BIN)/python test/beamforming/kernel/sanitized.py
 
-# Rewrites docs/reference.md and config/bf.yaml from the code.
+# Rewrites the reference, config/bf.yaml and the state diagram from the code.
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
 
 clean:
-	rm -rf .venv .venv-* build dist *.egg-info uav_robust_bf/beamforming/kernel/*.so
+	rm -rf .venv .venv-* build dist *.egg-info $(NATIVE:native=*.so) $(SIGHT:native=*.so)
+
+# $(call install,EXTRAS) installs the package into .venv. Python compiles a module when it is first
+# imported, and most never are, so --no-compile saves time and space.
+define install
+	@test -x .venv/bin/pip || { echo 'Creating .venv'; $(PYTHON) -m venv $(VENV_FLAGS) .venv; }
+	@echo 'Installing .$(1) into .venv, and compiling the solver. This is done once.'
+	@.venv/bin/python scripts/progress.py .venv/install.log .venv/bin/python -m pip install \
+	  --disable-pip-version-check --no-compile --editable '.$(1)' $(PINS) \
+	  || { echo 'The ROS wheels need x86-64 Linux and Python 3.10 to 3.13: see docs/install.md'; false; }
+endef
+
+.venv/installed-for-demo: $(SOURCES)
+	$(call install,$(DEMO_EXTRAS))
+	@touch $@
 
 .venv/installed: $(SOURCES)
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_FLAGS) .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$(EXTRAS)]' $(PINS) \
-	  || { echo 'The ROS wheels need x86-64 Linux and Python 3.10 to 3.13: see docs/install.md'; false; }
-	touch $@
+	$(call install,$(ALL_EXTRAS))
+	@touch $@ .venv/installed-for-demo
 
 $(UV):
 	$(PYTHON) -m venv .venv-uv
