@@ -1,13 +1,18 @@
-"""Writes the files that derive from the code. With --check, only compares."""
+"""Writes the parts of the manual and the configuration that derive from the code.
+
+With --check it writes nothing, and fails if any of them is out of date.
+"""
 
 import json
 import sys
 import textwrap
+from collections import defaultdict
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import click
 
+from uav_robust_bf.autopilot.transitions import IN_CONTROL, SILENCED, TRANSITIONS, Event, State
 from uav_robust_bf.cli.main import main
 from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS
 from uav_robust_bf.nodes.parameters.catalogue import NODES, settings_of
@@ -20,13 +25,16 @@ INTRODUCTION = """# Reference
 
 <!-- Written by `make docs`. Edit the code or docs/generate.py instead. -->
 
-[Launch](#launch) · [Parameter files](#parameter-files) · [bf_node](#bf_node) ·
-[offboard_node](#offboard_node) · [radio_node](#radio_node) · [mock_node](#mock_node) ·
+This page lists every launch argument, topic, parameter, message and command.
+
+[Launch](#launch) · [Parameter files](#parameter-files) · {nodes} ·
 [Messages](#messages) · [Commands](#commands)
 
-The map is ENU and the body FLU. Names without a leading `/` are in the node's namespace. Streams
-are subscribed best effort, so any publisher matches. SIGINT or SIGTERM ends a node within 2 s, with
-status 0.
+The map frame is east, north, up, and the body frame is forward, left, up. A name without a leading
+`/` is in the node's namespace. Sensor streams are subscribed best effort, so any publisher matches.
+
+SIGINT or SIGTERM ends a node within 2 s, with status 0. The exception is `offboard_node`, which
+takes up to 4.3 s if [a failsafe](px4.md#failsafes) may be in play.
 
 ## Launch
 
@@ -34,30 +42,43 @@ status 0.
 ros2 launch uav_robust_bf bf.launch.py vehicle:=px4 params_file:=site.yaml
 ```
 
-`bf_node` takes the vehicle's state from `mock_node` (`mock`), your own topics (`ros`), `fmu/out/*`
-(`px4`) or `mavros/*` (`mavros`). The last two also start `offboard_node`.
+`vehicle` says where `bf_node` gets the vehicle's state. With `mock` it comes from `mock_node`, with
+`ros` from your own topics, with `px4` from `fmu/out/*`, and with `mavros` from `mavros/*`. The last
+two also start `offboard_node`.
 """
 
 PARAMETER_FILES = """## Parameter files
 
 [config/bf.yaml](../config/bf.yaml) has every parameter with its limits. Copy it, or write only what
-differs. Unlike in stock ROS:
+differs. These nodes read a parameter file a little differently from stock ROS:
 
-- A node's name without a namespace applies in every namespace.
-- A key that two nodes have, except `vehicle`, reaches both from either's section. A node's own
-  section wins, and `/**` comes last.
-- Launch arguments win over the file. Of `--params-file` and `-p`, the later wins.
-- A `*_file` is looked for beside the parameter file, then in the working folder.
-- `2.4e9`, `[0, 1.5]`, `[]`, UTF-16 and Windows-1252 are accepted, up to 1 MiB.
-- An unknown key is an error, under `/**` too: keep other packages' keys under their nodes' names.
+- A section that names a node without a namespace applies in every namespace.
+- A key that two nodes have reaches both from either one's section, except for `vehicle`. A node's
+  own section wins, and `/**` comes last.
+- Launch arguments win over the file. Between `--params-file` and `-p`, the later one wins.
+- A `*_file` is looked for beside the parameter file, and then in the working folder.
+- Values such as `2.4e9`, `[0, 1.5]` and `[]` are accepted. The file may also be in UTF-16 or
+  Windows-1252, and may have up to 1 MiB.
+- An unknown key is an error, even under `/**`. Keep other packages' keys under their nodes' names.
 
-Only *live* parameters take `ros2 param set`, from the next slot.
+Only the parameters that are marked *live* can be changed with `ros2 param set`. The change applies
+from the next slot.
 """
 
 COMMANDS = """## Commands
 
-`--help` explains each option. The exit status is 0 when done, 2 for bad input and 1 otherwise.
+`--help` explains each option. The exit status is 0 on success, 2 for bad input and 1 otherwise.
 """
+
+GENERATED_FROM_HERE = "<!-- From here on, written by `make docs`. -->\n"
+
+# The sets of states that transitions start from, each with its box in the diagram and its title.
+UNSILENCED = tuple(state for state in State if state not in SILENCED)
+BOXES = {
+    SILENCED: ("silenced", "silenced"),
+    UNSILENCED: ("unsilenced", "not silenced"),
+    IN_CONTROL: ("in_control", "in control"),
+}
 
 CONFIG_HEADER = """\
 # Every parameter, at its default. Written by `make docs`: copy it, then edit the copy.
@@ -92,7 +113,7 @@ def parameter_row(name, field):
 
 
 def node_section(node):
-    """A parameter that the node shares with bf_node is only named."""
+    """A node's topics and parameters. Those that it shares with bf_node are only named."""
     fields, first = settings_of(node).model_fields, settings_of("bf_node").model_fields
     shared = [
         n for n in fields if node != "bf_node" and n in first and is_same(fields[n], first[n])
@@ -105,7 +126,8 @@ def node_section(node):
         table(["Parameter", "Default", "Meaning"], parameters),
     ]
     if shared:
-        parts.append(f"As in `bf_node`: {', '.join(f'`{name}`' for name in shared)}.\n")
+        names = ", ".join(f"`{name}`" for name in shared)
+        parts.append(f"It also has these parameters of `bf_node`: {names}.\n")
     return "\n".join(parts)
 
 
@@ -129,7 +151,7 @@ def reference():
     ]
     return "\n".join(
         [
-            INTRODUCTION,
+            INTRODUCTION.format(nodes=" · ".join(f"[{node}](#{node})" for node in NODES)),
             table(["Argument", "Default", "Meaning"], arguments),
             PARAMETER_FILES,
             *map(node_section, NODES),
@@ -139,6 +161,53 @@ def reference():
             table(["Command", "Does", "Options"], command_rows("uav-bf", main)),
         ]
     )
+
+
+def state_diagram():
+    """The transition table in Mermaid. Rows with the same two ends share an arrow."""
+    arrows = defaultdict(list)
+    for number, row in enumerate(TRANSITIONS, 1):
+        if row.states in BOXES:  # Mermaid cannot draw an arrow from a box to a state inside it
+            sources = [BOXES[row.states][0] + "_any" * (row.target in row.states)]
+        else:
+            sources = [state.name for state in row.states]
+        # There is room to spell out only the main decision, which is made at each tick.
+        is_main = row.event is Event.TICK and row.states == UNSILENCED
+        label = f"{number}: {row.guard.text or 'otherwise'}" if is_main else str(number)
+        for source in sources:
+            arrows[source, row.target.name].append(label)
+
+    def box(states, inner=()):
+        name, title = BOXES[states]
+        lines = [f"{state.name}([{state.value}])" for state in states if state not in inner]
+        lines += [f"{name}_any((any))"] * any(source == f"{name}_any" for source, _ in arrows)
+        lines += box(inner) if inner else []
+        return [f"subgraph {name} [{title}]", *(f"  {line}" for line in lines), "end"]
+
+    lines = [*box(UNSILENCED, IN_CONTROL), *box(SILENCED)]
+    for (source, target), labels in arrows.items():
+        lines.append(f'{source} -- "{"<br>".join(labels)}" --> {target}')
+    return "```mermaid\nflowchart LR\n" + "".join(f"  {line}\n" for line in lines) + "```\n"
+
+
+def architecture():
+    """The page as it stands, with the state machine's diagram and table at its end."""
+    text = (ROOT / "docs/architecture.md").read_text("utf-8").partition(GENERATED_FROM_HERE)[0]
+    rows = [
+        (
+            number,
+            BOXES[row.states][1]
+            if row.states in BOXES
+            else ", ".join(f"`{state.value}`" for state in row.states),
+            row.event.value,
+            row.guard.text,
+            f"`{row.target.value}`",
+            row.action.value,
+        )
+        for number, row in enumerate(TRANSITIONS, 1)
+    ]
+    headings = ["Row", "From", "Event", "Condition", "To", "Action"]
+    return "\n".join([text + GENERATED_FROM_HERE, state_diagram(), table(headings, rows)])
 
 
 def config():
@@ -174,6 +243,7 @@ def mock_keys():
 
 WRITERS = {
     "docs/reference.md": reference,
+    "docs/architecture.md": architecture,
     "config/bf.yaml": config,
     "uav_robust_bf/nodes/parameters/mock_keys.py": mock_keys,
 }
