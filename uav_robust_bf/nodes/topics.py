@@ -61,6 +61,7 @@ _ROWS = {
         ("in", "site_map", _SITE, "Likewise."),
         ("in", "/diagnostics", _DIAGNOSTICS, "Those of offboard_node and radio_node, likewise."),
         ("out", "user_reports", _REPORT, "Each user's newest fix, at up to 2 Hz."),
+        ("out", "link_reports", "uav_robust_bf/LinkReport", "What receivers post to `/sinr`."),
         ("out", "/diagnostics", _DIAGNOSTICS, "Each device, rostered or not, at 1 Hz."),
     ],
     "mock_node": [

@@ -13,6 +13,7 @@ from uav_robust_bf.gateway.service import Gateway
 from uav_robust_bf.gateway.status import Status
 from uav_robust_bf.msg import UserReport
 from uav_robust_bf.nodes.gateway.late_subscribers import LateSubscribers
+from uav_robust_bf.nodes.gateway.link_reports import forward_link_reports
 from uav_robust_bf.nodes.gateway.live_map import mount_live_map
 from uav_robust_bf.nodes.gateway.settings import GatewayNodeSettings
 from uav_robust_bf.nodes.gateway.vehicle import VehicleInputs
@@ -37,6 +38,7 @@ class GatewayNode(Node):
         VehicleInputs(self, gateway, settings)
         LateSubscribers(self, self._reports, gateway)
         map_path = mount_live_map(self, gateway, settings)
+        forward_link_reports(self, gateway)
         gateway.start()
         if gateway.http:
             self.get_logger().info(f"Phones can report to http://{gateway.http.address}/")
