@@ -14,6 +14,7 @@ class RoundRobin:
     def __init__(self) -> None:
         self.unserved: dict[str, str] = {}  # id: why it could not be served even alone
         self.changed = False  # the groups were patched, so a shorter cycle is likely
+        self.priorities: dict[str, int] = {}  # id: the factor on its wait, if that is not 1
         self._groups: list[list[str]] = []
         self._slot = 0
         self._last_turn: dict[str, float] = {}
@@ -37,7 +38,7 @@ class RoundRobin:
 
     def by_wait(self) -> list[str]:
         """Users by their wait, longest first. Of the unserved, only the first gets another try."""
-        order = sorted(self._last_turn, key=self._last_turn.__getitem__)
+        order = sorted(self._last_turn, key=self._urgency, reverse=True)
         retry = next((name for name in order if name in self.unserved), None)
         return [name for name in order if name == retry or name not in self.unserved]
 
@@ -77,6 +78,10 @@ class RoundRobin:
             name: min(self._turns[name] / max(min(self._slot - joined, _SHARE_SLOTS), 1), 1.0)
             for name, joined in self._joined.items()
         }
+
+    def _urgency(self, name: str) -> float:
+        """The wait in slots, times the priority. Every wait grows, so nobody starves."""
+        return (self._slot - self._last_turn[name]) * self.priorities.get(name, 1)
 
     def _set_apart(self, names: Sequence[str]) -> None:
         if not any(set(group) == set(names) for group in self._groups):
