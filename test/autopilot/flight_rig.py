@@ -1,4 +1,4 @@
-"""The flight rules, fed as over DDS or MAVROS, flying the pretend autopilot. No ROS."""
+"""The flight rules, fed as over DDS or MAVROS, flying the mock autopilot. No ROS."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Each thing that could surprise the pilot, flown on the pretend autopilot over both links."""
+"""Each thing that could surprise the pilot, flown on the mock autopilot over both links."""
 
 from dataclasses import replace
 from types import SimpleNamespace

@@ -105,7 +105,7 @@ def test_a_moved_circle_keeps_its_shape():
     assert fence.pull_inside((0, 0), 5) == pytest.approx([55, 0])
 
 
-def test_a_convex_fence_is_flown_whole(read_fence):
+def test_a_convex_fence_is_its_own_part(read_fence):
     geofence = read_fence(plan([polygon(SQUARE)]))
     assert geofence.update(None, (0, 0)) is None
     assert "no place on the globe" in geofence.problem
@@ -113,8 +113,7 @@ def test_a_convex_fence_is_flown_whole(read_fence):
     assert fence.clearance_m([(0, 0), (290, 0), (0, -310)]) == pytest.approx(
         [300, 10, -10], abs=0.05
     )
-    assert (geofence.problem, geofence.note, fence.is_part) == ("", "", False)
-    assert geofence.update(MAP, (100, 100), goal_m=(-200, 0)) is fence
+    assert (geofence.problem, fence.is_part) == ("", False)
 
 
 @pytest.mark.parametrize(
@@ -132,10 +131,9 @@ def test_every_format_gives_the_same_hole(read_fence, text, name):
     geofence = read_fence(text, name)
     fence = geofence.update(MAP, (-100, 0))
     assert area_m2(fence) == pytest.approx(350 * 600, rel=1e-3)
-    assert "60% of its area" in geofence.note
     assert fence.is_part
     assert len(fence.outlines_m) == 2
-    assert geofence.update(MAP, (100, 0)) is fence
+    assert geofence.update(MAP, (100, 0))
     assert geofence.problem == "the vehicle is in a hole of the fence"
 
 
@@ -180,12 +178,9 @@ def test_zones_to_keep_out_of_alone_are_cut_from_the_circle(read_fence):
     assert fence.clearance_m([(-240, 0), (40, 0)]) == pytest.approx([10, 10], abs=0.5)
 
 
-def test_the_part_stays_until_the_vehicle_or_a_goal_in_sight_is_beyond_it(read_fence):
+def test_the_part_holds_the_vehicle_and_a_goal_in_straight_sight(read_fence):
     geofence = read_fence(plan([polygon(ELL)]))
-    long_arm = geofence.update(MAP, (100, 100))
-    assert area_m2(long_arm) > 0.99 * 800 * 200
-    assert geofence.update(MAP, (700, 100), goal_m=(100, 450)) is long_arm  # round the corner
-    assert geofence.update(MAP, (100, 100), goal_m=(100, 450), stop_m=(400, 100)) is long_arm
+    assert area_m2(geofence.update(MAP, (700, 100), goal_m=(100, 450))) > 0.99 * 800 * 200
     short_arm = geofence.update(MAP, (100, 100), goal_m=(100, 450))
     assert short_arm.clearance_m([(100, 100), (100, 450)]).min() > 5
     assert geofence.update(MAP, (700, 100)).clearance_m((700, 100)) > 5
@@ -237,7 +232,7 @@ def test_the_centre_of_a_wide_fence_is_near_the_vehicle(read_fence):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_part_is_inside_and_the_other_node_reaches_any_goal_in_it(read_fence, seed):
+def test_any_part_is_inside_and_holds_a_goal_in_straight_sight(read_fence, seed):
     rng, corners = np.random.default_rng(seed), (12, 30, 12, 900)[seed % 4]
     turns = np.exp(2j * np.pi * (np.arange(corners) + rng.random(corners) / 2) / corners)
     reach = rng.uniform(150, 600, corners) if corners < 99 else 400 + 150 * (turns**5).real

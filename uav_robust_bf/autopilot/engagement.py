@@ -8,12 +8,14 @@ from collections.abc import Callable
 
 from uav_robust_bf.autopilot.signals import Mode, Request
 
-ANSWER_S = 2.5
+ANSWER_S = 2.5  # MAVROS reports the mode once a second, so this sees two reports
 
 Reply = Callable[[bool, str], None]
 
 
 class Engagement:
+    """The request, its timeout and its one `reply`. `is_over` once it has succeeded or failed."""
+
     def __init__(self, reply: Reply, mode: Mode, now_s: float) -> None:
         self.reply: Reply | None = reply
         self.is_over = False

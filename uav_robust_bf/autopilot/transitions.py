@@ -27,6 +27,8 @@ class State(Enum):
 
 
 class Event(Enum):
+    """What makes the table be consulted. The value is its wording in the diagram."""
+
     TICK = "each tick"  # with a fresh status and a fresh position
     STATUS = "a status arrives"
     INPUT_LOST = "an input is lost, or the node stalls"
@@ -35,6 +37,8 @@ class Event(Enum):
 
 
 class Action(Enum):
+    """What the controller does on a transition. The value is its wording in the diagram."""
+
     NOTHING = "send nothing"
     STOP = "stop the heartbeat, and fail any engage"
     RELEASE = "stop the setpoints"
@@ -66,6 +70,8 @@ class Guard(NamedTuple):
 
 
 class Transition(NamedTuple):
+    """One row: in any of `states`, on `event`, if `guard` holds, go to `target` and do `action`."""
+
     states: tuple[State, ...]
     event: Event
     guard: Guard

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from uav_robust_bf.estimation.vehicle.motion import Motion, Shift
 
-_MOVING_M_S, _CREEP_M = 0.3, 0.5
+_MOVING_M_S, _CREEP_M = 0.3, 0.5  # judgements, above a landed vehicle's estimator noise
+# A judgement: gentle enough for a vehicle that is just over the ground.
 _BACK_S, _BACK_M_S = 1.0, 0.5
 _LAND_M_S = 0.7  # PX4's default MPC_LAND_SPEED
 # With no ground this far below where it was expected, it was no touch-down, and the descent ends.
@@ -19,6 +20,8 @@ _BEYOND_M = 1.5
 
 
 class Brake:
+    """Steers back to `start`. `height_m` is how far that is thought to be above the ground."""
+
     def __init__(
         self, start: Motion, touching_down: bool, was_sinking: bool, height_m: float
     ) -> None:

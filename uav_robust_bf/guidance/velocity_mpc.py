@@ -17,10 +17,11 @@ from scipy import sparse
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.guidance.settings import TICK_S
 
-_KNOTS = 10
+_KNOTS = 10  # a judgement, which trades the path's smoothness for the QP's size
 _SPAN = 1.8  # of the horizon, in stopping times
 _SIDES = np.exp(1j * np.pi * (np.arange(4) + 0.5) / 4)  # normals; each bounds two opposite sides
 _INRADIUS = np.cos(np.pi / 8)
+# W and r: judgements, which trade the time to arrive for a smooth stop.
 _VELOCITY_WEIGHT, _ACCELERATION_WEIGHT = 0.12, 0.002
 
 

@@ -14,14 +14,14 @@ from shapely.geometry.polygon import orient
 from shapely.ops import nearest_points, unary_union
 
 from uav_robust_bf.core.errors import InputError
-from uav_robust_bf.core.files.fences.meaning import Meaning
+from uav_robust_bf.core.files.fences.meaning import HOW_TO_MARK, Meaning
 from uav_robust_bf.core.files.fences.zones import MAX_RADIUS_M, UNSTATED, Zone, read_zones
 from uav_robust_bf.core.files.places.feature import naming
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.world.airspace.fence_area import FenceArea
 from uav_robust_bf.world.convex import convex_part
 from uav_robust_bf.world.fence import Fence
-from uav_robust_bf.world.globe import TangentPlane
+from uav_robust_bf.world.globe import Projection, TangentPlane
 from uav_robust_bf.world.layout import Layout, lay_out, unmarked
 from uav_robust_bf.world.projected import (
     CIRCUMSCRIBED,
@@ -30,19 +30,22 @@ from uav_robust_bf.world.projected import (
     least_distances_m,
     project,
 )
+from uav_robust_bf.world.site.frame import SiteFrame, check_distance
 
 # These two bound the time that the geometry takes. Both are judgements, far above any real site.
 _MOST_OPEN_ZONES = 1000  # those that are not forbidden, which are each compared with every other
-_MOST_CORNERS_NEARBY = 100_000
+_MOST_CORNERS_NEARBY = 100_000  # in or near the allowed area
 _MOST_LISTED = 12  # zones of each kind; a judgement of what a person reads at start-up
 _NEARBY_M = 1000.0  # zones this far beyond the area are listed too, and it covers rough distances
-_MOST_CORNERS = 400  # more would make a part too slow to find in flight
+_MOST_CORNERS = 400  # more would make a part slow to find
 _ROOM_M = 8.0  # about each point that a part holds, where the area has that much
-_CENTRE_REACH_M = 500.0
+_CENTRE_REACH_M = 500.0  # a judgement: well within the default max_range_m of the vehicle
 
 
 @dataclass(frozen=True)
 class Part:
+    """A convex part of an area."""
+
     fence: Fence  # on the area's plane
     share: float  # of the area
 
@@ -50,8 +53,8 @@ class Part:
 class Area:
     """The allowed area of a fence file. Points are in metres east and north on `plane`.
 
-    A file with only forbidden zones has no outer edge, and so no `outlines`, until `bound` gives
-    it one. Only the forbidden zones near the allowed area are ever projected.
+    A file with only forbidden zones has no outer edge, and so no `outlines`, until `place_on`
+    gives it one. Only the forbidden zones near the allowed area are ever projected.
     """
 
     def __init__(self, path: Path, system: str = "") -> None:
@@ -89,17 +92,29 @@ class Area:
             lines.append(f"forbidden, but far from the allowed area: {self._far_zones:,} zones")
         return lines + [_listed("ignored", layout.ignored)] * bool(layout.ignored)
 
-    def centre_on(self, latitude_deg: float, longitude_deg: float) -> float:
-        """Move the plane of an area that has no outer edge yet.
+    @property
+    def unconfirmed(self) -> str:
+        """What to tell the user if the vehicle is outside an area that is only assumed allowed."""
+        return (
+            f"{self.layout.assumed}: is not marked as allowed or forbidden, and the vehicle is "
+            f"outside it; {HOW_TO_MARK}"
+        )
 
-        Returns a low estimate of the distance in metres from there to the nearest zone.
+    def place_on(
+        self, projection: Projection, circle_m: Floats, vehicle_m: tuple[float, float]
+    ) -> SiteFrame:
+        """Return the conversion between a map and `plane`. Raises InputError.
+
+        A file with only forbidden zones gets the map's outline `circle_m`, (N, 2), as its outer
+        edge, and a plane at the vehicle.
         """
-        self.plane = TangentPlane(latitude_deg, longitude_deg)
-        return float(least_distances_m(self._boxes, self.plane).min())
-
-    def bound(self, corners: Floats) -> None:
-        """Give an outer edge, (N, 2), to a file with only forbidden zones. Raises InputError."""
-        self._allow(Polygon(corners))
+        if not self.outlines:
+            self.plane = TangentPlane(*projection.to_globe(*vehicle_m))
+            check_distance(float(least_distances_m(self._boxes, self.plane).min()))
+        frame = SiteFrame.fit(projection, self.plane, vehicle_m)
+        if not self.outlines:
+            self._allow(Polygon(frame.to_site(circle_m)))
+        return frame
 
     def fence_area(self) -> FenceArea:
         """Return the whole area with its no-fly zones. It must have an outer edge."""

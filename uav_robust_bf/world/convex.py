@@ -15,12 +15,11 @@ from shapely.ops import nearest_points
 
 from uav_robust_bf.core.numeric import Floats
 
-_EXACT_CUTS, _MOST_CUTS = 6, 48
-_BITE = (
-    0.03  # later cuts go this share of the way to the seed, or a ragged edge would need hundreds
-)
+# These are judgements, which bound the time. After the exact cuts, each goes a share of the way to
+# the seed, or a ragged edge would need hundreds.
+_EXACT_CUTS, _MOST_CUTS, _BITE = 6, 48, 0.03
 _GAP_M = 1e-3  # between a cut and what it cuts off
-_FAR_M = 1e6
+_FAR_M = 1e6  # beyond any fence, so that a rectangle can stand for a half-plane
 
 
 def convex_part(area: Polygon, seed: BaseGeometry) -> BaseGeometry:

@@ -131,5 +131,5 @@ class FenceSettings(Schema):
         return self
 
     def fence(self) -> Fence:
-        """Return the circle or the polygon. To take `fence_file` into account, use `Geofence`."""
+        """Return the circle or the polygon. It takes no account of `fence_file`."""
         return _shared_fence(self.fence_radius_m, self.fence_polygon_m)

@@ -20,9 +20,8 @@ from uav_robust_bf.world.globe import TangentPlane
 QUARTER_SIDES = 16  # a circle becomes a polygon of 64 sides, which is within 0.12% of its radius
 CIRCUMSCRIBED = 1 / math.cos(math.pi / 4 / QUARTER_SIDES)
 _LONGEST_EDGE_DEG = 0.02  # an edge that is straight in degrees bows by under 0.2 m on the plane
-_DEGREE_M = (
-    110_000.0  # just under the shortest degree of latitude, so distances err on the low side
-)
+# Just under the shortest degree of latitude, so that distances err on the low side.
+_DEGREE_M = 110_000.0
 
 
 def bounding_boxes(zones: list[Zone]) -> Floats:

@@ -1,4 +1,4 @@
-"""Whole flights: bf_node, offboard_node and the pretend autopilot, each in its own process."""
+"""Whole flights: bf_node, offboard_node and the mock autopilot, each in its own process."""
 
 import math
 import signal
@@ -202,7 +202,7 @@ def test_users_on_a_hillside_hold_the_vehicle_until_the_operator_releases_it(gra
     graph.next(goals, lambda goal: abs(place(goal)) > 20)
 
 
-def test_the_pretend_autopilot_lands_unseen_and_stays_armed_and_down(graph):
+def test_the_mock_autopilot_lands_unseen_and_stays_armed_and_down(graph):
     flight = Watch(graph)
     statuses = graph.record(*topic("vehicle_status"))
     graph.start("mock_node", vehicle="px4", start_altitude_m=1)
@@ -252,7 +252,7 @@ def test_a_solve_that_takes_3_s_does_not_delay_the_heartbeat(graph):
     assert heartbeat_s < max(0.2, 3 * machine_s)  # an overloaded machine delays everything
 
 
-def test_the_pretend_autopilot_refuses_the_default_domain(graph):
+def test_the_mock_autopilot_refuses_the_default_domain(graph):
     script = "from uav_robust_bf.nodes.mock.autopilot import check_environment; check_environment()"
     for variables, word in [
         ({"ROS_DOMAIN_ID": "0"}, "not 0"),
@@ -263,7 +263,7 @@ def test_the_pretend_autopilot_refuses_the_default_domain(graph):
 
 
 @pytest.mark.parametrize("first", ["vehicle", "mock"])
-def test_the_pretend_autopilot_does_not_run_beside_a_vehicle(graph, first):
+def test_the_mock_autopilot_does_not_run_beside_a_vehicle(graph, first):
     kind, name = topic("vehicle_status")
     if first == "mock":
         statuses = graph.record(kind, name)

@@ -1,4 +1,4 @@
-"""The pretend autopilot against what a real PX4 does in SITL."""
+"""The mock autopilot against what a real PX4 does in SITL."""
 
 import math
 

@@ -34,9 +34,9 @@ _INK: Colour = (0.1, 0.1, 0.1)
 _GREY: Colour = (0.5, 0.5, 0.5)
 _TILES = 40  # along each side of the ground that is tested for coverage
 _TERRACE_M = 2  # tiles on a slope keep to these steps, so that few are new in each scene
-_MOST_CORNERS = 500
+_MOST_CORNERS = 500  # of each outline of the fence
 _LOBE_ANGLES = np.linspace(0, np.pi, 49)
-_LOBE_DEPTH_DB = 20
+_LOBE_DEPTH_DB = 20  # a beam is drawn down to this far below its peak
 _LIFETIME_S = 3  # so that a dead node leaves no picture of live beams behind
 
 

@@ -24,7 +24,7 @@ from uav_robust_bf.world.site.view import SiteView
 _RELIEF_LINES = 32  # each way
 _MOST_BUILDINGS = 400  # the highest are drawn
 _MOST_KEEP_OUTS = 300  # the largest are drawn
-_SIMPLIFY_M = 1.0
+_SIMPLIFY_M = 1.0  # outlines may be drawn this far off
 _BORDER_M = 100.0  # of relief round the fence
 _PERIOD_S = 2.0  # the least time between two scenes, as while the pilot climbs
 _STYLES = (  # each namespace, with the width of its lines in metres, and their colour

@@ -1,1 +1,1 @@
-"""mock_node: a pretend vehicle, autopilot and users. Nothing here flies."""
+"""mock_node: a simulated vehicle, autopilot and users. Nothing here flies."""

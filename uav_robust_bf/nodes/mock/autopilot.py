@@ -1,4 +1,4 @@
-"""The pretend autopilot in mock_node: `sim.autopilot` behind PX4's or MAVROS's topics."""
+"""The mock autopilot in mock_node: `sim.autopilot` behind PX4's or MAVROS's topics."""
 
 import math
 import os
@@ -12,22 +12,22 @@ from std_srvs.srv import Trigger
 
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.toolchain.loopback import loopback_variables
-from uav_robust_bf.nodes.mock.mavros import MavrosFace
-from uav_robust_bf.nodes.mock.px4 import Px4Face
+from uav_robust_bf.nodes.mock.mavros import MavrosInterface
+from uav_robust_bf.nodes.mock.px4 import Px4Interface
 from uav_robust_bf.nodes.mock.settings import MockSettings
 from uav_robust_bf.tools.sim.autopilot import ONSET_S, Autopilot, Nav
 from uav_robust_bf.tools.sim.vehicle import Multicopter
 from uav_robust_bf.world.globe import Px4Sphere
 
-_REFUSAL = "the pretend autopilot must not be heard by a real vehicle"
-_LISTEN_S = 1.5
+_REFUSAL = "the mock autopilot must not be heard by a real vehicle"
+_LISTEN_S = 1.5  # for another autopilot, whose status would come at least once a second
 _RESET_M = complex(-2, 3)
 _NEW_ORIGIN_M = (complex(20, -18), -40.0)
-_DRIFT_RAD = 0.4
-_POSITION_PERIOD_S = 0.02
+_DRIFT_RAD = 0.4  # a judgement: far more than the default bound on the heading
+_POSITION_PERIOD_S = 0.02  # PX4 in SITL sends it at about 50 Hz
 
 
-class Face(Protocol):
+class Interface(Protocol):
     """One set of topics for the autopilot."""
 
     linked: bool  # while False, nothing is heard
@@ -63,8 +63,8 @@ class MockAutopilot:
         self._node = node
         pilot = self._autopilot = Autopilot(vehicle, self.projection)
         pilot.has_home, pilot.airborne_s = settings.has_home, settings.airborne_s
-        self._face: Face = (
-            Px4Face(node, pilot, settings) if kind == "px4" else MavrosFace(node, pilot)
+        self._interface: Interface = (
+            Px4Interface(node, pilot, settings) if kind == "px4" else MavrosInterface(node, pilot)
         )
         self._position_s = self._status_s = -1e9
         self._status: object = None
@@ -77,8 +77,8 @@ class MockAutopilot:
             "land": self._land,
             "lose_land_detector": partial(setattr, pilot, "has_land_detector", False),
             "drift_heading": partial(pilot.drift_heading, _DRIFT_RAD),
-            "cut_link": partial(setattr, self._face, "linked", False),
-            "restore_link": partial(setattr, self._face, "linked", True),
+            "cut_link": partial(setattr, self._interface, "linked", False),
+            "restore_link": partial(setattr, self._interface, "linked", True),
             "lose_position": partial(setattr, pilot, "position_valid", False),
             "regain_position": partial(setattr, pilot, "position_valid", True),
         }
@@ -94,25 +94,27 @@ class MockAutopilot:
 
     def step(self, duration_s: float, stamp_s: float) -> None:
         """Fly on, and publish what is due."""
-        pilot, face = self._autopilot, self._face
+        pilot, interface = self._autopilot, self._interface
         pilot.step(duration_s)
-        face.stamp_s = stamp_s
-        if not face.linked:
+        interface.stamp_s = stamp_s
+        if not interface.linked:
             return
         now_s = pilot.vehicle.time_s
         modes = pilot.nav, pilot.intention, pilot.failsafe, pilot.overruled
         status = modes, pilot.armed, pilot.landed, pilot.battery_is_critical
-        face.publish_warnings()
-        face.publish_attitude()
+        interface.publish_warnings()
+        interface.publish_attitude()
         if now_s - self._position_s > 0.9 * _POSITION_PERIOD_S:
             self._position_s = now_s
-            face.publish_position()
-        due_s = face.status_period_s if status == self._status else face.least_status_gap_s
+            interface.publish_position()
+        due_s = (
+            interface.status_period_s if status == self._status else interface.least_status_gap_s
+        )
         if now_s - self._status_s >= due_s:
-            if self._node.count_publishers(face.status_topic) > 1:
-                raise InputError(f"another autopilot has appeared on {face.status_topic}")
+            if self._node.count_publishers(interface.status_topic) > 1:
+                raise InputError(f"another autopilot has appeared on {interface.status_topic}")
             self._status_s, self._status = now_s, status
-            face.publish_status()
+            interface.publish_status()
 
 
 def _inject(event: Callable[[], bool | None], _: Any, response: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The pretend autopilot as MAVROS would show it."""
+"""The mock autopilot as MAVROS would show it."""
 
 import math
 from typing import Any
@@ -24,11 +24,13 @@ _MODES |= {"AUTO.RTL": Nav.RETURN, "AUTO.LAND": Nav.LAND}
 _NAMES = {nav: name for name, nav in _MODES.items()}
 _NAMES |= {Nav.ALTITUDE: "ALTCTL", Nav.DESCEND: "AUTO.LAND", Nav.GUIDED: "GUIDED"}
 _RETURN_ACTION = 6  # in PX4's failsafe events
-_STANDBY, _ACTIVE = 3, 4
+_STANDBY, _ACTIVE = 3, 4  # MAVLink's MAV_STATE
 _IMU = "mavros/imu/data"
 
 
-class MavrosFace:
+class MavrosInterface:
+    """Publishes and obeys the topics under `mavros/`."""
+
     status_period_s = least_status_gap_s = 1.0  # MAVLink's heartbeat ignores changes
 
     def __init__(self, node: Node, autopilot: Autopilot) -> None:

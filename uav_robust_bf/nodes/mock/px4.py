@@ -1,4 +1,4 @@
-"""The pretend autopilot's /fmu topics."""
+"""The mock autopilot's /fmu topics."""
 
 import math
 import re
@@ -36,7 +36,7 @@ _MODES = {
 _VARIANCES = {"heading_var": 9e-4, "tilt_var": 5e-5}  # as PX4 reports in SITL
 _GYRO_OFFSET_RAD = 2.0  # the gyros count from however the vehicle stood at boot
 _GROUND_M = ORIGIN_ALTITUDE_M - GEOID_M  # above sea level, which is not the ellipsoid
-_BATTERY_CRITICAL = 2
+_BATTERY_CRITICAL = 2  # PX4's BATTERY_WARNING_CRITICAL
 _HOME_NOISE_M = 1.7  # the most seen in SITL, while PX4 corrects its home after take-off
 # PX4 offers its home as latched, but a subscriber that joins later never gets it.
 _NOT_KEPT = QoSProfile(
@@ -48,7 +48,9 @@ _NOT_KEPT = QoSProfile(
 _ACCEPTED, _REJECTED, _UNSUPPORTED = 0, 1, 3
 
 
-class Px4Face:
+class Px4Interface:
+    """Publishes and obeys the topics of PX4's uXRCE-DDS bridge."""
+
     status_period_s, least_status_gap_s = 0.5, 0.2  # the DDS bridge's limit is 5 Hz
 
     def __init__(self, node: Node, autopilot: Autopilot, settings: Px4Names) -> None:

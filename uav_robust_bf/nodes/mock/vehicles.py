@@ -23,12 +23,14 @@ from uav_robust_bf.tools.sim.users import ORIGIN_ALTITUDE_M
 from uav_robust_bf.tools.sim.vehicle import Multicopter
 from uav_robust_bf.world.globe import Projection, TangentPlane
 
-_POSE_PERIOD_S, _FIX_PERIOD_S = 0.02, 0.2
-_FIX_COVARIANCE_M2 = (0.09, 0.0, 0.09)
-_ESTIMATOR_SIGMA_RAD, _ESTIMATOR_MEMORY_S = 0.005, 30.0
+_POSE_PERIOD_S, _FIX_PERIOD_S = 0.02, 0.2  # usual rates of an estimator and a receiver
+_FIX_COVARIANCE_M2 = (0.09, 0.0, 0.09)  # a judgement: a good fix, at 0.3 m on each axis
+_ESTIMATOR_SIGMA_RAD, _ESTIMATOR_MEMORY_S = 0.005, 30.0  # a judgement of a sound attitude estimate
 
 
 class Vehicle(Protocol):
+    """A simulated or recorded vehicle, whose map lies on the globe by `globe`."""
+
     globe: Projection
 
     def step(self, duration_s: float, now_s: float) -> Pose | None:

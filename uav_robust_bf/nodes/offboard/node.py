@@ -33,6 +33,8 @@ _NO_CLOCK = "use_sim_time is set, and nothing comes on /clock"
 
 
 class OffboardNode(Node):
+    """Passes messages to the offboard controller, and sends its commands at each tick."""
+
     def __init__(self) -> None:
         super().__init__("offboard_node")
         settings = self._settings = Parameters(self, OffboardSettings).current

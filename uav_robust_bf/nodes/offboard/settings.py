@@ -9,6 +9,8 @@ from uav_robust_bf.nodes.px4.settings import Px4Names
 
 
 class OffboardSettings(OffboardLimits, Px4Names):
+    """The controller's limits, and how PX4 is reached."""
+
     vehicle: Literal["px4", "mavros"] = Field(
         "px4", description="How PX4 is reached: px4 for uXRCE-DDS, or mavros."
     )

@@ -1,4 +1,4 @@
-"""A pretend PX4: its mode rules and failsafes, flying the simulated multicopter. No ROS.
+"""A mock PX4: its mode rules and failsafes, flying the simulated multicopter. No ROS.
 
 Like a PX4 with no sticks, it sinks and lands in the Position mode that it falls back to. Any mode
 switch ends a failsafe that holds or returns, whoever sends it.
@@ -14,8 +14,8 @@ from uav_robust_bf.world.globe import Px4Sphere
 
 HEARTBEAT_TIMEOUT_S = 1.0  # COM_OF_LOSS_T
 _FAILSAFE_DELAY_S = 5.0  # COM_FAIL_ACT_T
-_DETECT_LANDING_S = 1.0
-_RETURN_M_S = 5.0
+_DETECT_LANDING_S = 1.0  # a judgement of how long PX4's land detector takes
+_RETURN_M_S = 5.0  # PX4's default MPC_XY_CRUISE
 ONSET_S = 0.012  # in SITL, from the extra status that a critical battery causes to its failsafe
 _HOME_REPEATS_S = 120.0  # after take-off; later, PX4 never sends its home again
 _DRIFT_RAD_S = 0.05  # as fast as EKF2's heading wandered in SITL

@@ -12,8 +12,8 @@ from uav_robust_bf.world.globe import Projection
 
 # The receiver and the stroll are judgements of a phone in the open, carried by someone at work.
 _BIAS_SHARE = 0.8  # of the error's variance; the rest changes from fix to fix
-_BIAS_MEMORY_S = 60.0
-_ROAM_M = 15.0
+_BIAS_MEMORY_S = 60.0  # the correlation time of that bias
+_ROAM_M = 15.0  # the most that a user strolls from its start
 _VERTICAL_SHARE = 1.7  # a receiver's error in height, over that on each level axis
 
 GEOID_M = 47.0  # sea level over the ellipsoid, as at PX4's default site near Zurich

@@ -15,9 +15,11 @@ from uav_robust_bf.tools.sim.noise import Wander
 Vector = tuple[float, float, float]
 FREE: Vector = (math.nan, math.nan, math.nan)
 
-GRAVITY_M_S2 = 9.81
-_STEP_S = 0.01
+GRAVITY_M_S2 = 9.81  # standard gravity
+_STEP_S = 0.01  # a tenth of the attitude loop's time constant
+# The defaults of PX4's MPC_XY_P, MPC_XY_VEL_P_ACC and MPC_XY_VEL_I_ACC.
 _POSITION_GAIN, _VELOCITY_GAIN, _INTEGRAL_GAIN = 0.95, 1.8, 0.4
+# The defaults of PX4's MPC_XY_VEL_MAX, MPC_Z_VEL_MAX_UP and MPC_Z_VEL_MAX_DN.
 _MAX_SPEED_M_S, _MAX_CLIMB_M_S, _MAX_SINK_M_S = 12.0, 3.0, 1.5
 _MAX_LEAN = 1.0  # tan(45°)
 _YAW_GAIN, _MAX_YAW_RATE_RAD_S = 2.8, math.radians(200)

@@ -1,6 +1,5 @@
 """Reads a site's files, and puts its fence, terrain and buildings into one fixed frame."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from uav_robust_bf.world.area import Area, central_point_m
 from uav_robust_bf.world.buildings import polygons_of
 from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.globe import Projection, TangentPlane
-from uav_robust_bf.world.site.frame import SiteFrame, check_distance
+from uav_robust_bf.world.site.frame import SiteFrame
 from uav_robust_bf.world.site.settings import SiteSettings
 from uav_robust_bf.world.surface import Surface, load_surface
 
@@ -64,12 +63,14 @@ def load_site(
     if settings.fence_file or settings.has_surface:
         if projection is None:
             raise InputError("origin: needed to place the site's files on the map")
-        plane = TangentPlane(*projection.to_globe(*fence.centre_m))
         if settings.fence_file:
             with naming("fence_file"):
-                area = _read_area(settings.fence_file, crs, projection, fence, vehicle_m)
+                area = Area(Path(settings.fence_file), crs)
+                frame = area.place_on(projection, _corners_m(fence), vehicle_m)
             plane = area.plane
-        frame = SiteFrame.fit(projection, plane, vehicle_m)
+        else:
+            plane = TangentPlane(*projection.to_globe(*fence.centre_m))
+            frame = SiteFrame.fit(projection, plane, fence.centre_m)
     if area:
         fence_area, vehicle = area.fence_area(), Point(frame.to_site(vehicle_m))
         piece = min(polygons_of(fence_area.outer), key=vehicle.distance)
@@ -94,15 +95,3 @@ def fence_on_site(fence: Fence, frame: SiteFrame) -> FenceArea:
 
 def _corners_m(fence: Fence) -> Floats:
     return fence.centre_m + circle_corners_m(fence.radius_m) if fence.is_circle else fence.corners_m
-
-
-def _read_area(name: str, crs: str, projection: Projection, fence: Fence, vehicle_m: Place) -> Area:
-    """A file with only no-fly zones gets `fence` as its outer edge."""
-    area = Area(Path(name), crs)
-    place = projection.to_globe(*vehicle_m)
-    if area.outlines:
-        check_distance(math.hypot(*area.plane.to_map(*place)))
-    else:
-        check_distance(area.centre_on(*place))
-        area.bound(SiteFrame.fit(projection, area.plane, vehicle_m).to_site(_corners_m(fence)))
-    return area

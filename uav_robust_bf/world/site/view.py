@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uav_robust_bf.core.files.fences.meaning import HOW_TO_MARK
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.world.airspace.free_space import Airspace
 from uav_robust_bf.world.airspace.routes import Reachable
@@ -80,12 +79,12 @@ class SiteView:
         airspace, area = self.airspace(up_m), self._site.area
         at_m = self.frame.to_site(vehicle_m)
         if area and airspace.keep_outs.fence.depth_m(at_m) < -_NEAR_FENCE_M:
-            if area.layout.assumed:
-                return (
-                    f"fence_file: {area.layout.assumed}: is not marked as allowed or forbidden, "
-                    f"and the vehicle is outside it; {HOW_TO_MARK}"
-                )
-            return "the vehicle is outside the fence"
+            is_assumed = area.layout.assumed
+            return (
+                f"fence_file: {area.unconfirmed}"
+                if is_assumed
+                else "the vehicle is outside the fence"
+            )
         keep_out = airspace.keep_out_at(at_m)
         return f"the vehicle is {keep_out.where}" if keep_out else ""
 
