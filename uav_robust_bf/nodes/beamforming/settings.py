@@ -6,11 +6,12 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from uav_robust_bf.beamforming.model import MAX_USERS
+from uav_robust_bf.nodes.pilot.settings import PilotSettings
 from uav_robust_bf.nodes.px4.settings import Px4Names
 from uav_robust_bf.pipeline import PlannerSettings
 
 
-class BfSettings(Px4Names, PlannerSettings):
+class BfSettings(PilotSettings, Px4Names, PlannerSettings):
     """The pipeline's settings, and where its inputs come from."""
 
     vehicle: Literal["ros", "px4"] = Field(
