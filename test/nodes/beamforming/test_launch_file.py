@@ -64,6 +64,15 @@ def test_the_radio_node_is_started_on_request(graph, tmp_path):
     assert parameter(graph, "/uav1/radio_node", "address").string_value == "tcp://127.0.0.1:*"
 
 
+def test_the_gateway_is_started_on_request_and_shares_its_roster(graph, tmp_path):
+    (roster := tmp_path / "team.yaml").write_text("users: [{id: ann, device: otter}]")
+    values = "{roster_file: team.yaml, http_address: '127.0.0.1:0'}"
+    (path := tmp_path / "site.yaml").write_text(f"gateway_node:\n  ros__parameters: {values}\n")
+    graph.run([*LAUNCH, "vehicle:=ros", "gateway:=true", f"params_file:={path}"])
+    for node in ("/gateway_node", "/bf_node"):
+        assert parameter(graph, node, "roster_file").string_value == str(roster)
+
+
 def test_rviz_is_started_in_the_namespace_with_the_shipped_view(graph, tmp_path):
     for name in ("share/ament_index/resource_index/packages/rviz2", "lib/rviz2/rviz2"):
         (tmp_path / name).parent.mkdir(parents=True)

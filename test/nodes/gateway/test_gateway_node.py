@@ -113,6 +113,21 @@ def test_every_protocol_gets_weights_that_meet_its_target(graph, tmp_path):
     assert "Traceback" not in node.output
 
 
+def test_a_late_bf_node_serves_a_slow_phone_and_a_camp_and_names_who_is_missing(graph, tmp_path):
+    place = dict(zip(("latitude_deg", "longitude_deg"), degrees(-90, 0), strict=True))
+    users = [{"id": "ann", "device": "otter"}, {"id": "bo", "device": "heron"}]
+    _, port, _ = start_gateway(graph, tmp_path, [*users, {"id": "camp", "place": place}])
+    send_http(port, trackers.traccar_10("otter", time.time() - 20, *degrees(90, 0)))
+    slots = graph.record(BeamWeights, "beam_weights")
+    hover(graph)
+    node = graph.start("bf_node", roster_file=tmp_path / "team.yaml", user_timeout_s=0.5)
+    graph.wait_for(lambda: "'bo' is missing" in node.output)
+    graph.next(slots, lambda slot: slot.status == slot.OK and "camp" in slot.user_ids)
+    slot = graph.next(slots, lambda slot: slot.status == slot.OK and "ann" in slot.user_ids)
+    for east_m in (50, 90, 130):  # as far as she can have walked in 20 s
+        assert true_sinr_db(slot, slot.user_ids.index("ann"), east_m, 0) >= 10
+
+
 @pytest.mark.parametrize("vehicle", ["px4", "mavros"])
 def test_the_vehicle_gives_the_geoid_and_is_shown_to_tak(graph, tmp_path, vehicle):
     messages, ellipsoid_m = pytest.importorskip(f"{vehicle}_msgs.msg"), ORIGIN[2] + HEIGHT_M
