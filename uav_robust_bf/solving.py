@@ -1,8 +1,7 @@
 """From a scenario to a certified result: a pose, and a repeating cycle of slots."""
 
-import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, get_args
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.beamforming import certificate
 from uav_robust_bf.beamforming.exact import exact_slot
+from uav_robust_bf.beamforming.geometry import FLOOR_DB
 from uav_robust_bf.beamforming.model import (
     BeamformingProblem,
     Outcome,
@@ -25,13 +25,16 @@ from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.users.rising_ground import UserHeight, rising_ground_alarm
 from uav_robust_bf.estimation.users.tracks import out_of_range
+from uav_robust_bf.placement.rate import best_rate_pose
 from uav_robust_bf.placement.search import FENCE_MARGIN_M, steady_pose
 from uav_robust_bf.scenario import Scenario
 from uav_robust_bf.scenario.flight_plan import FlightPlan, Route
-from uav_robust_bf.scenario.model import sight_of
+from uav_robust_bf.scenario.model import rate_goal_of, sight_of
 from uav_robust_bf.scheduling.blocked import best_effort_slot
 from uav_robust_bf.scheduling.grouping import shortest_cycle
-from uav_robust_bf.scheduling.problems import DRIFT_M
+from uav_robust_bf.scheduling.problems import DRIFT_M, with_drift
+from uav_robust_bf.scheduling.rate.plan import plan_rate
+from uav_robust_bf.scheduling.service import UserService, cycle_service, wait_warning
 from uav_robust_bf.scheduling.serving import serve_most, why_unserved
 from uav_robust_bf.world.sight.on_map import SightLines, blocked_reason
 
@@ -50,6 +53,7 @@ class Result:
     warnings: tuple[str, ...] = ()  # what the pilot must know before flying it
     route: Route = ()  # the waypoints from the start to `pose`, as east and north in metres
     best_effort_slots: tuple[Slot, ...] = ()  # uncertified beams for blocked users, if asked for
+    service: dict[str, UserService] = field(default_factory=dict)  # each user's rate and wait
 
     @property
     def status(self) -> str:
@@ -64,9 +68,11 @@ class Result:
         if pose["roll_rad"] == 0:
             del pose["roll_rad"]
         slots = [_beams(slot) | {"worst_sinr_db": list(slot.worst_sinr_db)} for slot in self.slots]
+        service = self.service.items()
         optional = {
             "warnings": list(self.warnings),
             "best_effort_slots": [_beams(slot) for slot in self.best_effort_slots],
+            "rate_bps": {k: v.rate_bps for k, v in service if v.rate_bps is not None},
         }
         turns = [user.id for slot in self.slots for user in slot.users]
         return {
@@ -77,12 +83,15 @@ class Result:
             "slots": slots,
             "unserved": [{"id": name, "reason": why} for name, why in self.unserved.items()],
             "share": {u.id: turns.count(u.id) / max(len(slots), 1) for u in self.cell.users},
+            "bits_per_hz": {name: each.bits_per_hz for name, each in service},
+            "longest_wait_s": {name: each.longest_wait_s for name, each in service},
         } | {key: value for key, value in optional.items() if value}
 
 
 def _beams(slot: Slot) -> dict[str, Any]:
     return {
         "users": [user.id for user in slot.users],
+        "target_sinr_db": [user.sinr_db for user in slot.users],
         "weights_re": slot.weights.real.tolist(),
         "weights_im": slot.weights.imag.tolist(),
         "power_w": slot.power_w,
@@ -104,8 +113,12 @@ def solve(
     _check(scheme, solver, margin_db)
     alarm = "" if scenario.terrain_file else _rising_ground(scenario)
     result = _plan(scenario, scheme, hold or bool(alarm), solver, margin_db)
-    warnings = tuple(filter(None, (alarm, _unseen_plateau(scenario))))
-    return replace(result, warnings=warnings + result.warnings) if warnings else result
+    served = cycle_service(result.slots, scenario, scenario.slot_s)
+    nothing = UserService(rate_bps=None if scenario.bandwidth_hz is None else 0.0)
+    service = {user.id: served.get(user.id, nothing) for user in result.cell.users}
+    on_link = *scenario.link_warnings(result.cell.array).values(), wait_warning(service, scenario)
+    warnings = alarm, _unseen_plateau(scenario), *result.warnings, *on_link
+    return replace(result, warnings=tuple(filter(None, warnings)), service=service)
 
 
 def _out_of_range(user: User, scenario: Scenario) -> str:
@@ -151,12 +164,17 @@ def _plan(scenario: Scenario, scheme: str, hold: bool, solver: Solver, margin_db
             f"scheme: {scheme} takes only an ideal row (elements, spacing_m and axis, with no "
             "positions_m, patterns or response_error); use exact"
         )
+    if (rate := rate_goal_of(scenario)) and scheme != "exact":
+        raise InputError(f"scheme: {scheme} only minimises power; objective rate needs exact")
     far = {user.id: why for user in whole.users if (why := _out_of_range(user, scenario))}
     problem, flight = _without(whole, far), FlightPlan(scenario)
     area = None if hold or not problem.users else flight.area()
 
     pose, planned, solution = start, [], None
-    if area and scheme == "exact":
+    if area and rate:
+        roomy = sight and sight.widened(DRIFT_M)
+        pose = best_rate_pose(with_drift(problem), start, area, scenario.search_yaw, roomy, rate)
+    elif area and scheme == "exact":
         goal = steady_pose(problem, start, area, scenario.search_yaw, sight)
         pose = goal.pose
         planned = [[problem.users[user].id for user in group] for group in goal.cycle.groups]
@@ -171,8 +189,13 @@ def _plan(scenario: Scenario, scheme: str, hold: bool, solver: Solver, margin_db
         pose, planned, solution, route = start, [], None, ((start.east_m, start.north_m),)
 
     blocked = _blocked_reasons(scenario, problem, pose)
+    slots: tuple[Slot, ...]
+    left_out: dict[str, str]
     problem, slots, left_out = _without(problem, blocked), (), {}
-    if problem.users and scheme == "exact":
+    if problem.users and rate:
+        plan = plan_rate(problem, pose, rate, partial(exact_slot, solver=solver))
+        slots, left_out = plan.slots, plan.unserved
+    elif problem.users and scheme == "exact":
         slots, left_out = _exact_cycle(problem, pose, planned, solver)
     elif problem.users:
         if solution is None or blocked:
@@ -226,7 +249,7 @@ def certify(scenario: Scenario, weights: ArrayLike) -> tuple[float, ...]:
     """A rigorous lower bound on each user's worst SINR in dB, at the scenario's pose.
 
     `weights` is elements × users, in √W, with the columns in the scenario's order. The bound
-    is −inf for a user who is out of sight.
+    is −300 dB for a user who is out of sight.
     """
     cell, columns = scenario.cell(), np.asarray(weights, dtype=complex)
     if columns.shape != (shape := (cell.array.elements, len(cell.users))):
@@ -235,7 +258,7 @@ def certify(scenario: Scenario, weights: ArrayLike) -> tuple[float, ...]:
     blocked = sight.blocked(cell.users, pose) if sight else ()
     bounds_db = certificate.certify(cell, pose, columns).worst_sinr_db
     pairs = zip(cell.users, bounds_db, strict=True)
-    return tuple(-math.inf if user.id in blocked else bound_db for user, bound_db in pairs)
+    return tuple(FLOOR_DB if user.id in blocked else bound_db for user, bound_db in pairs)
 
 
 def _check(scheme: str, solver: str, margin_db: object) -> None:

@@ -6,13 +6,14 @@ import logging
 import math
 import time
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import click
 
 from uav_robust_bf.beamforming.model import Solver
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
 from uav_robust_bf.cli.solve_geojson import check_geojson, write_geojson
+from uav_robust_bf.cli.solve_rates import comparison
 from uav_robust_bf.cli.solve_table import globe_position, table
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.output import check_outputs, check_picture, printable
@@ -38,6 +39,11 @@ _log = logging.getLogger(__name__)
 @click.option("--hold", is_flag=True, help="Stay at the scenario's pose; do not choose a goal.")
 @click.option(
     "--json", "as_json", is_flag=True, help="Print one line of JSON a file, with weights."
+)
+@click.option(
+    "--compare",
+    is_flag=True,
+    help="Also serve the users with one omnidirectional element, zero forcing, and one at a time.",
 )
 @click.option("--timing", is_flag=True, help="Add the time from scenario to certified result.")
 @click.option("--plot", metavar="PNG", help="Draw the map and the beams, for one FILE.")
@@ -65,6 +71,7 @@ def command(
     scheme: str,
     hold: bool,
     as_json: bool,
+    compare: bool,
     timing: bool,
     plot: str | None,
     geojson: str | None,
@@ -97,15 +104,16 @@ def command(
         solve_ms = 1e3 * (time.perf_counter() - began) if timing else None
         for warning in result.warnings:
             _log.warning("%s: %s", printable(file), printable(warning))
+        compared = comparison(scenario, result) if compare else None
         if as_json:
-            click.echo(_json_line(scenario, result, solve_ms))
+            click.echo(_json_line(scenario, result, solve_ms, compared))
         else:
-            click.echo("\n" * bool(index) + table(file, scenario, result, solve_ms))
+            click.echo("\n" * bool(index) + table(file, scenario, result, solve_ms, compared))
         if geojson is not None:
             write_geojson(Path(geojson), scenario, result)
         if plot is not None:
             _draw(Path(plot), scenario, result)
-    if any(scenario.array.response_error == 0 for scenario in scenarios):
+    if any(scenario.cell().array.response_error == 0 for scenario in scenarios):
         _log.warning(
             "A perfect array is assumed. For a real one set array.response_error: "
             "chains calibrated to 0.3 dB and 3 degrees need about 0.06."
@@ -129,12 +137,19 @@ def _margin(text: str | None, scheme: str) -> float | Literal["auto"]:
     return margin_db
 
 
-def _json_line(scenario: Scenario, result: Result, solve_ms: float | None) -> str:
+def _json_line(
+    scenario: Scenario,
+    result: Result,
+    solve_ms: float | None,
+    compared: dict[str, dict[str, Any]] | None,
+) -> str:
     values = result.to_dict()
     if degrees := globe_position(scenario, result):
         values["position"] = {"latitude_deg": degrees[0], "longitude_deg": degrees[1]}
     if solve_ms is not None:
         values["solve_ms"] = solve_ms
+    if compared:
+        values["comparison"] = compared
     return json.dumps(values, allow_nan=False)
 
 

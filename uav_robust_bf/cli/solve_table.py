@@ -4,11 +4,14 @@ import math
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from rich.cells import cell_len
 
 from uav_robust_bf.beamforming.certificate import element_power_w
+from uav_robust_bf.beamforming.eirp import eirp_bound_w
+from uav_robust_bf.cli.solve_rates import comparison_rows, rate_rows
 from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.core.numeric import dbm
 from uav_robust_bf.scenario import Scenario
@@ -33,7 +36,13 @@ def globe_position(scenario: Scenario, result: Result) -> tuple[float, float] | 
     return plane.to_globe(result.pose.east_m, result.pose.north_m) if plane else None
 
 
-def table(name: str, scenario: Scenario, result: Result, solve_ms: float | None) -> str:
+def table(
+    name: str,
+    scenario: Scenario,
+    result: Result,
+    solve_ms: float | None,
+    compared: dict[str, dict[str, Any]] | None = None,
+) -> str:
     """A summary of the result under the file's `name`, then a line for each user of each slot."""
     served, slots = len(result.cell.users) - len(result.unserved), len(result.slots)
     lines = [
@@ -50,6 +59,10 @@ def table(name: str, scenario: Scenario, result: Result, solve_ms: float | None)
             at = _HEADINGS.index("up m")
             rows = [row[:at] + row[at + 1 :] for row in rows]
         lines += ["", *_aligned(rows)]
+    if slots and (scenario.objective == "rate" or scenario.bandwidth_hz or scenario.modes):
+        lines += ["", *_listed(rate_rows(scenario, result))]
+    if compared:
+        lines += ["", *_listed(comparison_rows(compared, scenario.bandwidth_hz is not None))]
     if result.unserved:
         lines += ["", *(f"unserved {_shown(k)}: {_shown(v)}" for k, v in result.unserved.items())]
     if names := [_shown(slot.users[0].id) for slot in result.best_effort_slots]:
@@ -90,6 +103,11 @@ def _power_lines(result: Result) -> Iterator[str]:
         f"{dbm(peak_w):.2f} dBm, {'OVER its ' * (peak_w > array.element_limit_w)}"
         f"limit {array.max_element_power_dbm:g} dBm"
     )
+    if array.max_eirp_dbm < math.inf:
+        eirp_w = max(eirp_bound_w(array, slot.weights) for slot in set(result.slots))
+        yield f"EIRP   at most {dbm(eirp_w):.2f} dBm, limit {array.max_eirp_dbm:g} dBm"
+    if array.squint:
+        yield f"squint {array.squint:.3g}, of a response_error of {array.response_error:.3g}"
 
 
 def _user_rows(result: Result) -> Iterator[tuple[str, ...]]:
@@ -105,6 +123,11 @@ def _user_rows(result: Result) -> Iterator[tuple[str, ...]]:
                 f"{math.floor(worst_db * 100) / 100:.2f}",  # a lower bound is rounded down
                 "" if worst_db >= user.sinr_db else "MISSES",
             )
+
+
+def _listed(rows: Iterator[tuple[str, ...]]) -> list[str]:
+    """Align rows that begin with a name."""
+    return [line[2:] for line in _aligned([("", *map(_shown, row)) for row in rows])]
 
 
 def _aligned(rows: list[tuple[str, ...]]) -> Iterator[str]:

@@ -49,6 +49,7 @@ class UserEntry(Schema):
     radius_m: Real = Field(User.radius_m, ge=0, le=MAX_ERROR_M)
     sinr_db: Real = Field(User.sinr_db, ge=-100, le=100)
     noise_dbm: Real = Field(User.noise_dbm, ge=-250, le=50)
+    priority: Real = Field(1.0, ge=0.1, le=100)
 
     @model_validator(mode="after")
     def _has_one_position(self) -> "UserEntry":

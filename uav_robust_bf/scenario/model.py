@@ -18,6 +18,8 @@ from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.schema import Real, Whole
 from uav_robust_bf.scenario.entries import Elevation, OriginEntry, UserEntry, VehicleEntry
 from uav_robust_bf.scenario.on_site import open_site, stand_users
+from uav_robust_bf.scheduling.rate.plan import RateGoal
+from uav_robust_bf.scheduling.rate.settings import LinkSettings
 from uav_robust_bf.world.fence import Fence
 from uav_robust_bf.world.geofence import Geofence
 from uav_robust_bf.world.globe import TangentPlane
@@ -49,7 +51,7 @@ class _Kept:
     files: tuple[Path, ...] = field(default=(), compare=False)
 
 
-class Scenario(SiteSettings):
+class Scenario(LinkSettings, SiteSettings):
     """One problem to plan. Only the users' positions are required."""
 
     version: Whole = 1
@@ -65,6 +67,7 @@ class Scenario(SiteSettings):
     max_range_m: Real = Field(2000.0, gt=0, le=1e6)
     search_yaw: bool = True
     serve_blocked: bool = False
+    slot_s: Real = Field(0.1, ge=0.002, le=10)
 
     _kept: _Kept = PrivateAttr(_Kept())
 
@@ -179,7 +182,7 @@ class Scenario(SiteSettings):
     def _place(self) -> _Placed:
         plane, uav = self._plane(), self.uav
         cell = BeamformingProblem(
-            self.array.array(),
+            self.on_air(self.array.array()),
             tuple(self._user(entry, plane) for entry in self.users),
             uav.jitter_rad,
             self.height_error_m,
@@ -239,6 +242,14 @@ class Scenario(SiteSettings):
 def site_of(scenario: Scenario) -> "SiteView | None":
     """The scenario's site, or None if only a convex fence in metres limits the flight."""
     return scenario._placed().site
+
+
+def rate_goal_of(scenario: Scenario) -> RateGoal | None:
+    """What the scenario asks of a rate schedule, or None under the power objective."""
+    if scenario.objective != "rate":
+        return None
+    priorities = {str(user.id): user.priority for user in scenario.users}
+    return RateGoal.of(scenario, scenario.slot_s, priorities)
 
 
 def sight_of(scenario: Scenario) -> SightLines | None:

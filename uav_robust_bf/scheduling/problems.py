@@ -81,6 +81,11 @@ def hover_sight(snapshot: Snapshot, array: Array) -> SightLines | None:
     return replace(sight, regions=regions, drift_m=drift_m, height_error_m=snapshot.level_error_m)
 
 
+def priorities(users: tuple[UserEstimate, ...]) -> dict[str, float]:
+    """The users' priorities by id, leaving out the default of 1."""
+    return {user.id: user.priority for user in users if user.priority != 1}
+
+
 def with_drift(problem: BeamformingProblem) -> BeamformingProblem:
     """The same problem, with room for the vehicle to wander as it hovers."""
     users = tuple(replace(user, radius_m=user.radius_m + DRIFT_M) for user in problem.users)

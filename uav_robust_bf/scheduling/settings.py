@@ -13,10 +13,11 @@ from uav_robust_bf.antenna.entry import ArrayEntry, load_antenna
 from uav_robust_bf.beamforming.model import Solver, User
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
 from uav_robust_bf.core.errors import InputError
-from uav_robust_bf.core.schema import LIVE, Real, Schema, Whole
+from uav_robust_bf.core.schema import LIVE, Real, Whole
+from uav_robust_bf.scheduling.rate.settings import LinkSettings
 
 
-class RadioSettings(Schema):
+class RadioSettings(LinkSettings):
     """The array, the users' needs and the scheme that meets them."""
 
     scheme: Literal["exact", "paper", "nonrobust"] = Field(
@@ -138,6 +139,10 @@ class RadioSettings(Schema):
                 f"scheme: {self.scheme} takes only an ideal row, with no positions, patterns or "
                 "response_error; use exact"
             )
+        if self.scheme != "exact" and self.objective == "rate":
+            raise ValueError(
+                f"scheme: {self.scheme} only minimises power; objective rate needs exact"
+            )
         return self
 
     @property
@@ -170,12 +175,13 @@ class RadioSettings(Schema):
         limit_dbm = self.max_element_power_dbm
         if not self.array_file:
             row = self.elements, self.spacing_m, self.carrier_hz, limit_dbm, self._axis
-            return Array(*row, response_error=self.response_error)
+            return self.on_air(Array(*row, response_error=self.response_error))
         array = self._antenna_entry().array()
         if self.file_power_limit_dbm < math.inf:
             limit_dbm = min(self.file_power_limit_dbm, self.stated_power_limit_dbm)
         error_share = max(array.response_error, self.response_error)
-        return replace(array, max_element_power_dbm=limit_dbm, response_error=error_share)
+        array = replace(array, max_element_power_dbm=limit_dbm, response_error=error_share)
+        return self.on_air(array)
 
 
 @lru_cache(maxsize=4)

@@ -10,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from uav_robust_bf.adapters.link_reports import on_link_report
 from uav_robust_bf.adapters.ros import RosAdapter, on_user_fix, on_user_report
 from uav_robust_bf.estimation.samples import Handler, InputFault, InputKind
 from uav_robust_bf.nodes.beamforming.listening import listen
@@ -19,6 +20,7 @@ from uav_robust_bf.pipeline import Planner
 _LOOK_S = 0.5  # between looks at a silent topic's type; a judgement, as graph queries are slow
 _IMU, _FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
 _REPORT = "uav_robust_bf/msg/UserReport"
+_LINK_REPORT = "uav_robust_bf/msg/LinkReport"
 _POSES = (
     "geometry_msgs/msg/PoseStamped",
     "geometry_msgs/msg/PoseWithCovarianceStamped",
@@ -91,12 +93,13 @@ class VehicleInputs:
 
 
 class UserInputs:
-    """`user_reports`, and the plain fixes on `user_fix_topics`."""
+    """`user_reports`, `link_reports`, and the plain fixes on `user_fix_topics`."""
 
     def __init__(self, node: Node, planner: Planner, fix_topics: tuple[str, ...]) -> None:
         self._node, self._planner = node, planner
         self._inputs = [
             _Input(node, planner, "user_reports", _best_effort(256), on_user_report, _REPORT),
+            _Input(node, planner, "link_reports", _best_effort(256), on_link_report, _LINK_REPORT),
             *(
                 _Input(node, planner, topic, _best_effort(2), partial(on_user_fix, topic), _FIX)
                 for topic in fix_topics

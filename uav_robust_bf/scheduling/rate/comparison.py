@@ -8,7 +8,7 @@ from dataclasses import replace
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import exact_slot
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
-from uav_robust_bf.beamforming.zero_forcing import zero_forcing_slot
+from uav_robust_bf.beamforming.zero_forcing import with_least_power, zero_forcing_slot
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.scheduling.rate.groups import SlotSolver
 from uav_robust_bf.scheduling.rate.plan import RateGoal, plan_rate
@@ -30,9 +30,11 @@ def baselines(
         alone = frozenset(() if may_share else (user.id for user in own.users))
         return plan_rate(own, pose, replace(goal, alone=alone), solve).slots if own.users else ()
 
+    nulling = cycle(array, zero_forcing_slot, may_share=True)
+    lowered = {slot: with_least_power(problem, pose, slot) for slot in set(nulling)}
     return {
         "one_element": cycle(omni, exact_slot, may_share=False),
-        "zero_forcing": cycle(array, zero_forcing_slot, may_share=True),
+        "zero_forcing": tuple(lowered[slot] for slot in nulling),
         "one_at_a_time": cycle(array, exact_slot, may_share=False),
     }
 

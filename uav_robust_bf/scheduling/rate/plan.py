@@ -79,10 +79,10 @@ def plan_rate(
 
 def estimate_rate(
     problem: BeamformingProblem, pose: Pose, goal: RateGoal, solves_per_user: int
-) -> tuple[int, float]:
-    """The users served, and their least bit/s/Hz per priority before it is rounded to slots."""
+) -> tuple[frozenset[str], float]:
+    """The ids served, and their least bit/s/Hz per priority before it is rounded to slots."""
     master = _Master(problem, pose, goal, exact_slot, solves_per_user)
-    return len(master.users), master.rate
+    return frozenset(problem.users[user].id for user in master.users), master.rate
 
 
 def why_no_mode(user: User, modes: Sequence[Mode], failure: Solution) -> str:
