@@ -1,4 +1,4 @@
-"""What terrain and buildings cost: the time of the sight check, and the memory of a large raster.
+"""What terrain and buildings cost: the sight check, placement, and a large raster's memory.
 
 python benchmarks/world.py
 
@@ -15,14 +15,22 @@ from pathlib import Path
 
 import numpy as np
 from shapely.affinity import rotate
-from shapely.geometry import box
+from shapely.geometry import Point, box
 
+from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.beamforming.model import BeamformingProblem, User
+from uav_robust_bf.core.frames import Pose
+from uav_robust_bf.placement.search import steady_pose
+from uav_robust_bf.world.airspace.fence_area import FenceArea
+from uav_robust_bf.world.airspace.keep_outs import KeepOuts
 from uav_robust_bf.world.buildings import Buildings
 from uav_robust_bf.world.globe import TangentPlane
 from uav_robust_bf.world.sight import compiled
 from uav_robust_bf.world.sight.check import LineOfSight
+from uav_robust_bf.world.sight.on_map import SightLines
 from uav_robust_bf.world.sight.region import UserDisc, regions_of
-from uav_robust_bf.world.sight.viewpoints import survey_viewpoints
+from uav_robust_bf.world.site.loading import Site
+from uav_robust_bf.world.site.view import SiteView
 from uav_robust_bf.world.surface import Surface, load_surface
 from uav_robust_bf.world.terrain import Terrain
 
@@ -60,12 +68,22 @@ def slot_times_ms(sight, radius_m, slots):
     return np.array(times_ms), np.mean(seen)
 
 
-def survey_time_s(sight, radius_m):
+def placement_time_s(sight, radius_m):
+    """From the bare surface to a goal and its route, low enough that roofs are keep-outs."""
     places_m = np.random.default_rng(2).uniform(-200, 200, (USERS, 2))
-    regions = regions_of(sight.surface, [UserDisc("u", *at, radius_m) for at in places_m])
-    started_s, box_m = time.process_time(), np.array([[-600.0, -600], [600, 600]])
-    survey_viewpoints(sight, regions, 120, box_m, lambda at: np.hypot(*at.T) < 600, 1)
-    return time.process_time() - started_s
+    started_s, start = time.process_time(), Pose(altitude_m=70.0)
+    discs = [UserDisc(f"u{n}", *at, radius_m) for n, at in enumerate(places_m)]
+    regions = {region.disc.id: region for region in regions_of(sight.surface, discs)}
+    users = tuple(
+        User(name, *at, radius_m, up_m=(r.low_m + r.high_m) / 2, height_error_m=r.high_m - r.low_m)
+        for (name, r), at in zip(regions.items(), places_m, strict=True)
+    )
+    keep_outs = KeepOuts.build(FenceArea(Point(0, 0).buffer(600)), sight.surface)
+    view = SiteView(Site(None, keep_outs, np.zeros(2)))
+    area, lines = view.reachable((0, 0), start.altitude_m), SightLines(sight, view.frame, regions)
+    goal = steady_pose(BeamformingProblem(Array(), users, 0.04), start, area, True, lines)
+    assert area.route((goal.pose.east_m, goal.pose.north_m)) is not None
+    return time.process_time() - started_s, USERS - len(goal.cycle.unreachable)
 
 
 def write_raster(path):
@@ -115,9 +133,9 @@ def report():
         median_ms, slow_ms = np.quantile(times_ms, [0.5, 0.99])
         measured = f"{median_ms:.2f} ms, 99% under {slow_ms:.2f} ms, with {share:.0%} in sight"
         checks.append((f"Sight takes under 2 ms a slot: {scene}", measured, slow_ms < 2))
-        time_s = survey_time_s(sight, radius_m)
-        target = "Their survey takes under half of a placement's 3 s"
-        checks.append((target, f"{time_s:.2f} s", time_s < 1.5))
+        time_s, served = placement_time_s(sight, radius_m)
+        target = "Their placement from cold, with its route, takes under 3 s"
+        checks.append((target, f"{time_s:.1f} s, to serve {served}", time_s < 3))
 
     sight = LineOfSight(built, 0.125)
     native, fast_ms = compiled.native, slot_times_ms(sight, 5, 20)[0].mean()

@@ -43,7 +43,7 @@ class ReviewRequest:
 
     @cached_property
     def sight(self) -> SightLines | None:
-        return self.snapshot and hover_sight(self.snapshot, self.problem.array)
+        return hover_sight(self.snapshot, self.problem.array) if self.snapshot else None
 
 
 @dataclass(frozen=True)

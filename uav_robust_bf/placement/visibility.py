@@ -57,7 +57,10 @@ def largest_visible_sets(
         sight.height_error_m,
     )
     # The survey's grids may miss a narrow area, and the one spot above a user in a courtyard.
-    own_m = [(each.east_m, each.north_m) for each in (start, *problem.users)]
+    own_m = [
+        (start.east_m, start.north_m),
+        *((user.east_m, user.north_m) for user in problem.users),
+    ]
     extra_m = pull_inside(np.array(own_m))
     places_m = np.vstack([extra_m, frame.to_map(found.places_m)])
     seen = np.vstack([sight.in_sight(problem.users, extra_m, start.altitude_m), found.in_sight])

@@ -1,12 +1,12 @@
 """Finds the users who are out of sight in each slot, and gives them best-effort turns if asked."""
 
-import math
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import exact_slot
+from uav_robust_bf.beamforming.geometry import FLOOR_DB
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot, User
 from uav_robust_bf.core.background import BackgroundSearch
 from uav_robust_bf.core.frames import Pose
@@ -40,7 +40,8 @@ class BlockedUsers:
         blocked = sight.check((user for user in snapshot.users if not user.exclusion), pose)
         period_s = _ADVICE_S if self._advised.issuperset(blocked) else _ADVICE_SOON_S
         if blocked and self._search.is_due(snapshot.time_s, period_s):
-            ceiling_m = snapshot.site and snapshot.site.airspace(0.0).keep_outs.max_height_m
+            site = snapshot.site.site if snapshot.site else None
+            ceiling_m = site.keep_outs.max_height_m if site else None
             self._search.start(partial(sight.advice, blocked, pose, ceiling_m), snapshot.time_s)
             self._advised = set(blocked)
         advice = self._search.collect()
@@ -63,10 +64,10 @@ class BlockedUsers:
 def best_effort_slot(problem: BeamformingProblem, user: User, pose: Pose) -> Slot | None:
     """A strong beam along the straight line to one user, or None if even free space is too far.
 
-    No SINR is promised, so the slot is not certified and its worst SINR is −inf.
+    No SINR is promised, so the slot is not certified and its worst SINR is the least possible.
     """
     for boost_db in _BOOSTS_DB:
         alone = replace(problem, users=(replace(user, sinr_db=user.sinr_db + boost_db),))
         if isinstance(slot := exact_slot(alone, pose), Slot):
-            return replace(slot, users=(user,), worst_sinr_db=(-math.inf,), certified=False)
+            return replace(slot, users=(user,), worst_sinr_db=(FLOOR_DB,), certified=False)
     return None

@@ -3,6 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import yaml
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -10,9 +11,13 @@ from uav_robust_bf.beamforming.coverage import ground_m, margin_db, user_rays
 from uav_robust_bf.beamforming.geometry import channels, sinr_db
 from uav_robust_bf.beamforming.model import Slot
 from uav_robust_bf.scenario import load_scenario
+from uav_robust_bf.scenario.model import site_of
 from uav_robust_bf.solving import solve
 from uav_robust_bf.tools.pictures.cell import draw_cell
+from uav_robust_bf.tools.pictures.site import SitePicture
 from uav_robust_bf.world.fence import Fence
+
+FILE_KEYS = ("terrain_file", "buildings_file")
 
 
 @pytest.fixture
@@ -131,6 +136,22 @@ def test_a_grid_on_a_hill_is_drawn_inside_its_fence(tmp_path, repo_dir, texts):
     fence = Fence(corners_m=ring[:3], outlines_m=(2 * ring,), is_part=True)
     draw_cell(tmp_path / "a.png", cell, pose, [slot], None, fence)
     assert {"ridge +35 m", "\\$x^{\\$\nSINR ≥ 10.0 dB", "geofence"} <= set(texts)
+
+
+def test_a_site_is_drawn_with_its_keep_outs_and_who_is_in_sight(tmp_path, repo_dir, saved):
+    values = yaml.safe_load((repo_dir / "examples/ridge.yaml").read_text())
+    values |= {key: repo_dir / "examples" / values[key] for key in FILE_KEYS}
+    crowd = [{"id": f"u{n}", "east_m": 30 * (n % 4), "north_m": 20 * (n // 4)} for n in range(16)]
+    scenario = load_scenario(values | {"array": {}, "users": values["users"] + crowd})
+    result = solve(scenario, hold=True)
+    site = SitePicture(site_of(scenario), [(-90, 0), (-50, 40), (0, 0)], result.unserved)
+    pictured = result.cell, result.pose, result.slots
+    draw_cell(tmp_path / "a.png", *pictured, start=replace(result.pose, east_m=-90), site=site)
+    texts = {text.get_text(): text for text in saved[0].findobj(Text)}
+    assert {"in sight", "blocked", "route", "building", "keep-out: ground or roofs"} <= set(texts)
+    labels = [texts[f"u{n}"] for n in range(16)] + [texts["mill (blocked)"]]
+    boxes = [label.get_window_extent().padded(-1) for label in labels]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def test_a_users_patch_spans_its_disc_and_the_jitter():

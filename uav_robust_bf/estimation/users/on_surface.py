@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from uav_robust_bf.core.notices import Notice
 from uav_robust_bf.estimation.snapshot import UserEstimate
 from uav_robust_bf.estimation.users.heights import Span
@@ -26,7 +28,7 @@ def stand_on_surface(
     `covers_ground`, a user whose fix is high up may be on the ground all the same.
     """
     frame, discs = site.frame, []
-    places_m = frame.to_site([(user.east_m, user.north_m) for user in users]) if users else []
+    places_m = frame.to_site(np.reshape([(user.east_m, user.north_m) for user in users], (-1, 2)))
     for user, (east_m, north_m), (radius_m, _) in zip(users, places_m, radii_m, strict=True):
         own_m = own_heights_m.get(user.id)
         own_m = own_m and (frame.site_height_m(own_m[0]), frame.site_height_m(own_m[1]))

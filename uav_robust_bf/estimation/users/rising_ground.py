@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median
 
-DEFAULT_CLEARANCE_M = 20.0
 _AGREEING_REPORTS = 3  # the fewest whose median is safe from one wild fix
 
 

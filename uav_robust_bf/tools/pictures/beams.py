@@ -25,37 +25,37 @@ from uav_robust_bf.tools.pictures.spots import draw_spots
 
 _U = np.linspace(-1, 1, 2001)
 _U_LABEL = "direction u: cosine of the angle from the array's axis"
-_MOST_PANELS = 12
-_DEPTH_DB = 40
+_MOST_PANELS = 12  # a judgement: with more, the labels cannot be read
+_DEPTH_DB = 40  # the range of the axis, which shows the sidelobes and the start of each null
 _LETTER_EM = 0.7  # the mean width of a bold letter
 
 
 def draw_beams(
-    figure: SubFigure, cell: BeamformingProblem, pose: Pose, slots: Sequence[Slot]
+    figure: SubFigure, problem: BeamformingProblem, pose: Pose, slots: Sequence[Slot]
 ) -> None:
     if not slots:
         figure.text(0.5, 0.5, "No beams", ha="center")
-    elif cell.array.blind_axis is None:
-        draw_spots(figure, cell, pose, slots)
+    elif problem.array.blind_axis is None:
+        draw_spots(figure, problem, pose, slots)
     elif len(slots) == 1:
         upper, lower = figure.subplots(2, sharex=True)
-        _draw_power(upper, cell, pose, slots[0], 11)
+        _draw_power(upper, problem, pose, slots[0], 11)
         upper.set_title("The beams. Shaded: every direction a user may be in", pad=22)
         upper.set_ylabel("radiated power (dBm EIRP)")
-        _draw_sinr(lower, cell, pose, slots[0])
+        _draw_sinr(lower, problem, pose, slots[0])
     else:
-        _draw_turns(figure, cell, pose, slots)
+        _draw_turns(figure, problem, pose, slots)
 
 
 def _draw_turns(
-    figure: SubFigure, cell: BeamformingProblem, pose: Pose, slots: Sequence[Slot]
+    figure: SubFigure, problem: BeamformingProblem, pose: Pose, slots: Sequence[Slot]
 ) -> None:
     shown = slots[:_MOST_PANELS]
     columns = math.ceil(len(shown) / 4)
     rows = math.ceil(len(shown) / columns)
     for index, slot in enumerate(shown):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _draw_power(axes, cell, pose, slot, 10 if columns == 1 else 8)
+        _draw_power(axes, problem, pose, slot, 10 if columns == 1 else 8)
         axes.tick_params(labelsize=8)
         axes.set_ylabel(f"slot {index + 1}", size=10)
     part = "" if len(shown) == len(slots) else f", first {len(shown)} slots"
@@ -72,18 +72,20 @@ def _fan(array: Array) -> Floats:
     return np.asarray(np.outer(_U, axis) + np.outer(np.sqrt(1 - _U**2), across))
 
 
-def _intervals(cell: BeamformingProblem, pose: Pose, slot: Slot) -> Floats:
+def _intervals(problem: BeamformingProblem, pose: Pose, slot: Slot) -> Floats:
     """Each user's least and greatest u, and its longest range: (3, K)."""
-    axis, rows = array_heading(cell.array, pose), []
+    axis, rows = array_heading(problem.array, pose), []
     for user in slot.users:
-        rays, range_m = user_rays(cell, pose, user)
+        rays, range_m = user_rays(problem, pose, user)
         rows.append(((rays @ axis).min(), (rays @ axis).max(), range_m))
     return np.transpose(rows)
 
 
-def _shade_intervals(axes: Axes, cell: BeamformingProblem, pose: Pose, slot: Slot) -> list[float]:
+def _shade_intervals(
+    axes: Axes, problem: BeamformingProblem, pose: Pose, slot: Slot
+) -> list[float]:
     """Shade each user's interval of u, and give the middles."""
-    (lows, highs, _), colours = _intervals(cell, pose, slot), user_colours(cell)
+    (lows, highs, _), colours = _intervals(problem, pose, slot), user_colours(problem)
     for user, low, high in zip(slot.users, lows, highs, strict=True):
         axes.axvspan(low, high, color=colours[user.id], alpha=0.22)
     axes.set_xlim(-1, 1)
@@ -91,10 +93,10 @@ def _shade_intervals(axes: Axes, cell: BeamformingProblem, pose: Pose, slot: Slo
 
 
 def _draw_power(
-    axes: Axes, cell: BeamformingProblem, pose: Pose, slot: Slot, text_size: int
+    axes: Axes, problem: BeamformingProblem, pose: Pose, slot: Slot, text_size: int
 ) -> None:
-    power_dbm = to_db(beam_power_w(cell.array, slot.weights, _fan(cell.array))) + 30
-    middles, colours = _shade_intervals(axes, cell, pose, slot), user_colours(cell)
+    power_dbm = to_db(beam_power_w(problem.array, slot.weights, _fan(problem.array))) + 30
+    middles, colours = _shade_intervals(axes, problem, pose, slot), user_colours(problem)
     names = [label(user.id) for user in slot.users]
     crowded = _would_overlap(axes, names, middles, text_size)
     for user, name, beam, middle in zip(slot.users, names, power_dbm.T, middles, strict=True):
@@ -116,10 +118,10 @@ def _would_overlap(axes: Axes, names: list[str], middles: list[float], text_size
     return any(b - a < letter_u * (m + n + 2) / 2 for (a, m), (b, n) in pairwise(row))
 
 
-def _draw_sinr(axes: Axes, cell: BeamformingProblem, pose: Pose, slot: Slot) -> None:
-    (low, high, range_m), colours = _intervals(cell, pose, slot), user_colours(cell)
-    sinr = beam_sinr_db(cell, slot, _fan(cell.array), range_m)
-    _shade_intervals(axes, cell, pose, slot)
+def _draw_sinr(axes: Axes, problem: BeamformingProblem, pose: Pose, slot: Slot) -> None:
+    (low, high, range_m), colours = _intervals(problem, pose, slot), user_colours(problem)
+    sinr = beam_sinr_db(problem, slot, _fan(problem.array), range_m)
+    _shade_intervals(axes, problem, pose, slot)
     for k, user in enumerate(slot.users):
         axes.plot(_U, sinr[:, k], color=colours[user.id], linewidth=1.8)
     targets = [user.sinr_db for user in slot.users]

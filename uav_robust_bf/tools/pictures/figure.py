@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from uav_robust_bf.core.files.output import PICTURE_SUFFIXES, atomic_output, printable
 
 HALO = [withStroke(linewidth=3, foreground="white")]  # keeps text legible over lines
-_LONGEST_LABEL = 20
+_LONGEST_LABEL = 20  # characters; a longer id would cover its neighbours
 _STYLE = {
     "font.size": 11,
     "axes.titlesize": 12,

@@ -24,7 +24,8 @@ _SHADED_USERS = 8  # more overlapping beams than this are mud, so only one slot 
 
 def draw_map(
     axes: Axes,
-    cell: BeamformingProblem,
+    legend_axes: Axes,
+    problem: BeamformingProblem,
     pose: Pose,
     slots: Sequence[Slot],
     *,
@@ -36,38 +37,41 @@ def draw_map(
     """Draw `slots` from above. Their weights are for `pose`."""
     served = {user.id for slot in slots for user in slot.users}
     places = [(each.east_m, each.north_m) for each in (pose, goal, start) if each]
-    centre, half_m = _view(cell, [*places, *site.route_m], served)
+    centre, half_m = _view(problem, [*places, *site.route_m], served)
     shaded = slots if len(served) <= _SHADED_USERS else slots[:1]
     if site.has_surface:  # Coverage is worked out for empty space, so it would mislead here.
         shaded, half_m = [], 0.85 * half_m
-        _draw_rays(axes, cell, pose, site)
+        _draw_rays(axes, problem, pose, site)
     keys = draw_site(axes, site.view, pose.altitude_m, centre, half_m) if site.view else []
     for slot in shaded:
-        _shade_coverage(axes, cell, pose, slot, centre, half_m)
-    _draw_users(axes, cell, served, centre, half_m, site)
+        _shade_coverage(axes, problem, pose, slot, centre, half_m)
+    _draw_users(axes, problem, served, centre, half_m, site)
     if start and math.dist((start.east_m, start.north_m), (pose.east_m, pose.north_m)) < 1:
         start = None
     is_goal = start and not goal  # a goal that is given has a mark of its own
-    _draw_vehicle(axes, cell, pose, half_m, "vehicle at goal" if is_goal else "vehicle")
+    _draw_vehicle(axes, problem, pose, half_m, "vehicle at goal" if is_goal else "vehicle")
     _draw_route(axes, pose, goal, start, site.route_m)
     if fence:
         _draw_fence(axes, fence, centre, half_m)
     axes.set(aspect="equal", xlabel="east (m)", ylabel="north (m)")
     axes.set(xlim=centre[0] + [-half_m, half_m], ylim=centre[1] + [-half_m, half_m])
-    axes.set_title(f"The map, from {pose.altitude_m - cell.ground_z_m:.0f} m up")
+    axes.set_title(f"The map, from {pose.altitude_m - problem.ground_z_m:.0f} m up")
     handles = axes.get_legend_handles_labels()[0] + keys
     if shaded:
         when = "" if len(shaded) == len(slots) else ", slot 1"
         handles.append(Patch(color="0.5", alpha=0.3, lw=0, label=f"ground a beam covers{when}"))
-    axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncol=2)
+    legend_axes.set_axis_off()
+    columns = 3 if site.has_surface else 2
+    legend = legend_axes.legend(handles=handles, loc="upper center", ncol=columns, fontsize=9)
+    legend.set_in_layout(False)
 
 
 def _view(
-    cell: BeamformingProblem, places: list[tuple[float, float]], served: set[str]
+    problem: BeamformingProblem, places: list[tuple[float, float]], served: set[str]
 ) -> tuple[Floats, float]:
     """The centre and half the side of a square around everything worth seeing."""
     discs = [(*place, 50.0) for place in places]
-    for user in cell.users:
+    for user in problem.users:
         if user.id in served or math.dist((user.east_m, user.north_m), discs[0][:2]) < _FAR_M:
             discs.append((user.east_m, user.north_m, user.radius_m))
     table = np.array(discs)
@@ -76,20 +80,20 @@ def _view(
 
 
 def _shade_coverage(
-    axes: Axes, cell: BeamformingProblem, pose: Pose, slot: Slot, centre: Floats, half_m: float
+    axes: Axes, problem: BeamformingProblem, pose: Pose, slot: Slot, centre: Floats, half_m: float
 ) -> None:
     steps = np.linspace(-half_m, half_m, _GRID)
     east, north = np.meshgrid(centre[0] + steps, centre[1] + steps)
-    ground = ground_m(cell, slot, np.column_stack([east.ravel(), north.ravel()]))
-    margins = margin_db(cell, pose, slot, ground)
-    colours = user_colours(cell)
+    ground = ground_m(problem, slot, np.column_stack([east.ravel(), north.ravel()]))
+    margins = margin_db(problem, pose, slot, ground)
+    colours = user_colours(problem)
     for user, margin in zip(slot.users, margins.T, strict=True):
         if margin.max() > 0:
             field, tint = margin.reshape(east.shape), [colours[user.id]]
             axes.contourf(east, north, field, [0, margin.max() + 1], colors=tint, alpha=0.22)
 
 
-def _draw_rays(axes: Axes, cell: BeamformingProblem, pose: Pose, site: SitePicture) -> None:
+def _draw_rays(axes: Axes, problem: BeamformingProblem, pose: Pose, site: SitePicture) -> None:
     """A line to each user in range, which shows whether it is in sight."""
     for is_blocked, style, colour, name in (
         (False, "-", "#1e8449", "in sight"),
@@ -97,7 +101,7 @@ def _draw_rays(axes: Axes, cell: BeamformingProblem, pose: Pose, site: SitePictu
     ):
         ends = [
             point
-            for user in cell.users
+            for user in problem.users
             if site.is_blocked(user.id) == is_blocked
             and not site.unserved.get(user.id, "").startswith("out of range")
             for point in ((pose.east_m, pose.north_m), (user.east_m, user.north_m), (np.nan,) * 2)
@@ -108,16 +112,16 @@ def _draw_rays(axes: Axes, cell: BeamformingProblem, pose: Pose, site: SitePictu
 
 def _draw_users(
     axes: Axes,
-    cell: BeamformingProblem,
+    problem: BeamformingProblem,
     served: set[str],
     centre: Floats,
     half_m: float,
     site: SitePicture,
 ) -> None:
-    colours, hidden = user_colours(cell), 0
-    size = 12 if len(cell.users) <= _SHADED_USERS else 8
+    colours, hidden = user_colours(problem), 0
+    size = 12 if len(problem.users) <= _SHADED_USERS else 8
     taken: list[tuple[float, float, float]] = []
-    for user in cell.users:
+    for user in problem.users:
         place = (user.east_m, user.north_m)
         if np.abs(place - centre).max() > half_m:
             hidden += 1
@@ -125,7 +129,7 @@ def _draw_users(
         tint = colours[user.id] if user.id in served else "0.45"
         axes.add_patch(Circle(place, user.radius_m, facecolor=tint, edgecolor="k", alpha=0.7))
         axes.plot(*place, "." if user.id in served else "x", color="k", markersize=5)
-        rise_m = 0 if site.has_surface else round(cell.up_m(user) - cell.ground_z_m)
+        rise_m = 0 if site.has_surface else round(problem.up_m(user) - problem.ground_z_m)
         height = f" {rise_m:+} m".replace("-", "\N{MINUS SIGN}") if rise_m else ""
         why = " (blocked)" if site.is_blocked(user.id) else " (no beam)"
         text = label(user.id) + height + ("" if user.id in served else why)
@@ -164,13 +168,13 @@ def _free_spot(
 
 
 def _draw_vehicle(
-    axes: Axes, cell: BeamformingProblem, pose: Pose, half_m: float, name: str
+    axes: Axes, problem: BeamformingProblem, pose: Pose, half_m: float, name: str
 ) -> None:
     place = np.array([pose.east_m, pose.north_m])
-    reach = array_heading(cell.array, pose)[:2] * half_m * 0.13
+    reach = array_heading(problem.array, pose)[:2] * half_m * 0.13
     arrow = {"arrowstyle": "-|>", "color": "k", "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(place + reach), tuple(place - reach), arrowprops=arrow)
-    name += ", array axis" if cell.array.blind_axis else ", forward"
+    name += ", array axis" if problem.array.blind_axis else ", forward"
     axes.plot(*place, "D", color="k", mec="w", ms=9, zorder=5, label=name)
 
 

@@ -19,23 +19,25 @@ from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.tools.pictures.figure import label
 from uav_robust_bf.tools.pictures.polar import PIXELS, draw_disc, on_disc
 
-_MOST_PANELS = 12
-_DEPTH_DB = 35
+_MOST_PANELS = 12  # a judgement: with more, the labels cannot be read
+_DEPTH_DB = 35  # the range of the colours, which shows the sidelobes
 
 
 def draw_spots(
-    figure: SubFigure, cell: BeamformingProblem, pose: Pose, slots: Sequence[Slot]
+    figure: SubFigure, problem: BeamformingProblem, pose: Pose, slots: Sequence[Slot]
 ) -> None:
     beams = [(n, slot, k) for n, slot in enumerate(slots) for k in range(len(slot.users))]
-    shown, colours = beams[:_MOST_PANELS], user_colours(cell)
-    outlines = {user.id: _outline(cell, pose, user) for _, slot, _ in shown for user in slot.users}
+    shown, colours = beams[:_MOST_PANELS], user_colours(problem)
+    outlines = {
+        user.id: _outline(problem, pose, user) for _, slot, _ in shown for user in slot.users
+    }
     farthest_deg = max(np.hypot(*outline.T).max() for outline in outlines.values())
     widest_deg = float(np.clip(farthest_deg + 5, 90, 180))
     in_map = disc_rays(widest_deg, PIXELS, PIXELS)
     rays = in_map @ map_from_body(pose)
     weights = np.column_stack([slot.weights[:, k] for _, slot, k in shown])
-    power_dbm = to_db(beam_power_w(cell.array, weights, rays)) + 30
-    top_dbm, is_covered = float(power_dbm.max()), cell.array.covers(rays)
+    power_dbm = to_db(beam_power_w(problem.array, weights, rays)) + 30
+    top_dbm, is_covered = float(power_dbm.max()), problem.array.covers(rays)
     power_dbm[~is_covered] = np.nan
     columns = math.ceil(math.sqrt(len(shown)))
     grid = figure.subplots(math.ceil(len(shown) / columns), columns, squeeze=False).ravel()
@@ -59,9 +61,9 @@ def draw_spots(
     figure.supxlabel(f"North is up, straight down is the middle, rings are 30°.{grey}", size=10)
 
 
-def _outline(cell: BeamformingProblem, pose: Pose, user: User) -> Floats:
+def _outline(problem: BeamformingProblem, pose: Pose, user: User) -> Floats:
     """The edge of a user's patch on the disc. A heading error bends it, so it is no one hull."""
-    rows = list(on_disc(user_rays(cell, pose, user)[0]))
+    rows = list(on_disc(user_rays(problem, pose, user)[0]))
     pairs = [np.vstack(pair) for pair in pairwise(rows)] or rows
     patch: Any = unary_union([MultiPoint(points).convex_hull.buffer(0.2) for points in pairs])
     return np.array(patch.exterior.coords)

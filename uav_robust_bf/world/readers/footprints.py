@@ -78,8 +78,8 @@ def read_buildings(
 
     doubts = {
         f"has no building within {site.radius_m:,.0f} m of the site.": not near,
-        f"gives no height for {guessed:,} of the site's {len(names):,} buildings. They are taken "
-        f"to be {DEFAULT_HEIGHT_M:g} m tall, and a taller one is not avoided.": guessed,
+        f"gives no height for {guessed:,} of the site's {len(names):,} buildings. Each is taken "
+        f"to be {DEFAULT_HEIGHT_M:g} m tall, so one that is taller may not be avoided.": guessed,
         f"has heights that cannot be read, and are ignored: {', '.join(unreadable[:3])}"
         + (f" and {len(unreadable) - 3} more." if len(unreadable) > 3 else "."): unreadable,
         f"gives no outline for {shapeless:,} of its features, which are ignored.": shapeless,

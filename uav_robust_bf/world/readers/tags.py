@@ -21,7 +21,7 @@ _LEVEL_KEYS = ("buildinglevels", "buildingl", "levels", "numfloors", "floors")
 _OTHER_AREAS = ("landuse", "natural", "leisure", "boundary", "place", "highway", "waterway")
 _NAME_KEYS = ("name", "osmid", "osmwayid", "id")
 
-_FOOT_M, _INCH_M = 0.3048, 0.0254
+_FOOT_M, _INCH_M = 0.3048, 0.0254  # by definition
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[+-]?\d{1,2})?|[.,]\d+)"
 _UNITS_M = {
     r"m\.?|м|met(?:er|re|ro)s?|mètres?": 1.0,

@@ -22,7 +22,7 @@ from uav_robust_bf.world.terrain import Heights
 
 Unit = Literal["auto", "m", "ft"]
 
-FOOT_M = 0.3048
+FOOT_M = 0.3048  # by definition
 # Land lies between the Dead Sea's shore, near −440 m, and Everest's 8,849 m.
 LOWEST_LAND_M, HIGHEST_LAND_M = -500.0, 8900.0
 # Files often mark voids with these, without declaring it.

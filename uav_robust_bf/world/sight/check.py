@@ -19,7 +19,8 @@ from uav_robust_bf.world.sight.region import Region
 from uav_robust_bf.world.surface import Surface
 
 # The climbs that are tried for a blocked user. The last is far above any legal ceiling.
-_CLIMBS_M = (16.0, 64.0, 256.0, 1024.0)
+MOST_CLIMB_M = 1000.0
+_CLIMBS_M = (16.0, 64.0, 256.0, MOST_CLIMB_M)
 _COMPASS = (
     "east",
     "north-east",
@@ -84,7 +85,7 @@ class LineOfSight:
         drift_m: float = 0.0,
         height_error_m: float = 0.0,
     ) -> float | None:
-        """The climb, in whole metres, that brings a region into sight. It is None if none does."""
+        """The climb in whole metres that brings a region into sight, or None if it is too far."""
 
         def sees(climb_m: float) -> bool:
             raised_m = np.add(vehicle_m, (0, 0, climb_m))

@@ -17,7 +17,7 @@ ANTENNA_HEIGHT_M = 1.5
 WALL_GAP_M = 1.0
 FRESNEL_SHARE = 0.6
 
-EARTH_RADIUS_M = 6_371_000.0
+EARTH_RADIUS_M = 6_371_000.0  # The mean radius, with no allowance for refraction.
 # Cells are not split below this radius. It is a judgement: far below any map's accuracy, while each
 # halving doubles the work on a marginal link.
 FINEST_CELL_M = 0.04

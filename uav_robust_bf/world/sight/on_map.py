@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Flags, Floats
-from uav_robust_bf.world.sight.check import LineOfSight, Sight
+from uav_robust_bf.world.sight.check import MOST_CLIMB_M, LineOfSight, Sight
 from uav_robust_bf.world.sight.links import WALL_GAP_M, Verdict
 from uav_robust_bf.world.sight.region import Region, UserDisc, regions_of
 from uav_robust_bf.world.site.frame import SiteFrame
@@ -84,7 +84,7 @@ class SightLines:
             errors_m = self.drift_m, self.height_error_m
             climb_m = self.line.climb_to_see_m(self.regions[name], vehicle_m, *errors_m)
             if climb_m is None:
-                found[name] = "not in sight from any height here"
+                found[name] = f"not in sight even from {MOST_CLIMB_M:,.0f} m higher"
                 continue
             altitude_m = math.ceil(pose.altitude_m + climb_m)
             found[name] = f"in sight from an altitude of {altitude_m} m ({climb_m:.0f} m higher)"

@@ -21,7 +21,7 @@ def ray_is_blocked(surface: Surface, user_m: ArrayLike, vehicle_m: ArrayLike) ->
     """
     ends_m = np.array([user_m, vehicle_m], dtype=float)
     level_m = float(np.hypot(*(ends_m[1] - ends_m[0])[:2]))
-    points_m = np.linspace(*ends_m, int(min(level_m / _STEP_M, 1e5)) + 2)
+    points_m = np.linspace(ends_m[0], ends_m[1], int(min(level_m / _STEP_M, 1e5)) + 2)
     if not (points_m[:, 2] >= surface.ground_m(points_m[:, :2])).all():
         return True
     if (buildings := surface.buildings) is None:

@@ -16,10 +16,10 @@ from uav_robust_bf.world.sight.region import Region
 
 # These are judgements that trade time against the chance of missing a small overlap.
 _GRID_SIDE = 30  # The points along each side of the two first grids.
-_NEIGHBOURS = 12
+_NEIGHBOURS = 12  # The points whose views are combined into a point's hope.
 _REFINED = 60  # The points that are refined in each round.
-_ROUNDS = 6
-_FINEST_M = 0.5
+_ROUNDS = 6  # Each divides the step by three where it refines.
+_FINEST_M = 0.5  # No hover is steadier than this.
 
 _AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
 
