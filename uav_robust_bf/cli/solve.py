@@ -12,8 +12,8 @@ import click
 
 from uav_robust_bf.beamforming.model import Solver
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB
+from uav_robust_bf.cli.rates import comparison
 from uav_robust_bf.cli.solve_geojson import check_geojson, write_geojson
-from uav_robust_bf.cli.solve_rates import comparison
 from uav_robust_bf.cli.solve_table import globe_position, table
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.output import check_outputs, check_picture, printable

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 
 from uav_robust_bf.beamforming.certificate import element_power_w
 from uav_robust_bf.beamforming.eirp import eirp_bound_w
-from uav_robust_bf.cli.solve_rates import comparison_rows, rate_rows
+from uav_robust_bf.cli.rates import comparison_rows, rate_rows
 from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.core.numeric import dbm
 from uav_robust_bf.scenario import Scenario

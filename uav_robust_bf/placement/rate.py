@@ -6,6 +6,7 @@ least-power search proposes a pose for each of several targets, and the rate its
 """
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from uav_robust_bf.placement.search import best_pose
 from uav_robust_bf.scheduling.problems import with_drift
 from uav_robust_bf.scheduling.rate.plan import RateGoal, estimate_rate
 from uav_robust_bf.world.sight.on_map import SightLines
-from uav_robust_bf.world.site.view import Region
+
+if TYPE_CHECKING:  # It loads Shapely, which a plain scenario does without.
+    from uav_robust_bf.world.site.view import Region
 
 # These are judgements between the search's time and the rate that it finds.
 _PROPOSALS = 3  # modes that propose a pose, spread evenly over the table
@@ -36,7 +39,7 @@ def rate_at(
 def best_rate_pose(
     problem: BeamformingProblem,
     start: Pose,
-    area: Region,
+    area: "Region",
     search_yaw: bool,
     sight: SightLines | None,
     goal: RateGoal,
