@@ -9,10 +9,12 @@ from pathlib import Path
 
 from uav_robust_bf.nodes.layout import NodeSpec
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # from linux/prctl.h
 
 
 class NodeProcess:
+    """One running node. Its output goes to a file in `folder`."""
+
     def __init__(self, spec: NodeSpec, params_file: Path | None, folder: Path) -> None:
         self.name = spec.name
         command = [spec.name, "--ros-args"]

@@ -26,10 +26,11 @@ from uav_robust_bf.nodes.layout import NodeSpec
 
 if TYPE_CHECKING:
     from uav_robust_bf.nodes.demo.radio.link import SimulatedLink
+    from uav_robust_bf.nodes.demo.web import WebDemo
 
 _START_S = 30.0  # the nodes get this long to reach their first slot with a user
 _LATECOMERS_S = 15.0  # DDS discovery on a busy machine can take this long for a single topic
-_REFRESH_S, _LINE_S = 0.25, 2.0
+_REFRESH_S, _LINE_S = 0.25, 2.0  # between updates in a terminal, and between lines elsewhere
 
 
 def run_demo(
@@ -55,9 +56,10 @@ def run_demo(
         link = None
         if radio:
             from uav_robust_bf.nodes.demo.radio import report
-            from uav_robust_bf.nodes.demo.radio.link import SimulatedLink
+            from uav_robust_bf.nodes.demo.radio.datagram_link import DatagramLink
+            from uav_robust_bf.nodes.demo.radio.packet_link import PacketLink
 
-            link = SimulatedLink(radio, settings, folder)
+            link = (DatagramLink if radio.ip else PacketLink)(radio, settings, folder, seen)
             stack.callback(link.close)
             seen.follow_truth(link.on_truth)
             specs = [radio.adapt(s, settings[s.name], link.calibration_file) for s in specs]
@@ -65,7 +67,13 @@ def run_demo(
         for spec in specs:
             nodes.append(NodeProcess(spec, params_file, folder))
             stack.callback(nodes[-1].stop)
-        _show(console, seen, nodes, _spin(executor, seen, duration_s, link))
+        web = None
+        if "gateway_node" in settings:
+            from uav_robust_bf.nodes.demo.web import WebDemo
+
+            web = WebDemo(seen, next(n for n in nodes if n.name == "gateway_node"), settings)
+            stack.callback(web.close)
+        _show(console, seen, nodes, _spin(executor, seen, duration_s, link), web)
         if link:
             link.finish()
     if not seen.statuses:
@@ -83,13 +91,21 @@ def run_demo(
     return 0 if seen.engaged and not (link and report.failure(link, seen)) else 1
 
 
-def _show(console: Console, seen: Watcher, nodes: list[NodeProcess], spin: Iterator[float]) -> None:
+def _show(
+    console: Console,
+    seen: Watcher,
+    nodes: list[NodeProcess],
+    spin: Iterator[float],
+    web: "WebDemo | None",
+) -> None:
     """A view that refreshes in a terminal; elsewhere, a line now and then."""
     names, domain = ", ".join(node.name for node in nodes), os.environ["ROS_DOMAIN_ID"]
     banner, printed_s = f"Running {names} on this machine only, in ROS domain {domain}", -_LINE_S
     with Live(console=console, auto_refresh=False, transient=True) as live:
         for elapsed_s in spin:
             _check(nodes)
+            if web and (address := web.connect()):
+                console.print(f"The live map is at {address} (Ctrl-C stops the demo)")
             if seen.statuses and banner:
                 notes = nodes[0].output().splitlines()  # the mock's, on the logs that it plays
                 console.print(banner, *map(printable, notes), sep="\n")
@@ -114,7 +130,10 @@ def _spin(
         signal.signal(number, lambda number, _: signals.append(number))
     started_s = served_s = time.monotonic()
     elapsed_s = 0.0
-    while not signals and elapsed_s < duration_s + (_LATECOMERS_S if seen.unheard() else 0):
+    while not signals and (
+        elapsed_s < duration_s + (_LATECOMERS_S if seen.unheard() else 0)
+        or (link and link.needs_more_time())
+    ):
         refresh_s = time.monotonic() + _REFRESH_S
         while time.monotonic() < refresh_s:
             executor.spin_once(timeout_sec=0.05)

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot, User
+from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import dbm
@@ -19,8 +20,11 @@ from uav_robust_bf.nodes.demo.watcher import Watcher
 from uav_robust_bf.nodes.mock.settings import MockSettings
 from uav_robust_bf.scheduling.decision import Status
 from uav_robust_bf.tools.pictures.cell import draw_cell
-from uav_robust_bf.world.geofence import Geofence
-from uav_robust_bf.world.globe import Px4Sphere, TangentPlane
+from uav_robust_bf.tools.pictures.site import SitePicture
+from uav_robust_bf.world.globe import Projection, Px4Sphere, TangentPlane
+from uav_robust_bf.world.sight.links import ANTENNA_HEIGHT_M
+from uav_robust_bf.world.site.loading import load_site
+from uav_robust_bf.world.site.view import SiteView
 
 
 def status_line(seen: Watcher) -> str:
@@ -63,6 +67,8 @@ def summary(seen: Watcher, mock: MockSettings) -> Group:
     elif seen.start and seen.pose and seen.goal:
         flown_m, left_m = _distance_m(seen.start, seen.pose), _distance_m(seen.pose, seen.goal)
         rows["Vehicle"] = f"{flown_m:.0f} m from its start, {left_m:.0f} m from its goal"
+    if (lowest_m := truth.get("lowest_height_over_surface_m")) is not None:
+        rows["Clearance"] = f"never under {lowest_m:.0f} m above the ground and the roofs"
     if seen.control:
         rows["Offboard"] = seen.control
     if seen.alarm:
@@ -81,17 +87,23 @@ def draw(path: Path, seen: Watcher, bf: BfSettings, mock: MockSettings) -> None:
     """The newest cycle of slots, with the users where they last reported."""
     globe = (TangentPlane if mock.vehicle == "ros" else Px4Sphere)(*mock.origin_deg)
     ups_m, pose = mock.ups_m(), seen.pose or Pose()
-    users = {
-        id_: User(
-            id_, *globe.to_map(*degrees), bf.min_radius_m, bf.sinr_db, bf.noise_dbm, ups_m.get(id_)
-        )
-        for id_, degrees in seen.places_deg.items()
-    }
+    view = _site(bf, globe, pose, mock.ground_z_m)
+    users = {}
+    for name, degrees in seen.places_deg.items():
+        place_m, up_m = globe.to_map(*degrees), ups_m.get(name)
+        if up_m is None and view and bf.has_surface:
+            ground_m = float(view.surface.ground_m(view.frame.to_site(place_m)))
+            up_m = (
+                view.frame.map_up_m(ground_m) + ANTENNA_HEIGHT_M
+                if math.isfinite(ground_m)
+                else None
+            )
+        users[name] = User(name, *place_m, bf.min_radius_m, bf.sinr_db, bf.noise_dbm, up_m)
     cycle = list(seen.sent)[-max(seen.latest.cycle_slots, 1) :]
     slots = [_slot(message, users) for message in cycle if users.keys() >= {*message.user_ids}]
     users |= {user.id: user for slot in slots for user in slot.users}
     jitter_rad = cycle[-1].jitter_rad if cycle else 0.0
-    cell = BeamformingProblem(
+    problem = BeamformingProblem(
         bf.array(),
         tuple(users.values()),
         jitter_rad,
@@ -99,8 +111,23 @@ def draw(path: Path, seen: Watcher, bf: BfSettings, mock: MockSettings) -> None:
         mock.ground_z_m,
         fade_margin_db=bf.fade_margin_db,
     )
-    fence = Geofence(bf).update(globe, (pose.east_m, pose.north_m))
-    draw_cell(path, cell, pose, slots, seen.goal, fence, start=seen.start)
+    unserved = dict(zip(seen.latest.unserved_ids, seen.latest.unserved_reasons, strict=True))
+    site = SitePicture(view, list(seen.flown_m), unserved) if view else None
+    fence = (view and view.file_fence) or (None if bf.fence_file else bf.fence())
+    draw_cell(path, problem, pose, slots, seen.goal, fence, start=seen.start, site=site)
+
+
+def _site(bf: BfSettings, globe: Projection, pose: Pose, ground_z_m: float) -> SiteView | None:
+    """The site, if there is one. If its files cannot be read, the summary's alarm says why."""
+    if not bf.has_keep_outs:
+        return None
+    try:
+        site = load_site(bf, globe, bf.fence(), (pose.east_m, pose.north_m), bf.max_range_m)
+    except InputError:
+        return None
+    view = SiteView.of_scenario(site, globe)
+    offset_m = view.frame.height_offset_m - ground_z_m
+    return replace(view, frame=replace(view.frame, height_offset_m=offset_m))
 
 
 def _slot(message: Any, known: dict[str, User]) -> Slot:

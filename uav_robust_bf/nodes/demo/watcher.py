@@ -1,5 +1,6 @@
 """Listens to the demo's graph, as a ground station would."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,8 @@ from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.msg import BeamWeights, UserReport
 from uav_robust_bf.scheduling.decision import Status
 
+_MOST_KEPT = 100_000  # solve times and places, as the demo may run for days
+_TRACK_STEP_M = 5.0  # between the places that are kept of the flown path; enough for the picture
 _STARTING = (Status.STALE_INPUT, Status.NO_USERS)
 _QOS = QoSProfile(depth=2 * MAX_USERS, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -27,7 +30,7 @@ class Watcher(Node):
     def __init__(self, engage: bool) -> None:
         super().__init__("demo")
         self.statuses: Counter[Status] = Counter()
-        self.solve_ms: list[float] = []
+        self.solve_ms: deque[float] = deque(maxlen=_MOST_KEPT)
         self.latest: Any = None
         self.sent: deque[Any] = deque(maxlen=MAX_USERS)  # the newest slots that had weights
         self.promised_db: dict[str, tuple[float, float]] = {}  # id: its target, and the bound
@@ -41,6 +44,7 @@ class Watcher(Node):
         self.start: Pose | None = None
         self.pose: Pose | None = None
         self.goal: Pose | None = None
+        self.flown_m: deque[tuple[float, float]] = deque(maxlen=_MOST_KEPT)
         self.create_subscription(BeamWeights, "beam_weights", self._on_weights, _QOS)
         self.create_subscription(UserReport, "user_reports", self._on_report, _QOS)
         self.create_subscription(PoseStamped, "mock_node/true_pose", self._on_pose, _QOS)
@@ -96,6 +100,9 @@ class Watcher(Node):
     def _on_pose(self, message: Any) -> None:
         self.pose = _pose(message)
         self.start = self.start or self.pose
+        place_m = self.pose.east_m, self.pose.north_m
+        if not self.flown_m or math.dist(place_m, self.flown_m[-1]) > _TRACK_STEP_M:
+            self.flown_m.append(place_m)
 
     def _on_goal(self, message: Any) -> None:
         self.goal = _pose(message)
