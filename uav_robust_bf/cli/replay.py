@@ -145,7 +145,8 @@ def _settings(params_file: Path | None, namespace: str = "") -> BfSettings:
 def _named_files(settings: BfSettings) -> list[str | Path]:
     """The files that the parameters name, which no output may replace."""
     patterns = load_antenna(settings.array_file).files() if settings.array_file else ()
-    return [*filter(None, (settings.array_file, settings.fence_file)), *patterns]
+    keys = "array_file", "fence_file", "terrain_file", "buildings_file", "roster_file"
+    return [*filter(None, (getattr(settings, key) for key in keys)), *patterns]
 
 
 def _recording(
@@ -191,5 +192,6 @@ def _show(summary: Summary) -> None:
         for row in rows:
             table.add_row(*row)
         Console(markup=False, emoji=False, highlight=False, width=4000).print(table, "")
+    paragraph([printable(line) for line in summary["site"]])
     paragraph([f"Note: {printable(note)}" for note in summary["notes"]])
     click.echo(summary["caveat"])

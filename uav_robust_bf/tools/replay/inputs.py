@@ -12,6 +12,7 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.estimation.samples import Fix
 from uav_robust_bf.pipeline import PlannerSettings
 from uav_robust_bf.world.fence import Fence
+from uav_robust_bf.world.site.view import SiteView
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class ReplayInputs:
     notes: tuple[str, ...]
     fence: Fence | None = None  # a scenario's, to whose places the logs were moved
     recording: Recording | None = None  # its messages are played instead of the flight's samples
+    site: SiteView | None = None  # a scenario's; otherwise the planner reads the site itself
 
     @property
     def moved(self) -> bool:

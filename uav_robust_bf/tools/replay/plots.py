@@ -8,14 +8,17 @@ from matplotlib.axes import Axes
 
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.tools.pictures.figure import figure_file, label
+from uav_robust_bf.tools.pictures.site import draw_site
 from uav_robust_bf.tools.replay.as_logged import places_m
 from uav_robust_bf.tools.replay.inputs import ReplayInputs
 from uav_robust_bf.tools.replay.published_weights import PUBLISHED
 from uav_robust_bf.tools.replay.run import Run
-from uav_robust_bf.tools.replay.summary import SLACK_DB, power_dbm
+from uav_robust_bf.tools.replay.service import SLACK_DB
+from uav_robust_bf.tools.replay.summary import power_dbm
 
-MOST_USERS_DRAWN = 8
-_WIDTH_IN = 10
+USERS_IN_A_PICTURE = 8  # so that one picture with its time axis fits on a few screens
+_WIDTH_IN = 10  # that of the report's text
+_LEAST_VIEW_M = 30.0  # from the middle of a map to its edge, so that a hover does not fill it
 _COLOURS = {"exact": "#0072b2", "paper": "#e69f00", "nonrobust": "#999999", PUBLISHED: "#7fd1ae"}
 _MISS = "#cc3311"
 _BELOW_TARGET_DB = 25  # lower SINRs are drawn at the foot of the plot
@@ -44,12 +47,16 @@ def draw_jitter(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
         _legend(axes)
 
 
-def draw_sinr(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
-    """Plot the SINR of each of the first users, and the transmit power, against time."""
-    users = inputs.users[:MOST_USERS_DRAWN]
-    with figure_file(path, _WIDTH_IN, 0.8 + 1.7 * (len(users) + 1)) as figure:
-        panels = figure.subplots(len(users) + 1, sharex=True)
-        for column, (user, axes) in enumerate(zip(users, panels, strict=False)):
+def draw_sinr(path: Path, inputs: ReplayInputs, runs: Sequence[Run], first: int = 0) -> None:
+    """Plot the SINR of some users against time, from number `first` on.
+
+    The picture with the last user also has the transmit power.
+    """
+    users = inputs.users[first : first + USERS_IN_A_PICTURE]
+    has_power = users[-1] is inputs.users[-1]
+    with figure_file(path, _WIDTH_IN, 0.8 + 1.7 * (len(users) + has_power)) as figure:
+        panels = figure.subplots(len(users) + has_power, sharex=True)
+        for column, (user, axes) in enumerate(zip(users, panels, strict=False), first):
             for run in runs:
                 got_db = np.maximum(run.sinr_db[:, column], user.sinr_db - _BELOW_TARGET_DB)
                 time_s = _dots(axes, inputs, got_db, run)
@@ -59,28 +66,48 @@ def draw_sinr(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
             axes.axhline(user.sinr_db, color="0.15", ls="--", lw=1, label="target", zorder=4)
             axes.set(ylabel="SINR (dB)", title=f"User {label(user.id)}")
             axes.grid(True)
-        for run in runs:
-            _dots(panels[-1], inputs, power_dbm(run), run)
-        panels[-1].set(ylabel="dBm", title="Transmit power")
+        if has_power:
+            for run in runs:
+                _dots(panels[-1], inputs, power_dbm(run), run)
+            panels[-1].set(ylabel="dBm", title="Transmit power")
         _time_axis(panels[-1], inputs)
         _legend(panels[0])
 
 
 def draw_paths(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
-    """Plot the paths of the vehicle and the users from above, and the vehicle's height."""
-    run = runs[0]
-    with figure_file(path, _WIDTH_IN, 4.2) as figure:
-        above, height = figure.subplots(1, 2)
-        _trail(above, run.position_m[:, :2], "vehicle", "0.15", "^")
-        for user in inputs.users if inputs.flight.origins else ():
-            flown = [fix for fix in user.fixes if fix.time_s <= inputs.flight.end_s]
-            points_m = np.reshape(places_m(inputs.flight, flown), (-1, 2))
-            _trail(above, points_m, label(user.id), "#009e73", "o")
-        above.set(xlabel="east (m)", ylabel="north (m)", title="From above")
-        above.set_aspect("equal", adjustable="datalim")
-        above.margins(0.15)
-        above.grid(True)
-        height_m = run.position_m[:, 2] - [inputs.ground_up_m(time_s) for time_s in run.time_s]
+    """Plot the paths from above, close up and with the whole fence, and the vehicle's height."""
+    run, view = runs[0], inputs.site or runs[0].site
+    fence = inputs.fence or (None if inputs.settings.fence_file else inputs.settings.fence())
+    fence = (view and view.file_fence) or fence
+    rings_m = (fence.outlines_m or (fence.outline_m(),)) if fence else ()
+    trails = [("vehicle", run.position_m[:, :2], "0.15", "^")]
+    for user in inputs.users if inputs.flight.origins else ():
+        flown = [fix for fix in user.fixes if fix.time_s <= inputs.flight.end_s]
+        points_m = np.reshape(places_m(inputs.flight, flown), (-1, 2))
+        trails.append((label(user.id), points_m, "#009e73", "o"))
+    paths_m = [points_m for _, points_m, _, _ in trails]
+    ups_m = run.position_m[np.isfinite(run.position_m[:, 2]), 2]
+    with figure_file(path, _WIDTH_IN, 8.2) as figure:
+        panels = figure.subplot_mosaic("ab;cc", gridspec_kw={"height_ratios": (2, 1)})
+        close, whole, height = (panels[name] for name in "abc")
+        for axes, shown_m in ((close, paths_m), (whole, [*paths_m, *rings_m])):
+            centre_m, half_m = _square(axes, np.vstack(shown_m))
+            keys = []
+            if view and len(ups_m):
+                keys = draw_site(axes, view, float(np.median(ups_m)), centre_m, half_m)
+            for ring_m in rings_m:
+                (edge,) = axes.plot(*ring_m.T, color=_MISS, lw=1.5, ls="--", label="fence")
+            for name, points_m, colour, marker in trails:
+                _trail(axes, points_m, name * (axes is close), colour, marker)
+        close.set(title="From above", ylabel="north (m)")
+        whole.set(title="With the fence")
+        if rings_m:
+            whole.legend(handles=[edge, *keys], loc="lower right", fontsize=8)
+        ground_m = np.array([inputs.ground_up_m(time_s) for time_s in run.time_s])
+        if view and view.surface.terrain:
+            under_m = view.surface.ground_m(view.frame.to_site(run.position_m[:, :2]))
+            ground_m = under_m + view.frame.map_up_m(0.0)
+        height_m = run.position_m[:, 2] - ground_m
         height.plot(run.time_s - inputs.flight.start_s, height_m, color="0.15")
         height.axhline(inputs.settings.min_height_m, color=_MISS, ls="--", lw=1)
         height.annotate(
@@ -93,6 +120,16 @@ def draw_paths(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
         height.margins(y=0.12)
         height.set(ylabel="m", title="Height above the ground")
         _time_axis(height, inputs)
+
+
+def _square(axes: Axes, points_m: Floats) -> tuple[Floats, float]:
+    """Make the axes a square that holds the points, and return its centre and half its side."""
+    known_m = points_m[np.isfinite(points_m[:, 0])]
+    low_m, high_m = (known_m.min(axis=0), known_m.max(axis=0)) if len(known_m) else np.zeros((2, 2))
+    centre_m, half_m = (low_m + high_m) / 2, max(0.62 * (high_m - low_m).max(), _LEAST_VIEW_M)
+    east_m, north_m = ((at_m - half_m, at_m + half_m) for at_m in centre_m)
+    axes.set(xlim=east_m, ylim=north_m, aspect="equal", xlabel="east (m)", autoscale_on=False)
+    return centre_m, float(half_m)
 
 
 def _trail(axes: Axes, points_m: Floats, name: str, colour: str, marker: str) -> None:

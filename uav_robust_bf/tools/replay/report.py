@@ -3,6 +3,7 @@
 import base64
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from html import escape
 from pathlib import Path
 
@@ -23,7 +24,8 @@ h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 .4rem } img { width: 100% }
 .cards div { flex: 1 1 12rem; background: #f2f6f9; padding: .8rem 1rem; border-radius: 6px }
 .cards b { display: block; font-size: 2rem }
 table { border-collapse: collapse; margin: 1rem 0 }
-th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #ddd }
+.wide { overflow-x: auto } td { white-space: nowrap } th { overflow-wrap: normal }
+th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #ddd }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
 """
 _ABOUT_JITTER = (
@@ -34,7 +36,9 @@ _ABOUT_JITTER = (
 _ABOUT_SINR = (
     "A dot is the least SINR that the user got during one slot, and a red cross is a slot in which "
     "exact, or the node, missed the target. “Served” is the user's share of all slots: users who "
-    "cannot be told apart get separate slots. Dots over 25 dB under the target are drawn there."
+    "cannot be told apart get separate slots. Dots over 25 dB under the target are drawn there. "
+    "An outage is a run of slots without the target, and a wait lies between two of the user's "
+    "slots. Neither counts the time below min_height_m."
 )
 _ABOUT_COMPARISON = (
     " The scheme paper is the published SDP, whose angles ignore the users' location error, and "
@@ -74,10 +78,15 @@ def write_report(
         picture(plots.draw_jitter, "α and the movement of the array, against time"),
     ]
     if inputs.users:
-        page += [*_users(inputs, summary), picture(plots.draw_sinr, "SINR and power, against time")]
+        page += _users(summary)
+        page += [
+            picture(partial(plots.draw_sinr, first=first), "SINR against time")
+            for first in range(0, len(inputs.users), plots.USERS_IN_A_PICTURE)
+        ]
     if inputs.flight.positions:
         page += ["<h2>Where was everyone?</h2>", _tag("p", _ABOUT_PATHS, "quiet")]
-        page += [picture(plots.draw_paths, "Paths from above, and the vehicle's height")]
+        page += [f"<ul>{_tags('li', map(printable, summary['site']))}</ul>"]
+        page += [picture(plots.draw_paths, "The paths and the fence, and the vehicle's height")]
     with atomic_output(path) as draft:
         draft.write_text("\n".join([*page, "</body></html>\n"]), encoding="utf-8")
 
@@ -100,11 +109,9 @@ def _cards(summary: Summary) -> str:
     return f'<div class="cards">{"".join(shown)}</div>'
 
 
-def _users(inputs: ReplayInputs, summary: Summary) -> list[str]:
+def _users(summary: Summary) -> list[str]:
     about = _ABOUT_SINR + _ABOUT_COMPARISON * ("nonrobust" in summary["schemes"])
     about += _ABOUT_PUBLISHED * (PUBLISHED in summary["schemes"])
-    if len(inputs.users) > plots.MOST_USERS_DRAWN:
-        about += f" The first {plots.MOST_USERS_DRAWN} users are drawn."
     rows = "".join(f"<tr>{_tags('td', row)}</tr>" for row in text.user_rows(summary))
     return [
         "<h2>What SINR did each user get?</h2>",
@@ -113,7 +120,7 @@ def _users(inputs: ReplayInputs, summary: Summary) -> list[str]:
             _tag("div", line, "detail" * line.startswith(" "))
             for line in text.scheme_lines(summary)
         ),
-        f"<table><tr>{_tags('th', text.USER_HEADINGS)}</tr>{rows}</table>",
+        f'<div class="wide"><table><tr>{_tags("th", text.USER_HEADINGS)}</tr>{rows}</table></div>',
     ]
 
 

@@ -1,18 +1,21 @@
 """Runs a replay's inputs through the node's planner, and records the score of each slot."""
 
 import heapq
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from uav_robust_bf.adapters.logs.bags.recording import Event
 from uav_robust_bf.beamforming.model import Slot
+from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.notices import Level, Notice
 from uav_robust_bf.estimation.samples import InputFault, Origin, Report
 from uav_robust_bf.pipeline import Planner
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.tools.replay.inputs import ReplayInputs, ReplayUser
 from uav_robust_bf.tools.replay.scorer import Scorer
+from uav_robust_bf.world.site.view import SiteView
 
 
 class Run:
@@ -34,24 +37,45 @@ class Run:
         self.reasons: dict[Status, str] = {}  # the last one given for each status
         self.unserved: dict[str, str] = {}  # the last reason given for each user
         self.notes: list[str] = []
+        self.site: SiteView | None = None  # the last one that the planner could use
+        self.site_problem = ""  # the last reason why it could not
+        self.trespasses: Counter[str] = Counter()  # slots in the air, by where it should not be
+        self._given_site = inputs.site
         self._columns = {user.id: column for column, user in enumerate(inputs.users)}
 
     def record(self, row: int, decision: Decision, scorer: Scorer) -> None:
         """Store and score the decision for slot number `row`."""
         self.status[row], self.reasons[decision.status] = decision.status, decision.reason
         self.unserved.update(decision.unserved)
+        if view := decision.snapshot.site:
+            self.site_problem = view.problem or self.site_problem
+            self.site = self.site if view.problem else view
         self.moved_rad[row] = scorer.moved_rad(self.time_s[row], decision.snapshot.valid_until_s)
         if decision.snapshot.measured_jitter_rad is not None:
             self.jitter_rad[row] = decision.snapshot.measured_jitter_rad
         if pose := decision.pose:
             self.position_m[row] = pose.east_m, pose.north_m, pose.altitude_m
-        if cell := decision.problem:
-            self.alpha_rad[row], self.heading_rad[row] = cell.jitter_rad, cell.heading_error_rad
-            for user in cell.users:
+        if (problem := decision.problem) and pose:
+            self.trespasses.update(filter(None, [self._trespass(decision, pose)]))
+            self.alpha_rad[row], self.heading_rad[row] = (
+                problem.jitter_rad,
+                problem.heading_error_rad,
+            )
+            for user in problem.users:
                 if user.id in self._columns:
                     self.radius_m[row, self._columns[user.id]] = user.radius_m
         if decision.beams:
             self._score(row, decision.beams, decision.snapshot.valid_until_s, scorer)
+
+    def _trespass(self, decision: Decision, pose: Pose) -> str:
+        """Words that complete "The vehicle was ..." in a forbidden place, or else nothing."""
+        place_m, view = (pose.east_m, pose.north_m), self._given_site or decision.snapshot.site
+        if view is None:
+            is_outside = decision.fence and decision.fence.clearance_m(place_m) < 0
+            return "outside the fence" if is_outside else ""
+        if view.problem:
+            return ""
+        return view.airspace(pose.altitude_m).why_forbidden(view.frame.to_site(place_m))
 
     def _score(self, row: int, beams: Slot, until_s: float, scorer: Scorer) -> None:
         self.power_w[row], start_s = beams.power_w, self.decided_s[row]
@@ -91,13 +115,19 @@ def replay(
             upcoming = next(events, None)
         decision = planner.decide(now_s)
         run.time_s[row] = decision.snapshot.stamp_s
+        scorer.place_site(now_s, decision.snapshot.site)
         run.record(row, decision, scorer)
         notices |= {notice.key: notice for notice in decision.notices}
         progress()
     warned = (each for each in notices.values() if each.level is not Level.NOTE)
-    noted = (each for each in notices.values() if each.level is Level.NOTE and inputs.users)
-    run.notes = [f"The planner warned: {each.text}." for each in warned]
-    run.notes += [f"The planner noted: {each.text}." for each in noted]
+    listed = run.site.site.notes if run.site and run.site.site else ()  # these are shown apart
+    noted = (
+        each
+        for each in notices.values()
+        if each.level is Level.NOTE and inputs.users and not each.text.startswith(listed)
+    )
+    run.notes = [f"The planner warned: {each.text.rstrip('.')}." for each in warned]
+    run.notes += [f"The planner noted: {each.text.rstrip('.')}." for each in noted]
     return run
 
 

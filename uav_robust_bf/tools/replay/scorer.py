@@ -1,5 +1,6 @@
 """Computes from the logs what happened during each slot. The planner never sees any of it."""
 
+import bisect
 import math
 from collections.abc import Sequence
 
@@ -11,8 +12,12 @@ from uav_robust_bf.adapters.logs.playback import LONGEST_GAP_S
 from uav_robust_bf.beamforming.geometry import channels, to_db
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Complexes, Floats, watts
-from uav_robust_bf.estimation.fixes import altitude_m
+from uav_robust_bf.estimation.fixes import altitude_m, up_radius_99_m
 from uav_robust_bf.tools.replay.inputs import ReplayInputs, ReplayUser
+from uav_robust_bf.tools.sim.score import BLOCKED_DB
+from uav_robust_bf.world.sight.links import ANTENNA_HEIGHT_M
+from uav_robust_bf.world.sight.rays import ray_is_blocked
+from uav_robust_bf.world.site.view import SiteView
 
 # Longer intervals between samples are gaps. Both are judgements: the first is just over the default
 # attitude_timeout_s, and the second still admits a position that is logged at 1 Hz.
@@ -20,6 +25,7 @@ ATTITUDE_GAP_S = 0.35
 _POSITION_GAP_S = 1.5
 # Where no reset is flagged, a step that no vehicle could make shows one.
 _STEP_M, _TOP_SPEED_M_S = 2.0, 50.0
+_UNSTATED_UP_M = 30.0  # the error of an altitude that states none; a judgement for a phone
 _BODY_FRAME = Pose(0.0, 0.0, 0.0)
 
 
@@ -70,6 +76,14 @@ class Scorer:
         self._vehicle = _Series(path[:, 0], path[:, 1:], _POSITION_GAP_S, jumps | flagged)
         self._tracks = {user.id: _track(user) for user in inputs.users}
         self._noise_w = {user.id: watts(user.noise_dbm) for user in inputs.users}
+        self._sites: list[tuple[float, SiteView]] = []  # each from its time on
+
+    def place_site(self, time_s: float, view: SiteView | None) -> None:
+        """Take the planner's placing of the terrain and buildings on the map, from this time on."""
+        is_usable = view and not view.problem and self._inputs.settings.has_surface
+        last_s, last = self._sites[-1] if self._sites else (-math.inf, None)
+        if view and is_usable and time_s > last_s and view is not last:
+            self._sites.append((time_s, view))
 
     def moved_rad(self, start_s: float, end_s: float) -> float:
         """The array's largest rotation from its attitude at `start_s`, up to `end_s`.
@@ -90,9 +104,12 @@ class Scorer:
         """The least SINR of each user in that interval. `weights` is elements × users, in √W."""
         instants_s = self._instants(start_s, end_s)
         quaternions, vehicle = self._quaternions.at(instants_s), self._vehicle.at(instants_s)
-        if quaternions is None or vehicle is None or not self._inputs.flight.origins:
+        view = self._site_at(start_s)
+        is_placed = self._inputs.flight.origins and (view or not self._inputs.settings.has_surface)
+        if quaternions is None or vehicle is None or not is_placed:
             return np.full(len(ids), np.nan)
-        rays = np.stack([self._places_m(name, instants_s) - vehicle for name in ids], axis=1)
+        places_m = np.stack([self._places_m(name, instants_s, view) for name in ids], axis=1)
+        rays = places_m - vehicle[:, None]
         unknown = np.isnan(rays.sum(axis=(0, 2)))
         in_body = (
             np.where(unknown[:, None], 1.0, rays) @ Rotation.from_quat(quaternions).as_matrix()
@@ -101,22 +118,37 @@ class Scorer:
         own = np.eye(len(ids), dtype=bool)
         noise_w = [self._noise_w.get(name, 1.0) for name in ids]
         least = np.min(gain[:, own] / (np.sum(gain, axis=2, where=~own) + noise_w), axis=0)
-        return np.where(unknown, np.nan, to_db(least))
+        levels_db = np.where(unknown, np.nan, to_db(least))
+        for column in np.flatnonzero(~unknown) if view else ():
+            if view and any(
+                _is_blocked(view, places_m[end, column], vehicle[end]) for end in (0, -1)
+            ):
+                levels_db[column] = BLOCKED_DB
+        return levels_db
 
-    def _places_m(self, name: str, instants_s: Floats) -> Floats:
+    def _site_at(self, time_s: float) -> SiteView | None:
+        after = bisect.bisect(self._sites, time_s, key=lambda each: each[0])
+        return self._sites[after - 1][1] if after else None
+
+    def _places_m(self, name: str, instants_s: Floats, view: SiteView | None) -> Floats:
         """A user's east, north and up at each instant, (instants, 3). NaN if unknown.
 
-        A user who reports no height is on the ground.
+        A user who reports no height is on the ground. On a site's surface, so is one whose height
+        is not clearly above it.
         """
         inputs, start_s, track = self._inputs, instants_s[0], self._tracks.get(name)
         if track is None or (ends := track.at(instants_s[[0, -1]])) is None:
             return np.full((len(instants_s), 3), np.nan)
         origin, ups_m = inputs.flight.origin_at(start_s), ends[:, 2] - inputs.datum_m(start_s)
-        if np.isnan(ups_m).any():
+        level_m = np.array([origin.to_map(*end) for end in ends[:, :2].tolist()])
+        if view:
+            ground_m = view.surface.ground_m(view.frame.to_site(level_m)) + view.frame.map_up_m(0.0)
+            standing_m = ground_m + ANTENNA_HEIGHT_M
+            error_m = np.maximum(ends[:, 3], inputs.settings.min_radius_m)
+            ups_m = np.where(ups_m - error_m > standing_m, ups_m, standing_m)
+        elif np.isnan(ups_m).any():
             ups_m[:] = inputs.ground_up_m(start_s)
-        first, last = np.column_stack(
-            [[origin.to_map(*end) for end in ends[:, :2].tolist()], ups_m]
-        )
+        first, last = np.column_stack([level_m, ups_m])
         share = (instants_s - start_s) / max(instants_s[-1] - start_s, 1e-9)
         return np.asarray(first + np.outer(share, last - first))
 
@@ -126,8 +158,26 @@ class Scorer:
         return np.concatenate([[start_s], self._quaternions.time_s[first:last], [end_s]])
 
 
+def _is_blocked(view: SiteView, user_m: Floats, vehicle_m: Floats) -> bool:
+    frame = view.frame
+    ends_m = (
+        np.append(frame.to_site(at[:2]), frame.site_height_m(at[2])) for at in (user_m, vehicle_m)
+    )
+    return ray_is_blocked(view.surface, *ends_m)
+
+
 def _track(user: ReplayUser) -> _Series:
-    rows = [(f.time_s, f.latitude_deg, f.longitude_deg, altitude_m(f)) for f in user.fixes]
+    """The latitude, the longitude, the altitude and the altitude's 99% error."""
+    rows = [
+        (
+            f.time_s,
+            f.latitude_deg,
+            f.longitude_deg,
+            altitude_m(f),
+            up_radius_99_m(f) or _UNSTATED_UP_M,
+        )
+        for f in user.fixes
+    ]
     table = np.array(rows, dtype=float)
     table[:, 2] = np.unwrap(table[:, 2], period=360)
     return _Series(table[:, 0], table[:, 1:], LONGEST_GAP_S)

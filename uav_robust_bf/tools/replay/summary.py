@@ -16,12 +16,12 @@ from uav_robust_bf.tools.replay.inputs import ReplayInputs
 from uav_robust_bf.tools.replay.published_weights import PUBLISHED
 from uav_robust_bf.tools.replay.run import Run
 from uav_robust_bf.tools.replay.scorer import ATTITUDE_GAP_S
+from uav_robust_bf.tools.replay.service import SLACK_DB, service_figures
 
 CAVEAT = (
     "Slots are scored against the logs' own estimates. A log cannot reveal its own estimator's "
     "error: a wrong heading or a biased GNSS fix does not show here."
 )
-SLACK_DB = 1e-6  # allows for rounding when an SINR is compared with its target or bound
 
 Summary = dict[str, Any]
 
@@ -61,11 +61,26 @@ def summarise(inputs: ReplayInputs, runs: Sequence[Run]) -> Summary:
         "slots": len(runs[0].time_s),
         "moved_to_scenario": inputs.moved,
         "topics": inputs.recording.topics.roles if inputs.recording else None,
+        "site": _site_lines(inputs, runs[0]),
         "jitter": _jitter(runs[0]),
         "schemes": schemes,
         "notes": notes,
         "caveat": CAVEAT,
     }
+
+
+def _site_lines(inputs: ReplayInputs, run: Run) -> list[str]:
+    """What the fence allows and forbids, any doubts about the site's files, and any trespass."""
+    fence, view = inputs.fence or inputs.settings.fence(), inputs.site or run.site
+    lines = list(view.site.notes) if view and view.site else []
+    if inputs.settings.fence_file or (view and view.file_fence):
+        lines += [run.site_problem] if not view else []
+    elif fence.is_circle:
+        lines.insert(0, f"The fence is a circle of radius {fence.radius_m:g} m.")
+    else:
+        lines.insert(0, f"The fence is a polygon with {len(fence.corners_m)} corners.")
+    lines += [f"In {n:,} slots the vehicle was {where}." for where, n in run.trespasses.items()]
+    return [line for line in lines if line]
 
 
 def _jitter(run: Run) -> Summary:
@@ -98,6 +113,7 @@ def _scheme(inputs: ReplayInputs, run: Run) -> Summary:
             "min_sinr_db": _figure(np.min, run.sinr_db[:, column]),
             "median_sinr_db": _figure(np.median, run.sinr_db[:, column]),
             "median_radius_m": _figure(np.median, run.radius_m[:, column]),
+            **service_figures(run, column, inputs.settings),
             "unserved_reason": run.unserved.get(user.id),
         }
         for column, user in enumerate(inputs.users)

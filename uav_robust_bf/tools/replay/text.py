@@ -5,7 +5,17 @@ import math
 from uav_robust_bf.core.files.output import printable
 from uav_robust_bf.tools.replay.summary import Summary
 
-USER_HEADINGS = ("scheme", "user", "served", "target met", "target dB", "least dB", "median dB")
+# The heading, the summary's key and the format of each column of numbers.
+_COLUMNS = (
+    ("target dB", "target_sinr_db", ".1f"),
+    ("least dB", "min_sinr_db", ".1f"),
+    ("median dB", "median_sinr_db", ".1f"),
+    ("longest outage s", "longest_outage_s", ".1f"),
+    ("longest wait s", "longest_wait_s", ".1f"),
+    ("bit/s/Hz", "bits_per_hz", ".2f"),
+    ("bit/s", "rate_bps", ",.0f"),
+)
+USER_HEADINGS = ("scheme", "user", "served", "target met", *(column[0] for column in _COLUMNS))
 
 
 def heading(summary: Summary) -> str:
@@ -68,14 +78,13 @@ def scheme_lines(summary: Summary) -> list[str]:
 
 def user_rows(summary: Summary) -> list[tuple[str, ...]]:
     """A row for each scheme and user, under USER_HEADINGS."""
-    levels = ("target_sinr_db", "min_sinr_db", "median_sinr_db")
     return [
         (
             name,
             printable(user["id"]),
             percent(user["served_share"]),
             percent(user["met_share"]),
-            *("-" if user[key] is None else f"{user[key]:.1f}" for key in levels),
+            *("-" if user[key] is None else f"{user[key]:{form}}" for _, key, form in _COLUMNS),
         )
         for name, scheme in summary["schemes"].items()
         for user in scheme["users"]
