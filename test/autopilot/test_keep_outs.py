@@ -5,8 +5,8 @@ import cmath
 import numpy as np
 import pytest
 from flight_rig import GLOBE, LINKS, Rig
-from random_sites import site_that_is_free_at_the_origin
-from site_files import mesa_m, rectangle, write_shapes, write_terrain
+from world.random_sites import site_that_is_free_at_the_origin
+from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.autopilot.transitions import State
 from uav_robust_bf.tools.sim.autopilot import Nav

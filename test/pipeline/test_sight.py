@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from closed_loop import GLOBE, Bench, SlowWorker, World, fix_at, served
-from site_files import mesa_m, rectangle, write_shapes, write_terrain
+from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.samples import Fix, Report

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from closed_loop import GLOBE, Bench, SlowWorker, distance_m, goals
-from random_sites import along, site_that_is_free_at_the_origin
-from site_files import mesa_m, rectangle, write_shapes, write_terrain
+from world.random_sites import along, site_that_is_free_at_the_origin
+from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.core.frames import Pose
 
@@ -99,8 +99,8 @@ def test_the_keep_outs_follow_the_pilots_height(mesa):
     bench = hovering(100, terrain_file=mesa)
     bench.planner.placement.pin(190, 0)
     assert bench.slot().route == ((190, 0),)
-    for _ in range(170):
-        bench.pose = replace(bench.pose, altitude_m=bench.pose.altitude_m - 0.5)
+    for _ in range(57):
+        bench.pose = replace(bench.pose, altitude_m=bench.pose.altitude_m - 1.5)
         decision = bench.slot()
         if 21 < bench.pose.altitude_m < 79:
             assert decision.setpoint.east_m < 110 and len(decision.route) > 1

@@ -5,8 +5,8 @@ import json
 
 import numpy as np
 import pytest
-from random_sites import along, disc, site_that_is_free_at_the_origin
-from site_files import mesa_m, rectangle, write_shapes, write_terrain
+from world.random_sites import along, disc, site_that_is_free_at_the_origin
+from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf import InputError, certify, load_scenario, solve
 from uav_robust_bf.beamforming.geometry import sinr_db

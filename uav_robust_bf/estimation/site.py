@@ -29,7 +29,7 @@ class SiteEstimator:
     @property
     def view(self) -> SiteView | None:
         """The newest view, or None if the settings have only a convex fence in metres."""
-        return self._tracker and self._tracker.view
+        return self._tracker.view if self._tracker else None
 
     def update(
         self,
@@ -51,7 +51,8 @@ class SiteEstimator:
             self._stood = _Spot(vehicle_m)
         first, stood, zero = (spot.fixed(origin) for spot in (self._first, self._stood, self._zero))
         home = ground.home_deg
-        places = {Source.SET: stood or home or zero, Source.STOOD: stood, Source.RESTED: first}
+        places = {Source.SET: stood or home or zero, Source.STOOD: stood or home}
+        places[Source.RESTED] = first
         is_known = ground.is_certain or ground.source is Source.RESTED
         takeoff = Takeoff(places.get(ground.source, home), ground.span_m, is_known)
         return self._tracker.update(origin, vehicle_m, takeoff, fence)

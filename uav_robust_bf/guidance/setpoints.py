@@ -69,7 +69,7 @@ class SetpointGenerator:
         if abs(place - vehicle.place_m) > MAX_LEAD_M:
             place = vehicle.place_m + _limit(place - vehicle.place_m, MAX_LEAD_M)
         ups_m = at.up_m, vehicle.up_m
-        self._check = self.site and KeepOutCheck(self.site, place, ups_m, self.errors_m)
+        self._check = KeepOutCheck(self.site, place, ups_m, self.errors_m) if self.site else None
         self.solver_failed, self.goal_blocked, self.altitude_blocked = False, "", ""
         velocity = self._stoppable(place, at.velocity_m_s)
         wanted = self._wanted(goal, place, velocity, place - vehicle.place_m) if goal else 0j

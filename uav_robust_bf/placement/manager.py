@@ -200,8 +200,8 @@ class PlacementManager:
             pose = vehicle.pose
             self._hold = site.why_hold((pose.east_m, pose.north_m), pose.altitude_m)
         is_airborne = vehicle is not None and vehicle.is_airborne
-        # On the ground the vehicle is always too close to it, which is no cause for a warning.
-        if self._hold and not site.is_pending and (is_airborne or site.problem):
+        # Before take-off only a bad file is a cause for a warning: the ground is always too close.
+        if self._hold and not site.is_pending and (is_airborne or site.site is None):
             self._outbox.add("hold", f"{self._hold}; the setpoint holds")
             self._alarm = self._hold if is_airborne else ""
 

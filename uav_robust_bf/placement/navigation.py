@@ -25,6 +25,9 @@ Place = tuple[float, float]
 # level trails the vehicle by up to 2 m, and offboard_node wants 1 m more.
 _HEIGHT_SLACK_M = 3.0
 _UNKNOWN_ERROR_M = 3.0  # the default of vehicle_error_m, for use until there is an estimate
+# A goal within a margin is moved out of it, by at most the margin and this. The free space keeps up
+# to half a metre more than the margin.
+_SNAP_M = 1.0
 _REPLAN_S = 1.0  # a judgement, which bounds the work for a goal that cannot be reached
 
 
@@ -125,7 +128,10 @@ def _searched(plan: _Plan) -> _Plan:
     region = plan.region
     if where := region.airspace.why_forbidden(region.frame.to_site(plan.goal_m)):
         return replace(plan, failure=f"there the vehicle would be {where}")
-    route_m = region.route(plan.goal_m, tolerance_m=region.margin_m + 1.0)
+    try:
+        route_m = region.route(plan.goal_m, tolerance_m=region.margin_m + _SNAP_M)
+    except Exception as error:  # The vehicle holds, and the beams go on.
+        return replace(plan, failure=f"the search for a route failed: {error!r:.200}")
     if route_m is None:
         failure = region.problem or "at this height there is no way there round the keep-outs"
         return replace(plan, failure=failure)

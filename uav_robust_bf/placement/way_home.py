@@ -27,7 +27,8 @@ class WayHomeMonitor:
     def update(
         self, site: SiteView, vehicle: Pose, route_m: tuple[Place, ...], now_s: float
     ) -> None:
-        if (found := self._searches.collect()) is not None:
+        found = self._searches.collect()
+        if found is not None and _gist(found) != _gist(self.warnings):
             self.warnings = found
         if self._searches.is_due(now_s, _PERIOD_S):
             some_m = route_m[:: 1 + len(route_m) // _MOST_WAYPOINTS]
@@ -36,6 +37,14 @@ class WayHomeMonitor:
             self._searches.start(job, now_s)
 
 
+def _gist(warnings: tuple[str, ...]) -> list[str]:
+    """The warnings without the obstacle's distance, which changes with each step of the vehicle."""
+    return [warning.partition(", which is behind")[0] for warning in warnings]
+
+
 def _warnings(site: SiteView, places_m: list[Place], up_m: float) -> tuple[str, ...]:
-    link = pilot_link_warning(site, places_m[-1], up_m)
-    return tuple(filter(None, (*site.way_home(places_m, up_m), link)))
+    try:
+        found = *site.way_home(places_m, up_m), pilot_link_warning(site, places_m[-1], up_m)
+    except Exception as error:  # The beams go on.
+        return (f"The way home could not be checked: {error!r:.200}",)
+    return tuple(filter(None, found))

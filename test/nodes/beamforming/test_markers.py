@@ -11,8 +11,8 @@ pytest.importorskip("visualization_msgs.msg")
 from builtin_interfaces.msg import Time
 from closed_loop import GLOBE, Bench
 from rclpy.serialization import deserialize_message, serialize_message
-from site_files import mesa_m, rectangle, write_shapes, write_terrain
 from visualization_msgs.msg import Marker, MarkerArray
+from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.beamforming.geometry import channels
 from uav_robust_bf.beamforming.model import Slot

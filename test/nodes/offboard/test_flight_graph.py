@@ -14,12 +14,17 @@ pytest.importorskip("mavros_msgs.msg")
 
 from flight_watch import Watch, topic
 from geometry_msgs.msg import PoseStamped
-from harness import BEST_EFFORT
+from harness import BEST_EFFORT, RELIABLE
 from mavros_msgs.msg import State
+from shapely.geometry import Point, Polygon
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+from world.site_files import rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.msg import BeamWeights
 from uav_robust_bf.nodes.layout import nodes_for
+from uav_robust_bf.nodes.mock.settings import MockSettings
+from uav_robust_bf.world.globe import Px4Sphere
 
 # A small fence keeps the flights short. The timeout is for an overloaded machine.
 FENCE = {"fence_radius_m": 20}
@@ -29,13 +34,13 @@ OFFBOARD = FENCE | {"position_timeout_s": 3, "max_yaw_rate_rad_s": 0.5}
 
 
 class Flight(Watch):
-    def __init__(self, graph, vehicle, **offboard):
+    def __init__(self, graph, vehicle, mock=None, **offboard):
         super().__init__(graph)
         self._specs = {spec.name: spec for spec in nodes_for(vehicle)}
         self.goals = graph.record(PoseStamped, "/position_setpoint")
         self.weights = graph.record(BeamWeights, "/beam_weights")
         self.truths = graph.record(PoseStamped, "/mock_node/true_pose")
-        graph.start("mock_node", vehicle=vehicle, walk_speed_m_s=0, users_m=USERS_M)
+        graph.start("mock_node", vehicle=vehicle, walk_speed_m_s=0, users_m=USERS_M, **mock or {})
         self.offboard_node = self.start("offboard_node", **OFFBOARD | offboard)
 
     def start(self, name, **parameters):
@@ -112,6 +117,28 @@ def test_a_px4_flight_survives_a_killed_bf_node_a_reset_and_a_takeover(graph):
     flight.until("flying")
     assert flight.offboard_node.stop() == 0
     graph.next(statuses, lambda status: status.nav_state == status.nav_state_user_intention == 4)
+
+
+def test_a_pinned_vehicle_flies_round_a_tower_and_placement_resumes(graph, tmp_path):
+    globe, tower = Px4Sphere(*MockSettings().origin_deg), rectangle(18, -30, 20, -6)
+    site = {
+        "terrain_file": write_terrain(tmp_path, globe, lambda at: 0 * at[..., 0], 3000, 100.0),
+        "buildings_file": write_shapes(tmp_path / "tower.json", globe, [(tower, {"height": 95})]),
+    }
+    limits = site | {"fence_radius_m": 80}
+    flight = Flight(graph, "px4", site, max_speed_m_s=6, max_acceleration_m_s2=3, **limits)
+    scenes = graph.record(MarkerArray, "/site_markers", RELIABLE)
+    flight.start("bf_node", placement=False, **limits)
+    flight.take_control()
+    pin = PoseStamped()
+    pin.pose.position.x, pin.pose.position.y = 42.0, -8.0
+    graph.repeat(PoseStamped, "/goal_pose", lambda: pin, 0.5)
+    graph.wait_for(lambda: abs(place(flight.truths[-1]) - (42 - 8j)) < 3, "the vehicle to arrive")
+    track = [Point(truth.pose.position.x, truth.pose.position.y) for truth in flight.truths]
+    assert min(map(Polygon(tower).distance, track)) > 12
+    assert flight.misses() == 0
+    assert "keep-outs" in [marker.ns for marker in scenes[-1].markers]
+    assert graph.call(Trigger, "/resume_placement").message == "placement resumes"
 
 
 def test_weights_stay_true_while_px4s_heading_drifts_and_the_pilot_is_told(graph):

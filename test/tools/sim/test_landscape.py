@@ -2,7 +2,7 @@
 
 import pytest
 from closed_loop import GLOBE
-from site_files import mesa_m, rectangle, write_shapes, write_terrain
+from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.tools.sim.landscape import Landscape

@@ -5,8 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
-from random_sites import RandomSite, along, at_level, square_fence, terrain_of
 from shapely.geometry import MultiPoint, Polygon, box
+from world.random_sites import RandomSite, along, at_level, square_fence, terrain_of
 
 from uav_robust_bf.world.airspace.fence_area import FenceArea, circle_corners_m
 from uav_robust_bf.world.airspace.free_space import Airspace

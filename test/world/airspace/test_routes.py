@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from random_sites import RandomSite, along, at_level, length_m, square_fence, star
 from scipy.sparse.csgraph import dijkstra
 from shapely.geometry import LineString, Point, Polygon, box
 from shapely.prepared import prep
+from world.random_sites import RandomSite, along, at_level, length_m, square_fence, star
 
 from uav_robust_bf.world.airspace.fence_area import FenceArea, circle_corners_m
 from uav_robust_bf.world.airspace.free_space import Airspace

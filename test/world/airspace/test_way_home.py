@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from random_sites import RandomSite, along, at_level, disc, square_fence, terrain_of
 from shapely.geometry import box
+from world.random_sites import RandomSite, along, at_level, disc, square_fence, terrain_of
 
 from uav_robust_bf.world.airspace.fence_area import FenceArea
 from uav_robust_bf.world.airspace.way_home import way_home

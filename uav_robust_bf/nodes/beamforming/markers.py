@@ -131,7 +131,7 @@ def _add_sight_lines(
         ends_m = [(position_m(pose), (u.east_m, u.north_m, problem.up_m(u))) for u in users]
         if ends_m:
             lines = scene.add(name, Marker.LINE_LIST, colour, 0.6, 0.8)
-            lines.points = _points(np.reshape(ends_m, (-1, 3)))
+            lines.points = _points(np.array(ends_m).reshape(-1, 3))
 
 
 def _add_beams(scene: _Scene, problem: BeamformingProblem, pose: Pose, beams: Slot) -> None:

@@ -25,8 +25,10 @@ from uav_robust_bf.nodes.beamforming.outputs import setpoint_message, time_messa
 from uav_robust_bf.nodes.beamforming.settings import BfSettings
 from uav_robust_bf.nodes.beamforming.site_markers import SiteMarkers
 from uav_robust_bf.nodes.beamforming.slot_timer import SlotTimer
+from uav_robust_bf.nodes.beamforming.state.publisher import StatePublisher
 from uav_robust_bf.nodes.links import yaw_of
 from uav_robust_bf.nodes.parameters.declare import Parameters
+from uav_robust_bf.nodes.pilot.link import PilotLink, mavros_behind
 from uav_robust_bf.nodes.px4.source import Px4Source
 from uav_robust_bf.nodes.radio.setup import publish_setup
 from uav_robust_bf.nodes.runtime import run
@@ -77,13 +79,16 @@ class BfNode(Node):
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
         self._site_markers = SiteMarkers(self, self._workers, settings.frame_id)
         publish_setup(self, self._planner.array, settings.lead_s)
-        self._health = Health(self, self._planner, self._timer)
+        pilot = PilotLink(self, settings, mavros_behind(self, "pose"))
+        self._health = Health(self, self._planner, self._timer, pilot)
+        self._state = StatePublisher(self, self._frame_id, settings.slot_s)
         self.create_timer(1.0, self._health.publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._caught_up, self._drawn_s = False, 0.0
         self._epoch_s = math.inf  # our clock less the steady one
         gc.freeze()  # a full collection of everything imported would take most of a slot
 
     def on_shutdown(self) -> None:
+        self._state.close()
         self._workers.shutdown(wait=False, cancel_futures=True)
 
     def spin_step(self, executor: Executor) -> None:
@@ -179,6 +184,7 @@ class BfNode(Node):
         self._weights.publish(message)
         self._publish_goal(decision)
         self._health.record(decision, solve_ms)
+        self._state.record(decision)
 
     def _publish_goal(self, decision: Decision) -> None:
         stamp = self.get_clock().now().to_msg()

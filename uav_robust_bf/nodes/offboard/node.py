@@ -21,6 +21,8 @@ from uav_robust_bf.nodes.links import NEWEST, Link, stamp_s, yaw_of
 from uav_robust_bf.nodes.mavros.link import MavrosLink
 from uav_robust_bf.nodes.offboard.settings import OffboardSettings
 from uav_robust_bf.nodes.parameters.declare import Parameters
+from uav_robust_bf.nodes.pilot.link import PilotLink
+from uav_robust_bf.nodes.pilot.wording import control_conditions
 from uav_robust_bf.nodes.px4.link import Px4Link
 from uav_robust_bf.nodes.runtime import run
 
@@ -46,6 +48,7 @@ class OffboardNode(Node):
         self._reader = ThreadPoolExecutor(1, "site")
         self._link: Link = make_link(self, settings, goal, self._now_s, self._reader)
         self._controller = self._link.controller
+        self._pilot = PilotLink(self, settings, "mavros" if settings.vehicle == "mavros" else "")
         self._started_s = time.monotonic()
         self._reported = self._controller.state, ""
         self._logged, self._has_described_site = "", False
@@ -131,13 +134,14 @@ class OffboardNode(Node):
         self._describe_site()
         state, advice = self._controller.state, self._link.advice()
         why = self._controller.why if self._now_s() else _NO_CLOCK
-        limits = self._controller.limits
-        if limits.site and not limits.site.is_pending and state in (State.STANDBY, State.WAITING):
-            # On the ground the vehicle is always too close to it, which is no cause for a warning.
-            advice = advice or (limits.site.problem if self._controller.down else limits.hold)
-        elif limits.site and state is State.STANDBY:
-            advice = advice or limits.site.problem
+        site, is_idle = self._controller.limits.site, state in (State.STANDBY, State.WAITING)
+        # Before take-off only the files are a cause for a warning: the ground is always too close.
+        if site and is_idle and site.site is None:
+            advice = advice or site.problem
+        elif state is State.STANDBY and not self._controller.down:
+            advice = advice or self._controller.limits.hold
         alarm, caution = self._controller.alarm, self._controller.caution
+        self._pilot.update(control_conditions(state, why, alarm))
         remarks = (alarm != why and alarm, advice, caution)
         why += "".join(f" ({remark})" for remark in remarks if remark)
         calm = state in _CALM and not (advice or alarm or caution)

@@ -5,10 +5,11 @@ from typing import Literal
 from pydantic import Field
 
 from uav_robust_bf.autopilot.settings import OffboardLimits
+from uav_robust_bf.nodes.pilot.settings import PilotSettings
 from uav_robust_bf.nodes.px4.settings import Px4Names
 
 
-class OffboardSettings(OffboardLimits, Px4Names):
+class OffboardSettings(PilotSettings, OffboardLimits, Px4Names):
     """The controller's limits, and how PX4 is reached."""
 
     vehicle: Literal["px4", "mavros"] = Field(

@@ -79,7 +79,7 @@ def load_site(
         fence_area, centre_m = fence_on_site(fence, frame), frame.to_site(fence.centre_m)
     surface = Surface()
     if plane and settings.has_surface:
-        corners_m = np.asarray(fence_area.outer.convex_hull.exterior.coords)
+        corners_m = np.asarray(fence_area.outer.convex_hull.boundary.coords)
         radius_m = max(np.hypot(*(corners_m - centre_m).T).max(), range_m) + _BORDER_M
         files = settings.terrain_file, settings.buildings_file
         centre = float(centre_m[0]), float(centre_m[1])

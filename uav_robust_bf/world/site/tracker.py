@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.places.feature import naming
 from uav_robust_bf.world.area import Area
@@ -53,7 +51,8 @@ class SiteTracker:
         self._site: Site | None = None
         self._loading: Future[Site] | None = None
         self._loaded_at: tuple[Projection | None, Fence] | None = None
-        self._inputs: object = None
+        self._inputs: tuple[Projection | None, Takeoff, Fence] | None = None
+        self._is_settling = False
         self._fitted_m = (0.0, 0.0)
         self._error = ""
         # A wrong fence file is reported at start-up, without waiting for the origin.
@@ -73,9 +72,13 @@ class SiteTracker:
             return self.view
         inputs = origin, takeoff, fence
         is_near = math.dist(vehicle_m, self._fitted_m) < REFIT_DISTANCE_M
-        if inputs != self._inputs or not is_near or self._loading:
+        if inputs != self._inputs or not is_near or self._loading or self._is_settling:
+            # The caller's fence may follow a new origin one step late, so it is ignored for one.
+            is_new_origin = self._inputs is not None and origin != self._inputs[0]
+            self._is_settling = is_new_origin and not self._is_settling
             self._inputs, self._fitted_m = inputs, vehicle_m
-            self._load(origin, vehicle_m, fence)
+            if not (self._is_settling and self._site):
+                self._load(origin, vehicle_m, fence)
             self.view = self._place(origin, vehicle_m, takeoff, fence)
         return self.view
 
@@ -125,7 +128,8 @@ class SiteTracker:
                 return SiteView(problem=f"{self._files[0]}: {error}")
             home_m = takeoff.degrees and site.plane.to_map(*takeoff.degrees)
         centre_m = frame.to_site(fence.centre_m)
-        if site.area is None and np.hypot(*(centre_m - site.centre_m)) > _REDRAW_M:
+        has_moved = math.dist(centre_m, site.centre_m) > _REDRAW_M
+        if has_moved and not (site.area or self._is_settling):
             keep_outs = replace(site.keep_outs, fence=fence_on_site(fence, frame))
             site = self._site = replace(site, keep_outs=keep_outs, centre_m=centre_m)
         surface, (low_m, high_m), problem = site.keep_outs.surface, takeoff.up_span_m, ""

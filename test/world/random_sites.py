@@ -8,7 +8,7 @@ from matplotlib.path import Path
 from rasterio.transform import Affine
 from scipy.ndimage import gaussian_filter, map_coordinates
 from shapely.geometry import Polygon, box
-from site_files import write_raster, write_shapes
+from world.site_files import write_raster, write_shapes
 
 from uav_robust_bf.world.airspace.fence_area import FenceArea
 from uav_robust_bf.world.airspace.free_space import Airspace
