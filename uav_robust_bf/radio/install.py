@@ -21,6 +21,16 @@ from gnuradio.grc.core.Config import Config
 modules = site.getusersitepackages() if site.ENABLE_USER_SITE else sysconfig.get_path("purelib")
 print(json.dumps([gr.version(), modules, Config.hier_block_lib_dir]))
 """
+# Imports this package by its path, as the folder around it may hold another NumPy than GNU Radio's.
+_PROGRAM_SCRIPT = """
+import sys
+sys.path[:] = filter(None, sys.path)
+import importlib.util, runpy
+spec = importlib.util.spec_from_file_location("uav_robust_bf", sys.argv.pop(1))
+sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules[spec.name])
+runpy.run_module(sys.argv.pop(1), run_name="__main__")
+"""
 
 
 class NoGnuRadioError(Exception):
@@ -77,6 +87,13 @@ def environment(*modules: Path) -> dict[str, str]:
         if entries:
             env[name] = os.pathsep.join(entries)
     return env
+
+
+def program(python: str, module: str, *arguments: str) -> tuple[list[str], dict[str, str]]:
+    """The command and the environment that run one of this package's modules on `python`."""
+    package = str(Path(__file__).resolve().parents[1] / "__init__.py")
+    one_thread = {"OPENBLAS_NUM_THREADS": "1"}  # on small matrices, more threads only spin
+    return [python, "-c", _PROGRAM_SCRIPT, package, module, *arguments], environment() | one_thread
 
 
 def install_block(modules: Path, definitions: Path) -> None:

@@ -22,6 +22,7 @@ def test_it_forwards_weights_and_takes_up_a_calibration_as_it_runs(graph, tmp_pa
     def weights():
         now = graph.node.get_clock().now()
         message = BeamWeights(elements=2, user_ids=["b", "a"], real=real, imag=[0.0] * 4)
+        message.target_sinr_db = [12.0, 7.5]
         message.header.stamp = now.to_msg()
         message.valid_until = (now + Duration(seconds=30)).to_msg()
         return message
@@ -51,7 +52,7 @@ def test_it_forwards_weights_and_takes_up_a_calibration_as_it_runs(graph, tmp_pa
         )
         frame = next_with("OK")
         assert (frame["format"], frame["version"]) == ("uav-bf-weights", 1)
-        assert frame["user_ids"] == ["b", "a"]
+        assert frame["user_ids"] == ["b", "a"] and frame["target_sinr_db"] == [12, 7.5]
         assert frame["until_ns"] - frame["start_ns"] == 30 * 10**9
         assert np.allclose(frame["real"], [[1, 2], [-0.3, -0.4]])
 

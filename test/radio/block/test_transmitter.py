@@ -78,6 +78,8 @@ BAD = {
     "NaN": edited(real=[[float("nan"), 0], [0, 0]]),
     "huge": edited(real=[[10**400, 0], [0, 0]]),
     "text": edited(real=[["1", 0], [0, 0]]),
+    "a target short": edited(target_sinr_db=[10]),
+    "a target that is text": edited(target_sinr_db=[10, "10"]),
     "no end": edited(until_ns=None),
     "no such time": edited(start_ns=-(10**400)),
     "a newer version": edited(version=2),
@@ -149,6 +151,26 @@ def test_a_packet_that_is_cut_short_is_sent_again():
     made.receive(message(0, 110, status="FAILED"))
     made.receive(message(30, 140))
     assert (send(made, 50)[1] == np.r_[[0] * 5, samples, [0] * 5] / 2).all()
+
+
+@pytest.mark.parametrize(("length", "first_slot"), [(111, 0), (105, 3)])
+def test_a_packet_that_no_slot_can_hold_is_dropped_and_the_rest_go_on(length, first_slot, caplog):
+    """Weights are valid for 110 samples, but the next ones start after 100."""
+    made = transmitter(*(message(100 * n, 100 * n + 110) for n in range(6)), packets=True)
+    samples = feed(made, 0, [length, 40, length, 40])[length : length + 40]
+    out = send(made, 600, [[], []])[0]
+    assert (out[100 * first_slot :][:80] == np.tile(samples, 2) / 2).all()
+    assert np.count_nonzero(out) == 80
+    assert (made.queues[0].sent, made.queues[0].too_long) == (2, 2)
+    assert f"dropped a packet of {length} samples" in caplog.text
+
+
+def test_one_short_slot_costs_no_packet():
+    starts = [0, 100, 200, 300, 310, 410]
+    made = transmitter(*(message(start, start + 110) for start in starts), packets=True)
+    send(made, 300, [[], []])
+    feed(made, 0, [90])
+    assert np.count_nonzero(send(made, 200, [[], []])) == 90
 
 
 def test_a_full_queue_makes_the_source_wait_and_strays_are_counted():

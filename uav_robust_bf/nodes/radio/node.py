@@ -118,7 +118,9 @@ def _frame(message: Any, now_ns: int) -> Frame:
     if not np.all(np.abs([real, imag]) < 1e12):
         return replace(frame, status="MALFORMED", reason="the weights are not finite")
     weights = (real + 1j * imag).reshape(shape)
-    user_ids = tuple(message.user_ids)
+    user_ids, targets = tuple(message.user_ids), tuple(map(float, message.target_sinr_db))
+    if len(targets) == len(user_ids) and all(abs(each) < 1e3 for each in targets):
+        frame = replace(frame, target_sinr_db=targets)
     return replace(frame, user_ids=user_ids, weights=weights, status=status, reason=message.reason)
 
 

@@ -10,10 +10,19 @@ import pmt
 import zmq
 from gnuradio import gr
 
-from .packets import Samples
+from .packets import PacketSource, Samples
 from .transmitter import Transmitter
 
 _BUFFER_SAMPLES = 1 << 15  # 33 ms at 1 MS/s: long, so that Python is called seldom
+
+
+def subscribe(address: str) -> Any:
+    """A ZeroMQ socket that receives radio_node's messages from `address`."""
+    socket: Any = zmq.Context.instance().socket(zmq.SUB)
+    socket.setsockopt(zmq.MAXMSGSIZE, 1 << 20)
+    socket.subscribe(b"")
+    socket.connect(address)
+    return socket
 
 
 class Beamformer(gr.basic_block):
@@ -21,6 +30,7 @@ class Beamformer(gr.basic_block):
 
     Inputs have unit mean power. `full_scale_dbm` is what element 0 sends for a sample of magnitude
     1. With a `packet_tag`, the inputs are tagged streams. docs/radio-interface.md has every option.
+    With `sources`, one for each user, the block has no inputs and takes its packets from those.
 
     The block writes each sample `ahead_s` before its time on the system clock. It starts a burst
     with the tags `tx_time` and `tx_sob`. If it falls behind, it ends the burst with `tx_eob` and
@@ -42,6 +52,7 @@ class Beamformer(gr.basic_block):
         keeps_phase: bool = False,
         pilots: str = "",
         start_ns: int | None = None,
+        sources: Sequence[PacketSource] = (),
     ) -> None:
         self.transmitter = Transmitter(
             user_ids,
@@ -49,12 +60,14 @@ class Beamformer(gr.basic_block):
             sample_rate_hz,
             full_scale_dbm,
             packets=bool(packet_tag),
+            sources=sources,
             carrier_hz=carrier_hz,
         )
         if not 0.001 <= ahead_s <= 10:
             raise ValueError("ahead_s must be from 0.001 to 10")
         ports = [np.complex64]
-        super().__init__("uav_bf_beamformer", ports * len(user_ids), ports * elements)
+        inputs = [] if sources else ports * len(user_ids)
+        super().__init__("uav_bf_beamformer", inputs, ports * elements)
         self.set_tag_propagation_policy(gr.TPP_DONT)  # a user's tags mean nothing to an element
         # A call into Python costs as much as 5,000 samples, so the buffers on both sides are made
         # long. GNU Radio sizes those before a block by its relative rate.
@@ -86,10 +99,7 @@ class Beamformer(gr.basic_block):
     def start(self) -> bool:
         """Connect to radio_node. GNU Radio calls it when the flowgraph starts."""
         if self._address and self._socket is None:
-            self._socket = zmq.Context.instance().socket(zmq.SUB)
-            self._socket.setsockopt(zmq.MAXMSGSIZE, 1 << 20)
-            self._socket.subscribe(b"")
-            self._socket.connect(self._address)
+            self._socket = subscribe(self._address)
         return True
 
     def stop(self) -> bool:
@@ -166,7 +176,7 @@ class Beamformer(gr.basic_block):
         return [output[:due] for output in outputs]
 
     def _queue_packets(self, inputs: Sequence[Samples]) -> None:
-        for port, queue in enumerate(self.transmitter.mixer.queues):
+        for port, queue in enumerate(self.transmitter.queues):
             first, strays = self.nitems_read(port), queue.strays
             tags = self.get_tags_in_window(port, 0, len(inputs[port]), self._packet_tag)
             starts = [

@@ -1,14 +1,12 @@
 """Computes the elements' samples, x = W s, for a radio whose full scale is 1."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from .packets import PacketQueue, Samples
+from .packets import PacketSource, Samples, Warn
 from .timeline import Timeline
 from .wire import Frame
-
-Warn = Callable[[str, str], None]  # the kind of problem, and a sentence
 
 # Multiplications in one matrix product. For more, OpenBLAS starts threads, which cost four times as
 # much.
@@ -18,7 +16,7 @@ _MAX_PRODUCTS = 1 << 15
 class Mixer:
     """Multiplies the users' samples by the weights that `timeline` has for each sample.
 
-    Input k belongs to `user_ids[k]`. With `packets`, the inputs are taken from `queues`. Otherwise
+    Input k belongs to `user_ids[k]`. The inputs are taken from `queues` if there are any. Otherwise
     they are streams that are passed to `mix`.
     """
 
@@ -27,10 +25,10 @@ class Mixer:
         user_ids: Sequence[str],
         timeline: Timeline,
         full_scale_dbm: float,
-        packets: bool,
+        queues: Sequence[PacketSource],
         warn: Warn,
     ) -> None:
-        self.queues = [PacketQueue() for _ in user_ids] if packets else []
+        self.queues = queues
         self.clipped = 0  # samples
         self._user_ids, self._timeline, self._warn = list(user_ids), timeline, warn
         self._per_root_w = 10 ** (1.5 - full_scale_dbm / 20)
@@ -84,8 +82,9 @@ class Mixer:
         if unknown := set(frame.user_ids).difference(self._user_ids):
             self._warn("stranger", f"user_ids has no input for {sorted(unknown)}")
         life = self._timeline.sample_at(frame.until_ns) - self._timeline.sample_at(frame.start_ns)
-        if (longest := max((queue.next_length for queue in self.queues), default=0)) > life / 2:
-            self._warn("long", f"a packet of {longest} samples may never fit: lengthen slot_s")
+        for row, column in zip(self._rows, columns, strict=True):
+            if self.queues:
+                self.queues[row].start_slot(frame, column, life, self._warn)
 
     def _multiply_and_limit(self, symbols: Samples) -> Samples:
         mixed = np.empty((len(self._matrix), symbols.shape[1]), np.complex64)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .mixer import Mixer
-from .packets import Samples
+from .packets import PacketQueue, PacketSource, Samples
 from .timeline import Timeline
 from .wire import OK, Frame, decode
 
@@ -37,6 +37,7 @@ class Transmitter:
         full_scale_dbm: float,
         *,
         packets: bool = False,
+        sources: Sequence[PacketSource] = (),
         carrier_hz: float = 0.0,
     ) -> None:
         if isinstance(user_ids, str) or not 0 < len(user_ids) == len(set(map(str, user_ids))):
@@ -45,7 +46,10 @@ class Transmitter:
             raise ValueError("elements, sample_rate_hz or full_scale_dbm is out of range")
         self.problems: Counter[str] = Counter()
         self.timeline = Timeline(sample_rate_hz)
-        self.mixer = Mixer([*map(str, user_ids)], self.timeline, full_scale_dbm, packets, self.warn)
+        self.queues = [PacketQueue() for _ in user_ids] if packets else []  # of tagged streams
+        self.mixer = Mixer(
+            [*map(str, user_ids)], self.timeline, full_scale_dbm, sources or self.queues, self.warn
+        )
         self.sample = 0  # the next to be written
         self.calibrated_since_ns = 0  # weights with an older calibration are refused
         self._elements, self._rate_hz, self._carrier_hz = elements, sample_rate_hz, carrier_hz

@@ -32,6 +32,7 @@ class Frame:
     sent_ns: int = 0
     carrier_hz: float | None = None
     calibrated_ns: int | None = None  # when the calibration that is in the weights was made
+    target_sinr_db: tuple[float, ...] = ()  # for each user; empty if the sender gave none
 
 
 def encode(frame: Frame) -> bytes:
@@ -66,6 +67,10 @@ def decode(message: bytes) -> Frame:
     real, imag = (_matrix(get(key, list), len(user_ids)) for key in ("real", "imag"))
     if real.shape != imag.shape:
         raise ValueError("real and imag differ in shape")
+    targets = get("target_sinr_db", list, type(None)) or []
+    are_numbers = all(type(each) in (int, float) and abs(each) < 1e3 for each in targets)
+    if not are_numbers or len(targets) not in (0, len(user_ids)):
+        raise ValueError("target_sinr_db does not have a finite number for each user")
     return Frame(
         get("start_ns", int),
         get("until_ns", int),
@@ -77,6 +82,7 @@ def decode(message: bytes) -> Frame:
         get("sent_ns", int),
         get("carrier_hz", int, float, type(None)),
         get("calibrated_ns", int, type(None)),
+        tuple(targets),
     )
 
 

@@ -57,6 +57,14 @@ def test_packets_are_lost_with_a_fault(graph, command, fault):
     assert packets(graph.run([*command, *whole_swing, "--radio-fault", fault]), 1) < 0.9
 
 
+def test_datagrams_arrive_through_the_data_link(graph, command):
+    demo = graph.run(["uav-bf", "demo", "--radio", "--ip", "--duration", "1"])
+    assert demo.wait(3 * PATIENCE_S) == 0
+    arrived, sent = map(int, re.search(r"^Datagrams +(\d+) of (\d+)", demo.output, re.M).groups())
+    assert sent >= 200 and arrived >= 0.99 * sent
+    assert len(re.findall(r"^user\d +1\d\.\d +1\d\.\d +\d+ of \d+$", demo.output, re.M)) == 3
+
+
 def test_without_gnu_radio_one_line_says_what_to_install(graph, tmp_path):
     (tmp_path / "gnuradio.py").write_text("raise ImportError")
     hidden = f"{tmp_path}:{graph.env.get('PYTHONPATH', '')}"

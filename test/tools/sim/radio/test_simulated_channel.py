@@ -11,7 +11,7 @@ def receivers_after(noise_w, *channels):
     """Each of two elements sends one user 96 packets, in a second of changing channels."""
     rng = np.random.default_rng(1)
     receivers = [Receiver(rng), Receiver(rng)]
-    channel = SimulatedChannel(receivers, noise_w, rng)
+    channel = SimulatedChannel([each.with_noise(noise_w, rng) for each in receivers])
     for time_s, each in zip(np.linspace(0, 1, len(channels)), channels, strict=True):
         channel.add_channels(time_s, np.array(each))
     channel.end()

@@ -66,7 +66,7 @@ def main(path: Path) -> None:
     sys.stdin.read()
     block.is_done = True
     graph.wait()
-    path.write_text(json.dumps([queue.sent for queue in block.transmitter.mixer.queues]))
+    path.write_text(json.dumps([queue.sent for queue in block.transmitter.queues]))
 
 
 if __name__ == "__main__":

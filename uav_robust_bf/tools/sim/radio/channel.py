@@ -2,26 +2,22 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from uav_robust_bf.core.numeric import Complexes
-from uav_robust_bf.tools.sim.radio.packets import Receiver
-from uav_robust_bf.tools.sim.radio.probes import noise
 
 
 class SimulatedChannel:
-    """Delivers the elements' samples to `receivers`, and adds noise of power `noise_w`.
+    """Carries the elements' samples to each user's function in `receivers`, which adds noise.
 
     One thread adds the true channels over time, and another passes samples, which wait until the
     channel at their time is known. So the result does not depend on how late they are processed.
     """
 
-    def __init__(
-        self, receivers: Sequence[Receiver], noise_w: float, rng: np.random.Generator
-    ) -> None:
-        self._receivers, self._noise_w, self._rng = receivers, noise_w, rng
+    def __init__(self, receivers: Sequence[Callable[[Complexes], None]]) -> None:
+        self._receivers = receivers
         self._known: deque[tuple[float, Complexes]] = deque()
         self._changed, self._is_over = threading.Condition(), False
 
@@ -52,5 +48,5 @@ class SimulatedChannel:
         heard = np.zeros((len(self._receivers), len(samples)), complex)
         for (_, channels), only in zip(known, np.eye(len(known)), strict=True):
             heard += channels @ samples.T * np.interp(times_s, [t for t, _ in known], only)
-        for receiver, own in zip(self._receivers, heard, strict=True):
-            receiver.receive(own + noise(len(own), self._noise_w, self._rng))
+        for receive, own in zip(self._receivers, heard, strict=True):
+            receive(own)

@@ -5,12 +5,14 @@ byte is right, which is nearly always so at an SINR of 10 dB, and seldom at 4 dB
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import find_peaks, oaconvolve
 
 from uav_robust_bf.core.numeric import Complexes
+from uav_robust_bf.tools.sim.radio.probes import noise
 
 LENGTH = 512  # symbols: the preamble, and 64 bytes coded into 896 bits
 # The preamble's symbols, the payload's bytes, and the number of packets in a user's loop.
@@ -51,6 +53,10 @@ class Receiver:
     def sinr_db(self) -> float | None:
         """The SINR against the known symbols of all detected packets; None if there were none."""
         return float(10 * np.log10(self.found / self._disturbance)) if self.found else None
+
+    def with_noise(self, power: float, rng: np.random.Generator) -> Callable[[Complexes], None]:
+        """A function that receives samples after adding white noise of this power."""
+        return lambda samples: self.receive(samples + noise(len(samples), power, rng))
 
     def receive(self, samples: Complexes) -> None:
         """Take the next samples, one for each symbol, and decode the packets that end in them."""

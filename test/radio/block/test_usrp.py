@@ -1,4 +1,4 @@
-"""How examples/radio_usrp.py sets up a radio, against a mock of gr-uhd's sink and of the clock."""
+"""How a USRP is set up, against a mock of gr-uhd's sink and of the clock."""
 
 import runpy
 import sys
@@ -74,19 +74,26 @@ class MockUsrp:
 
 
 @pytest.fixture
-def set_up(repo_dir, monkeypatch):
-    for name in ("gnuradio", "uav_bf_radio", "uav_bf_radio.beamformer"):
-        monkeypatch.setitem(sys.modules, name, MagicMock())
-    usrp = runpy.run_path(str(repo_dir / "examples/radio_usrp.py"))["usrp"]
+def set_up(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gnuradio", MagicMock())
+    functions = runpy.run_module("uav_robust_bf.radio.block.usrp")
 
-    def run(radio, *reference):
+    def run(radio, *reference, receive=False):
         clock = SimpleNamespace(sleep=radio.sleep)
         clock.time = clock.monotonic = lambda: radio.now_s
-        uhd = MagicMock(usrp_sink=lambda *_: radio, time_spec=TimeSpec, tune_request=float)
-        usrp.__globals__.update(time=clock, uhd=uhd)
-        return usrp("", 2 * radio.boards, 2.4e9, 0.0, *reference)
+        uhd = MagicMock(time_spec=TimeSpec, tune_request=float)
+        (uhd.usrp_source if receive else uhd.usrp_sink).return_value = radio
+        functions["open_sink"].__globals__.update(time=clock, uhd=uhd)
+        if receive:
+            return functions["open_source"]("", 1e6, 2.4e9, 0.0, *reference)
+        return functions["open_sink"]("", 2 * radio.boards, 1e6, 2.4e9, 0.0, *reference)
 
     return run
+
+
+def test_a_receiver_is_tuned_and_needs_no_pps(set_up):
+    radio = set_up(MockUsrp(without_pps=[0]), receive=True)
+    assert {channel: hz for channel, (hz, _) in radio.tuned.items()} == {0: 2.4e9}
 
 
 @pytest.mark.parametrize(("boards", "source"), [(1, "internal"), (3, "external")])
@@ -112,5 +119,5 @@ def test_all_boards_share_the_reference_the_time_and_the_moment_of_tuning(set_up
     ],
 )
 def test_a_radio_that_falls_short_ends_it_with_the_cause(set_up, faults, reference, words):
-    with pytest.raises(SystemExit, match=words):
+    with pytest.raises(RuntimeError, match=words):
         set_up(MockUsrp(**faults), *reference)

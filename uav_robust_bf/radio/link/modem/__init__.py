@@ -1,0 +1,1 @@
+"""The OFDM modem, which is assembled from GNU Radio's blocks."""

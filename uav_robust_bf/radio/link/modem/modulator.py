@@ -1,0 +1,64 @@
+"""The transmitting half of the modem."""
+
+import numpy as np
+from gnuradio import blocks, digital, fft, gr
+
+from uav_robust_bf.radio.block.packets import Samples
+from uav_robust_bf.radio.link.modem.chain import Chain
+from uav_robust_bf.radio.link.modem.coding import Codec, constellation_table
+from uav_robust_bf.radio.link.modem.layout import (
+    CARRIERS,
+    HEADER_BYTES,
+    HEADER_CODING,
+    IS_PILOT,
+    Layout,
+)
+from uav_robust_bf.radio.link.modes import (
+    CODEWORD_BYTES,
+    DATA_CARRIERS,
+    FFT_SIZE,
+    FRAME_SAMPLES,
+    PREFIX_SAMPLES,
+    SYNC_SYMBOLS,
+    Mode,
+)
+
+_TAG = "frame_len"
+
+
+class Modulator:
+    """Turns one user's payloads into OFDM frames, with the blocks of GNU Radio's `ofdm_tx`."""
+
+    def __init__(self, user_id: str) -> None:
+        self._layout = layout = Layout(user_id)
+        self._header_codec, self._codec = Codec(HEADER_BYTES), Codec(CODEWORD_BYTES)
+        symbols = len(IS_PILOT) * DATA_CARRIERS
+        self._ofdm = Chain(
+            digital.chunks_to_symbols_bc(constellation_table()),
+            blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, 1, symbols, _TAG),
+            digital.ofdm_carrier_allocator_cvc(
+                FFT_SIZE,
+                [CARRIERS[~row].tolist() for row in IS_PILOT],
+                [CARRIERS[row].tolist() for row in IS_PILOT],
+                [row[row != 0].tolist() for row in layout.known[SYNC_SYMBOLS:]],
+                layout.sync_words(),
+                _TAG,
+            ),
+            fft.fft_vcc(FFT_SIZE, False, [], True),
+            digital.ofdm_cyclic_prefixer(FFT_SIZE, FFT_SIZE + PREFIX_SAMPLES, 0, _TAG),
+        )
+
+    def modulate(self, payload: bytes, mode: Mode, slot: int) -> Samples:
+        """A frame of unit mean power, for a payload of `mode.payload_bytes`."""
+        layout = self._layout
+        symbols = [
+            self._header_codec.encode(layout.header(mode, slot), *HEADER_CODING),
+            self._codec.encode(layout.scramble(payload), mode.bits_per_symbol, mode.code_rate),
+        ]
+        (samples,) = self._ofdm.run(np.concatenate(symbols), [FRAME_SAMPLES * gr.sizeof_gr_complex])
+        return np.frombuffer(samples, np.complex64) / np.float32(np.sqrt(len(CARRIERS)))
+
+    def close(self) -> None:
+        """End the flowgraphs."""
+        for part in (self._header_codec, self._codec, self._ofdm):
+            part.close()
