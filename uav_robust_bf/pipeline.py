@@ -54,7 +54,7 @@ class Planner:
         fence: Fence | None = None,
         executor: Executor | None = None,
     ) -> None:
-        self.settings, self.array = settings, array or settings.array()
+        self.settings, self.array = settings, settings.on_air(array) if array else settings.array()
         executor = executor or InlineExecutor()
         self._horizon_s = settings.lead_s + LIFETIME_SLOTS * settings.slot_s
         sites = SiteEstimator(settings, executor, settings.max_range_m)

@@ -72,7 +72,7 @@ def test_under_least_power_the_limit_leaves_out_only_who_is_too_far(written):
     [
         ({"modes": [{"sinr_db": 4}]}, "mode 1 must have exactly"),
         ({"modes": [{"sinr_db": 4, "bits_per_hz": 54}]}, "Shannon capacity"),
-        ({"modes": [{"sinr_db": 4, "bits_per_hz": 0}]}, "above 0"),
+        ({"modes": [{"sinr_db": 4, "bits_per_hz": 0}]}, "from 0.0001"),
         ({"modes": [4, 1, 7]}, "for each mode"),
         ({"modes": "fast"}, "must be a list"),
         ({"bandwidth_hz": 20}, "bandwidth_hz"),

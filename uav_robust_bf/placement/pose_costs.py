@@ -39,11 +39,12 @@ def within_reach(problem: BeamformingProblem, altitude_m: float, poses: Floats) 
 
 
 def _shortfall_db(problem: BeamformingProblem, seen: PhaseIntervals) -> Floats:
-    """Roughly how far beyond the elements' limit each user is, alone. Negative within reach."""
+    """Roughly how far beyond the power limits each user is, alone. Negative within reach."""
     half = np.maximum(np.minimum(seen.half_rad, np.pi) * seen.beamwidths_per_rad, 1e-6)
     taper = np.maximum(np.sinc(np.minimum(half, 1)) ** 2, np.minimum(0.2 / half, 0.4)).min(axis=-1)
     gain = np.maximum(problem.array.elements**2 * taper, 1)
-    return np.asarray(10 * np.log10(seen.need_w / gain / problem.array.element_limit_w))
+    most_w = np.minimum(gain * problem.array.element_limit_w, problem.array.eirp_limit_w)
+    return np.asarray(10 * np.log10(seen.need_w / most_w))
 
 
 def reach_cost(problem: BeamformingProblem, altitude_m: float) -> Cost:

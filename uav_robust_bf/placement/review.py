@@ -14,10 +14,12 @@ from uav_robust_bf.beamforming.model import BeamformingProblem
 from uav_robust_bf.beamforming.schemes import fixed_angle_solution
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.snapshot import Snapshot
+from uav_robust_bf.placement.rate import best_rate_pose, rate_gain
 from uav_robust_bf.placement.search import FENCE_MARGIN_M, best_pose, nearest_yaw
 from uav_robust_bf.placement.settings import PlacementSettings
 from uav_robust_bf.placement.visibility import cycle_in_sight
-from uav_robust_bf.scheduling.problems import DRIFT_M, hover_sight, with_drift
+from uav_robust_bf.scheduling.problems import DRIFT_M, hover_sight, priorities, with_drift
+from uav_robust_bf.scheduling.rate.plan import RateGoal
 from uav_robust_bf.scheduling.separation import phase_intervals
 from uav_robust_bf.world.sight.on_map import SightLines
 from uav_robust_bf.world.site.view import Region, SiteView
@@ -45,6 +47,14 @@ class ReviewRequest:
     def sight(self) -> SightLines | None:
         return hover_sight(self.snapshot, self.problem.array) if self.snapshot else None
 
+    @property
+    def rate(self) -> RateGoal | None:
+        """What the schedule is asked for under the rate objective; otherwise None."""
+        if self.settings.objective != "rate":
+            return None
+        users = self.snapshot.users if self.snapshot else ()
+        return RateGoal.of(self.settings, self.settings.slot_s, priorities(users))
+
 
 @dataclass(frozen=True)
 class Review:
@@ -62,8 +72,8 @@ def review_goal(request: ReviewRequest) -> Review:
     problem, present = request.problem, request.present
     found, roomy = request.candidate, request.sight and request.sight.widened(DRIFT_M, DRIFT_M)
     if found is None:
-        search_yaw = request.settings.search_yaw
-        found = best_pose(with_drift(problem), present, request.fence, search_yaw, roomy).pose
+        search = with_drift(problem), present, request.fence, request.settings.search_yaw, roomy
+        found = best_rate_pose(*search, request.rate) if request.rate else best_pose(*search).pose
     yaw_rad = nearest_yaw(found.yaw_rad, present.yaw_rad, problem.array.yaw_period_rad)
     candidate = replace(found, altitude_m=present.altitude_m, yaw_rad=yaw_rad)
     return Review(request, candidate, _gain(request, candidate, roomy))
@@ -80,6 +90,8 @@ def _gain(request: ReviewRequest, candidate: Pose, roomy: SightLines | None) -> 
         return ""  # the fence has changed since the search
     if fence.clearance_m((present.east_m, present.north_m)) < 0:
         return "be inside the fence"
+    if request.rate:
+        return rate_gain(problem, request.rate, (present, request.sight), (candidate, roomy))
     old = cycle_in_sight(problem, present, request.sight)
     drifted = cycle_in_sight(with_drift(problem), candidate, roomy)
     if roomy and drifted.rank[0] == old.rank[0] and drifted.unreachable != old.unreachable:

@@ -54,6 +54,7 @@ class _Link:
     measured_db: float | None = None
     shortfall_db: float = 0.0
     reported_s: float = -math.inf
+    missed_s: float = -math.inf
     tried_s: float = -math.inf  # the first turn with the raised margin; inf until there is one
     is_unhelped: bool = False  # a further miss earns a slot of its own
     own_slot_until_s: float = -math.inf
@@ -95,7 +96,9 @@ class Feedback:
             if fault := self._take(report):
                 text = f"the link report of user {report.user_id[:40]!r} is ignored: {fault}"
                 self._outbox.add("link report", text)
-        short = ", ".join(repr(name) for name, link in self._links.items() if link.shortfall_db)
+        # A name stays for a while, so that reports near the target cannot flood the log.
+        links = self._links.items()
+        short = ", ".join(repr(name) for name, link in links if now_s - link.missed_s < _FRESH_S)
         text = short and f"users' receivers measure less SINR than was certified: {short}"
         self._outbox.add("feedback", text, Level.CAUTION)
 
@@ -173,6 +176,7 @@ class Feedback:
         link.measured_db, link.reported_s = max(report.sinr_db, -_MOST_SINR_DB), now_s
         shortfall_db = turn.target_db - link.measured_db
         link.shortfall_db = shortfall_db if shortfall_db > _TOLERANCE_DB else 0.0
+        link.missed_s = now_s if link.shortfall_db else link.missed_s
         if not is_current:  # it was measured before the last step could work
             return ""
         fade_db = turn.margin_db + shortfall_db  # beyond what the declared margin covers

@@ -15,6 +15,7 @@ from uav_robust_bf.scheduling.rate.modes import DEFAULT_MODES, Mode
 
 _MOST_MODES = 64  # twice the longest table of 5G NR
 _MOST_SINR_DB = 100  # as for a user's target
+_LEAST_BITS = 1e-4  # per second and hertz; LoRa's slowest mode has about 2e-3
 
 
 class LinkSettings(Schema):
@@ -76,10 +77,11 @@ class LinkSettings(Schema):
             if abs(sinr_db) > _MOST_SINR_DB:
                 raise ValueError(f"mode {number}: sinr_db must be within ±{_MOST_SINR_DB}")
             capacity = math.log2(1 + 10 ** (sinr_db / 10))
-            if not 0 < bits <= capacity * 1.01:  # a table of the capacity itself may be rounded up
+            # A table of the capacity itself may be rounded up.
+            if not _LEAST_BITS <= bits <= capacity * 1.01:
                 raise ValueError(
-                    f"mode {number}: bits_per_hz must be above 0, and at most the Shannon capacity "
-                    f"at {sinr_db:g} dB, which is {capacity:.3g}, got {bits:g}"
+                    f"mode {number}: bits_per_hz must be from {_LEAST_BITS:g} to the Shannon "
+                    f"capacity at {sinr_db:g} dB, which is {capacity:.3g}, got {bits:g}"
                 )
         return values
 

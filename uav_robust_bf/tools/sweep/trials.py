@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from uav_robust_bf.antenna.array import Array
+from uav_robust_bf.antenna.entry import ArrayEntry
 from uav_robust_bf.beamforming.certificate import certify
 from uav_robust_bf.beamforming.exact import solve_exact
 from uav_robust_bf.beamforming.model import BeamformingProblem, Outcome, Solution, User
@@ -149,7 +150,7 @@ def _with_placement(cell: BeamformingProblem) -> Trial:
     """The trial of `uav-bf solve` with placement. It counts only with all users in one slot."""
 
     values = {
-        "array": asdict(cell.array),
+        "array": {k: v for k, v in asdict(cell.array).items() if k in ArrayEntry.model_fields},
         "uav": {**asdict(START), "jitter_rad": cell.jitter_rad},
         "users": [asdict(user) for user in cell.users],
     }
