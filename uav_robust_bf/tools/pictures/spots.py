@@ -50,8 +50,8 @@ def draw_spots(
         for user in slot.users:
             line = "-" if user is own else ":"
             axes.plot(*outlines[user.id].T, line, color=colours[user.id], path_effects=halo)
-        turn = f"slot {n + 1}, " if len(slots) > 1 else ""
-        title = f"{label(own.id)}\n{turn}SINR ≥ {slot.worst_sinr_db[k]:.1f} dB"
+        turn = f", slot {n + 1}" if len(slots) > 1 else ""
+        title = f"{label(own.id)}{turn}\nSINR ≥ {slot.worst_sinr_db[k]:.1f} dB"
         axes.set_title(title, loc="center", color=colours[own.id], size=11 if columns < 3 else 8)
     figure.colorbar(image, ax=grid.tolist(), shrink=0.6, label="radiated power (dBm EIRP)")
     part = "" if len(shown) == len(beams) else f", first {len(shown)}"
