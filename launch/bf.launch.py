@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.toolchain.loopback import loopback_variables
-from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS, nodes_for
+from uav_robust_bf.nodes.layout import LAUNCH_ARGUMENTS, nodes_for, on_the_mocks_ground
 
 PACKAGE = "uav_robust_bf"
 
@@ -35,8 +35,7 @@ def start_nodes(context):
     try:
         if wants_rviz and "rviz2" not in get_packages_with_prefixes():
             raise InputError("rviz:=true needs the package rviz2, which is not installed")
-        for spec in specs:
-            spec.settings(params_file, given["namespace"])
+        settings = {spec.name: spec.settings(params_file, given["namespace"]) for spec in specs}
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -48,6 +47,7 @@ def start_nodes(context):
         "output": "screen",
     }
     clock = {"use_sim_time": True} if given["use_sim_time"].lower() == "true" else {}
+    specs = on_the_mocks_ground(specs, settings)
     nodes = [_node(spec, params_file, clock, common) for spec in specs]
     if wants_rviz:
         view = Path(get_package_share_directory(PACKAGE), "config", "bf.rviz")

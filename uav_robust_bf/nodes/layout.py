@@ -1,7 +1,9 @@
 """Which nodes run for each kind of vehicle, for the launch file and the demo. Imports no ROS."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from uav_robust_bf.core.schema import Schema
 from uav_robust_bf.nodes.parameters.catalogue import settings_of
@@ -64,3 +66,20 @@ def nodes_for(
     if gateway:
         nodes.append(NodeSpec("gateway_node", {"vehicle": "ros" if vehicle == "mock" else vehicle}))
     return nodes
+
+
+def on_the_mocks_ground(specs: list[NodeSpec], settings: Mapping[str, Any]) -> list[NodeSpec]:
+    """The nodes, with bf_node told where the mock's ground is if a site's files need that.
+
+    The mock's `ros` vehicle starts in the air and has no home, so bf_node cannot learn it.
+    `settings` are each node's, by its name.
+    """
+    mock, beamformer = settings.get("mock_node"), settings["bf_node"]
+    is_needed = beamformer.has_surface and beamformer.ground_z_m is None
+    if not (is_needed and mock and mock.vehicle == "ros"):
+        return specs
+    ground = {"ground_z_m": mock.ground_z_m}
+    return [
+        replace(spec, parameters=spec.parameters | ground) if spec.name == "bf_node" else spec
+        for spec in specs
+    ]

@@ -37,9 +37,10 @@ from uav_robust_bf.scheduling.decision import Decision, Status
 
 _LONGEST_WAIT_S = 0.1  # for a message, so that a shutdown is noticed promptly
 _MARKERS_S = 0.2  # a judgement: smooth enough to watch, at half the cost of drawing every slot
-# One for each job that may be under way, so that none waits for another: the goal, the grouping,
-# the route, the way home, the site's files and its markers.
-_WORKERS = 6
+# Each kind of background job has at most one run under way, and none may wait for another: a route
+# must not queue behind a placement. This is about twice the number of kinds. The pool starts a
+# thread only when none is idle, so the spare ones cost nothing.
+_WORKERS = 16
 _CATCH_UP_SLOTS = 0.25  # the most time spent on waiting messages once a slot is due
 # How long the worker's thread may keep the GIL from a slot. Python's default of 5 ms would be paid
 # at each of the many calls into rclpy and the kernel that release it.
