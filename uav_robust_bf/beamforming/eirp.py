@@ -22,7 +22,7 @@ UNTABULATED_DB = -10.0
 # unknown along each angle. Splitting a cell 5 × 5 divides that by 25, which is 0.04 dB in all.
 _COARSE_ERROR, _SPLITS = 0.06, 5
 _MOST_STEPS = 256  # of the first grid along one angle, which limits its memory to 34 MB
-_MOST_SPLIT_CELLS = 200
+_MOST_SPLIT_CELLS = 200  # limits the time for a broad beam; the other cells keep the coarse bound
 _JUST_UNDER = 1 - 1e-6  # so that rounding cannot put scaled weights over a limit
 _ROUNDING = 1e-9  # of the response's norm; the true rounding error is below 1e-11 of it
 

@@ -4,8 +4,8 @@ A user that gets less than its target has its fade margin raised by the shortfal
 that does not help, it gets a slot of its own. Both wear off. The extra margin is added to the
 user's noise, so its target, and with it the radio's mode, stays as it is.
 
-A report changes only its own user's margin and grouping. It never changes the time shares or the
-vehicle's goal, so a false one cannot take more than a slot in each cycle from the others.
+A report changes only its own user's margin and grouping. Rates and the vehicle's goal are planned
+with the declared margin, so false reports can at worst reduce the service to one user at a time.
 """
 
 import math
@@ -25,8 +25,8 @@ from uav_robust_bf.scheduling.service import UserService
 # These are judgements, and docs/feedback.md gives the reason for each.
 _TOLERANCE_DB = 0.5  # a smaller shortfall is taken for the measurement's own error
 _STEP_DB = 3.0  # is added beyond the shortfall
-_MOST_MARGIN_DB = 30.0
-_RELAX_DB_S = 0.2
+_MOST_MARGIN_DB = 30.0  # limits the power that a false report can waste
+_RELAX_DB_S = 0.2  # so the step for a fade of 10 dB wears off in about a minute
 _HEADROOM_DB = 1.0  # relaxing stops when the user measures this much over its target
 _OWN_SLOT_S = 30.0  # after the last miss
 _FRESH_S = 5.0  # how long a report is shown and believed, and a slot can be reported on
