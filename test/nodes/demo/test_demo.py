@@ -1,7 +1,9 @@
 """`uav-bf demo`, as a user runs it."""
 
+import json
 import re
 import signal
+from urllib.request import urlopen
 
 import psutil
 import pytest
@@ -10,6 +12,10 @@ pytest.importorskip("uav_robust_bf.msg")
 
 from harness import PATIENCE_S
 from matplotlib.image import imread
+
+from uav_robust_bf.nodes.demo.extras import kept_local
+from uav_robust_bf.nodes.layout import NodeSpec
+from uav_robust_bf.nodes.pilot.settings import PilotSettings
 
 DEMO = ["uav-bf", "demo"]
 
@@ -70,3 +76,35 @@ def test_a_file_that_a_node_refuses_gives_one_line_and_status_2(graph):
     assert demo.wait(PATIENCE_S) == 2
     assert demo.output.count("\n") == 1
     assert "gone.ulg: cannot be read" in demo.output
+
+
+def test_with_web_the_phones_are_served_until_it_is_stopped(graph):
+    demo = graph.run([*DEMO, "--web"])
+    address = graph.wait_for(lambda: re.search(r"map is at (\S+)", demo.output), "the address")[1]
+
+    def served():
+        with urlopen(f"{address}state.json", timeout=PATIENCE_S) as response:
+            users = (json.load(response) or {}).get("users", [])
+        return [user["label"] for user in users if user["certified_sinr_db"]]
+
+    graph.wait_for(lambda: demo.output.count(" OK, ") > 1 and len(served()) == 3, "three users")
+    assert "user1 (ATAK)" in served()
+    demo.send_signal(signal.SIGINT)
+    assert_served(demo)
+
+
+def test_with_terrain_it_sets_off_towards_users_behind_a_ridge(graph, tmp_path):
+    demo = graph.run([*DEMO, "--terrain"])
+    route = r"no user is in sight, goal \d{3} m away"
+    graph.wait_for(lambda: re.search(route, demo.output), "a far goal", 3 * PATIENCE_S)
+    demo.send_signal(signal.SIGINT)
+    assert demo.wait(PATIENCE_S) == 0
+    assert len(re.findall(r"Unserved +user\d: blocked: behind the ground", demo.output)) == 3
+    assert imread(tmp_path / "uav-bf-demo.png").std() > 0.05
+
+
+def test_a_real_vehicles_mavlink_address_is_not_used():
+    spec = NodeSpec("bf_node", {})
+    for address, changes in (("192.0.2.7", {"mavlink_address": ""}), ("127.0.0.1", {})):
+        settings = PilotSettings(mavlink_address=f"udp://{address}:14550")
+        assert kept_local(spec, settings).parameters == changes

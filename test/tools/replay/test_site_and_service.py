@@ -60,9 +60,7 @@ def test_the_score_counts_a_blocked_ray_as_a_miss():
 
 def test_users_stand_on_the_terrain(repo_dir):
     hill = {"origin": ORIGIN, "terrain_file": str(repo_dir / "examples/ridge.asc")}
-    summary, _ = replay(
-        "f.ulg", "--scenario=s.json", users=[EAST], uav={"altitude_m": 150}, **hill
-    )
+    summary, _ = replay("f.ulg", "--scenario=s.json", users=[EAST], uav={"altitude_m": 150}, **hill)
     exact = summary["schemes"]["exact"]
     assert (exact["met_share"], exact["false_bounds"]) == (1, 0)
     assert exact["served_share"] > 0.9

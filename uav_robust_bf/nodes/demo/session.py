@@ -48,7 +48,7 @@ def run_demo(
         os.environ["ROS_LOG_DIR"] = str(folder)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
-        seen = Watcher(engage="offboard_node" in settings)
+        seen = Watcher("offboard_node" in settings, settings["bf_node"].has_keep_outs)
         stack.callback(seen.destroy_node)
         executor = SingleThreadedExecutor()
         stack.callback(executor.shutdown)

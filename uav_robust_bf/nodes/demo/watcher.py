@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from std_srvs.srv import Trigger
 from uav_robust_bf.beamforming.model import MAX_USERS
 from uav_robust_bf.core.frames import Pose, pose_from
 from uav_robust_bf.core.numeric import Floats
-from uav_robust_bf.msg import BeamWeights, UserReport
+from uav_robust_bf.msg import BeamWeights, ServiceState, UserReport
 from uav_robust_bf.scheduling.decision import Status
 
 _MOST_KEPT = 100_000  # solve times and places, as the demo may run for days
@@ -27,7 +28,7 @@ _QOS = QoSProfile(depth=2 * MAX_USERS, reliability=ReliabilityPolicy.BEST_EFFORT
 class Watcher(Node):
     """Slots are counted from the first one that has both the vehicle's state and a user."""
 
-    def __init__(self, engage: bool) -> None:
+    def __init__(self, engage: bool, has_routes: bool = False) -> None:
         super().__init__("demo")
         self.statuses: Counter[Status] = Counter()
         self.solve_ms: deque[float] = deque(maxlen=_MOST_KEPT)
@@ -50,6 +51,9 @@ class Watcher(Node):
         self.create_subscription(PoseStamped, "mock_node/true_pose", self._on_pose, _QOS)
         self.create_subscription(PoseStamped, "position_setpoint", self._on_goal, _QOS)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, _QOS)
+        self._route_end_m: dict[str, float] = {}
+        if has_routes:  # then the setpoint is only the next waypoint
+            self.create_subscription(ServiceState, "service_state", self._on_state, _QOS)
         self.engaged = not engage
         if engage:
             self._engage = self.create_client(Trigger, "offboard_node/engage")
@@ -105,7 +109,10 @@ class Watcher(Node):
             self.flown_m.append(place_m)
 
     def _on_goal(self, message: Any) -> None:
-        self.goal = _pose(message)
+        self.goal = replace(_pose(message), **self._route_end_m)
+
+    def _on_state(self, message: Any) -> None:
+        self._route_end_m = dict(zip(("east_m", "north_m"), message.route_m[-2:], strict=False))
 
     def _on_diagnostics(self, message: Any) -> None:
         for status in message.status:

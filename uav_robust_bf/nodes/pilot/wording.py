@@ -1,4 +1,4 @@
-"""Puts the nodes' states and alarms into a pilot's words, short enough for MAVLink. No ROS import."""
+"""Puts states and alarms into a pilot's words that fit in a status text. No ROS import."""
 
 import math
 import re
@@ -36,6 +36,7 @@ _CONTROL = {
 _LOADING = "loading the site"
 # A pattern in an alarm, and its short form. An alarm that matches none is cut short instead.
 _ALARMS = {
+    r"^goal_pose": "the pinned goal is unreachable",
     r"rising ground.*climb\D*(\d+) m": r"rising ground, climb \1 m",
     r"too close to the ground": "too close to the ground",
     r"too close to": "too close to a building",

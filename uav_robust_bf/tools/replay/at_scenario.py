@@ -62,6 +62,8 @@ def inputs_for_scenario(
             notes.append(f"{track.name}: shorter than the flight, so it repeats, there and back.")
     if len({user.noise_dbm for user in problem.users}) > 1:
         notes.append("The node has one noise level, so it plans every user for the highest.")
+    if any(user.priority != 1 for user in scenario.users):
+        notes.append("The scenario's priorities are not used; the parameter roster_file sets them.")
     array = problem.array
     if settings.stated_power_limit_dbm < array.max_element_power_dbm:
         array = replace(array, max_element_power_dbm=settings.stated_power_limit_dbm)

@@ -56,11 +56,16 @@ class SimulatedPhones:
         name, second = report.user_id, int(report.fix.time_s)
         if name in self._apps and self._sent_s.get(name) != second:
             self._sent_s[name] = second
-            self._sender.submit(self._deliver, self._apps[name], _device(name), report.fix)
+            self._sender.submit(self._deliver_if_newest, name, report.fix)
 
     def close(self) -> None:
         """Drop the reports that are waiting, and stop."""
         self._sender.shutdown(cancel_futures=True)
+
+    def _deliver_if_newest(self, name: str, fix: Fix) -> None:
+        """On a busy computer the queue would otherwise grow, and every report would be old."""
+        if self._sent_s[name] - int(fix.time_s) <= 1:
+            self._deliver(self._apps[name], _device(name), fix)
 
     def _deliver(self, app: str, device: str, fix: Fix) -> None:
         with suppress(OSError, HTTPException):  # the gateway may not have started yet

@@ -73,7 +73,10 @@ async function poll() {
     const [state, { body: status }] = await Promise.all([get("state.json"), get("status.json")]);
     updateLayers(status.layers);
     showDevices(status);
-    cause = "The gateway answers, but bf_node sends nothing. Check that it is running.";
+    const isSilent = !state.body || state.ageMs > STALE_MS - 2 * POLL_MS;
+    cause = isSilent
+      ? "The gateway answers, but bf_node sends nothing. Check that it is running."
+      : "The link to the vehicle is too slow.";
     if (state.body && performance.now() - askedAtMs + state.ageMs < STALE_MS) {
       latest = withUnusedDevices(state.body, status.devices);
       map.show(latest, selectedId);

@@ -28,7 +28,7 @@ export class LiveMap {
     const options = { crs: L.CRS.Simple, minZoom: -8, maxZoom: 5, zoomSnap: 0.25 };
     const map = L.map(container, { ...options, attributionControl: false }).setView(NOWHERE, 0);
     L.control.scale({ imperial: false }).addTo(map);
-    ["relief", "buildings", "airspace", "beams"].forEach((pane, index) => {
+    ["relief", "outlines", "airspace", "beams"].forEach((pane, index) => {
       map.createPane(pane).style.zIndex = 300 + index; // under Leaflet's overlays, at 400
     });
     const icon = L.divIcon({ className: "vehicle", html: element("div"), iconSize: [28, 28] });
@@ -37,7 +37,7 @@ export class LiveMap {
       onSelect,
       users: new Map(),
       layers: { site: L.layerGroup().addTo(map), airspace: L.layerGroup().addTo(map) },
-      buildingRenderer: L.canvas({ pane: "buildings" }), // thousands of outlines are slow as SVG
+      canvas: L.canvas({ pane: "outlines" }), // thousands of outlines are slow as SVG
       route: L.polyline([], { className: "route", interactive: false }).addTo(map),
       goal: L.circleMarker(NOWHERE, { className: "goal", radius: 6 }).bindTooltip("Goal"),
       vehicle: L.marker(NOWHERE, { icon, keyboard: false }).bindTooltip("Vehicle"),
@@ -62,25 +62,19 @@ export class LiveMap {
       }
       return;
     }
+    const onCanvas = { renderer: this.canvas, interactive: false };
     const relief = drawRelief(message);
     byId("contours").hidden = !relief;
     if (relief) {
-      const { south_m: south, west_m: west } = message;
-      const side = message.step_m * (message.size - 1);
-      const bounds = [
-        [south, west],
-        [south + side, west + side],
-      ];
-      L.imageOverlay(relief.url, bounds, { pane: "relief", alt: "Terrain" }).addTo(group);
+      L.imageOverlay(relief.url, relief.bounds, { pane: "relief", alt: "Terrain" }).addTo(group);
+      L.polyline(relief.lines, { ...onCanvas, color: "#8a7350", opacity: 0.6, weight: 0.8 }).addTo(
+        group,
+      );
       fill(byId("contours"), `Contours every ${relief.interval} m`);
     }
     if (message.buildings.ring_sizes.length) {
       const style = { color: "#6d7276", weight: 0.5, fillColor: "#8d9296", fillOpacity: 0.7 };
-      polygon(message.buildings, {
-        ...style,
-        renderer: this.buildingRenderer,
-        interactive: false,
-      }).addTo(group);
+      polygon(message.buildings, { ...onCanvas, ...style }).addTo(group);
     }
   }
 

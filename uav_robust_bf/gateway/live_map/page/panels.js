@@ -35,7 +35,12 @@ export function showBanner(state, nodes) {
     const [first, ...others] = alarms.map(sentence);
     setBanner("alarm", first, [...others, sentence(state.summary)].join("\n"));
   } else {
-    const remarks = [state.reason, ...troubled.map(describe), ...state.cautions].filter(Boolean);
+    const isServing = state.users.some((user) => USER_STATES[user.state].isServed);
+    const remarks = [
+      !isServing && state.reason,
+      ...troubled.map(describe),
+      ...state.cautions,
+    ].filter(Boolean);
     const more = remarks.length > 1 ? ` (${remarks.length - 1} more below)` : "";
     setBanner(LEVELS[level], state.summary, (sentence(remarks[0]) || "No alarms.") + more);
   }

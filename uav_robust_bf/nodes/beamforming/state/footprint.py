@@ -27,5 +27,7 @@ def half_power_outline_m(
     points_m[..., :2] += radii_m[:, None] * _DIRECTIONS[:, None]
     amplitude = np.abs(np.einsum("brn,n->br", channels(problem.array, pose, points_m), weights))
     falling = np.minimum.accumulate(amplitude, axis=1)
-    edges_m = [np.interp(-row[0] / np.sqrt(2), -row, radii_m) for row in falling]
-    return np.asarray(centre_m[:2] + np.array(edges_m)[:, None] * _DIRECTIONS)
+    # The share of each step outwards that lies before the edge: 1, then a fraction, then 0.
+    drops = np.maximum(-np.diff(falling), np.finfo(float).tiny)
+    shares = np.clip(falling[:, :-1] - falling[:, :1] / np.sqrt(2), 0, drops) / drops
+    return np.asarray(centre_m[:2] + (shares * np.diff(radii_m)).sum(axis=1)[:, None] * _DIRECTIONS)
