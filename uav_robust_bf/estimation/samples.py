@@ -86,11 +86,11 @@ class Report:
 
 @dataclass(frozen=True)
 class LinkReport:
-    """The SINR that a user's receiver measured, and what the frames' mode needs, if it says."""
+    """The SINR that a user's receiver measured."""
 
     user_id: str
     sinr_db: float
-    mode_sinr_db: float | None = None
+    slot: int | None = None  # the measured slot's number modulo 65536, if the receiver says
 
 
 @dataclass(frozen=True)
