@@ -16,7 +16,7 @@ from uav_robust_bf.core.toolchain.loopback import private_domain
 from uav_robust_bf.core.toolchain.messages import ToolchainError
 from uav_robust_bf.nodes.demo.extras import kept_local, on_the_ridge, with_phones
 from uav_robust_bf.nodes.demo.radio.options import RadioDemoOptions
-from uav_robust_bf.nodes.layout import NodeSpec, nodes_for
+from uav_robust_bf.nodes.layout import NodeSpec, nodes_for, on_the_mocks_ground
 from uav_robust_bf.radio.install import NoGnuRadioError, find_gnuradio
 
 _FILE = click.Path(path_type=Path, readable=False)
@@ -136,6 +136,7 @@ def command(
         for adapt in [on_the_ridge] * terrain + [with_phones] * web:
             specs = adapt(specs, settings, Path(folder))
             settings = {spec.name: spec.settings(params_file) for spec in specs}
+        specs = on_the_mocks_ground(specs, settings)
         sys.exit(session.run_demo(specs, settings, params_file, duration, plot, plan))
 
 

@@ -17,7 +17,7 @@ Settings = dict[str, Any]  # each node's, by its name
 
 def on_the_ridge(specs: list[NodeSpec], settings: Settings, folder: Path) -> list[NodeSpec]:
     """The nodes on a real elevation model, which is saved in `folder`. Set parameters stay."""
-    site = {"terrain_file": str(ridge_site.write_terrain(folder / "ridge.tif"))}
+    site: dict[str, object] = {"terrain_file": str(ridge_site.write_terrain(folder / "ridge.tif"))}
     defaults: dict[str, dict[str, object]] = {
         "mock_node": site
         | {
@@ -29,8 +29,6 @@ def on_the_ridge(specs: list[NodeSpec], settings: Settings, folder: Path) -> lis
         "bf_node": site | {"response_error": 0.2, "fade_margin_db": 10.0},
         "offboard_node": site,
     }
-    if "offboard_node" not in settings:  # then there is no autopilot to say where home is
-        defaults["bf_node"]["ground_z_m"] = 0.0
 
     def adapted(spec: NodeSpec) -> NodeSpec:
         given, wanted = settings[spec.name].model_fields_set, defaults.get(spec.name, {})

@@ -4,6 +4,7 @@ import socket
 import time
 from collections.abc import Mapping
 from importlib.util import find_spec
+from typing import Any
 
 from rclpy.node import Node
 
@@ -66,7 +67,8 @@ class _UdpSender:
             cause = f"cannot find {settings.mavlink_address}: {error.strerror}"
             raise InputError(printable(f"mavlink_address: {cause}")) from None
         # Autopilots and ground stations listen on IPv4, which has the lower family number.
-        family, kind, _, _, self._address = min(found, key=lambda each: each[0])
+        family, kind, _, _, resolved = min(found, key=lambda each: each[0])
+        self._address: tuple[Any, ...] = resolved
         self._socket = socket.socket(family, kind)
         self._socket.setblocking(False)
         self._mavlink = common.MAVLink(self, settings.mavlink_system_id, _ONBOARD_COMPUTER)

@@ -61,8 +61,9 @@ _WAY_HOME = {
 def service_summary(decision: Decision) -> tuple[str, Severity]:
     """The state of the service in a few words. Rostered users who are absent count as unserved."""
     snapshot = decision.snapshot
-    everyone = {each.id for each in (*snapshot.users, *snapshot.absences)}
-    served = {user.id for user in snapshot.users} - decision.unserved.keys()
+    known = {user.id for user in snapshot.users}
+    everyone = known | {absence.id for absence in snapshot.absences}
+    served = known - decision.unserved.keys()
     is_best_effort = decision.beams and decision.beams.users[0].id in decision.blocked
     if decision.status is not Status.OK and not (is_best_effort and served):
         return _NO_SERVICE[Status.INFEASIBLE if is_best_effort else decision.status]

@@ -64,7 +64,9 @@ def draw_sinr(path: Path, inputs: ReplayInputs, runs: Sequence[Run], first: int 
                     missed = run.sinr_db[:, column] < run.target_db[:, column] - SLACK_DB
                     axes.plot(time_s[missed], got_db[missed], "x", color=_MISS, zorder=5)
             axes.axhline(user.sinr_db, color="0.15", ls="--", lw=1, label="target", zorder=4)
-            axes.set(ylabel="SINR (dB)", title=f"User {label(user.id)}")
+            is_served = any(np.isfinite(run.target_db[:, column]).any() for run in runs)
+            title = f"User {label(user.id)}" + ("" if is_served else ": never served")
+            axes.set(ylabel="SINR (dB)", title=title)
             axes.grid(True)
         if has_power:
             for run in runs:
@@ -102,7 +104,9 @@ def draw_paths(path: Path, inputs: ReplayInputs, runs: Sequence[Run]) -> None:
         close.set(title="From above", ylabel="north (m)")
         whole.set(title="With the fence")
         if rings_m:
-            whole.legend(handles=[edge, *keys], loc="lower right", fontsize=8)
+            whole.legend(
+                handles=[edge, *keys], loc="lower left", fontsize=8, frameon=True, framealpha=0.9
+            )
         ground_m = np.array([inputs.ground_up_m(time_s) for time_s in run.time_s])
         if view and view.surface.terrain:
             under_m = view.surface.ground_m(view.frame.to_site(run.position_m[:, :2]))
