@@ -9,7 +9,9 @@ from world.random_sites import site_that_is_free_at_the_origin
 from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.autopilot.transitions import State
+from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.tools.sim.autopilot import Nav
+from uav_robust_bf.tools.sim.vehicle import Multicopter
 
 SPHERE = f"+proj=aeqd +lat_0={GLOBE.latitude_deg} +lon_0={GLOBE.longitude_deg} +R=6371000"
 FAST = {"max_speed_m_s": 8, "max_acceleration_m_s2": 3}
@@ -114,3 +116,25 @@ def test_heights_count_from_where_it_took_off_and_not_from_the_origin(mesa):
     rig.run(0.5)
     site = rig.controller.limits.site
     assert site.frame.site_height_m(0) == pytest.approx(400)
+
+
+@pytest.mark.parametrize("has_terrain", [False, True])
+def test_far_outside_the_fence_it_does_not_fly_back_blind(has_terrain, mesa, tmp_path):
+    tower = rectangle(-360, -20, -320, 20), {"height": 90}
+    files = {"buildings_file": write_shapes(tmp_path / "a.geojson", GLOBE, [tower])}
+    rig = Rig("dds", 50, fence_radius_m=50, **({"terrain_file": mesa} if has_terrain else files))
+    rig.px4.vehicle, rig.goal_m = Multicopter(Pose(-400, 0, 50)), 0j
+    rig.run(1.2)
+    success, why = rig.engage()
+    assert not success and "too far outside the fence" in why
+
+
+def test_the_take_off_point_may_be_far_outside_the_fence(mesa, tmp_path):
+    area = write_shapes(tmp_path / "a.geojson", GLOBE, [(rectangle(-400, -40, -320, 40), {})])
+    rig = Rig("dds", 50, terrain_file=mesa, fence_file=area)
+    rig.px4.vehicle, rig.px4.has_home, rig.goal_m = Multicopter(Pose(-360, 0, 50)), False, -360 + 0j
+    rig.run(0.5)
+    rig.px4.has_home = True  # It is heard only after the files have been read.
+    rig.run(1.2)
+    success, why = rig.engage()
+    assert success, why

@@ -3,6 +3,7 @@
 bf_node and offboard_node each run one, so that neither has to trust the other.
 """
 
+import math
 from concurrent.futures import Executor
 
 from uav_robust_bf.estimation.vehicle.ground import GroundEstimator, Source
@@ -12,6 +13,9 @@ from uav_robust_bf.world.site.loading import Place
 from uav_robust_bf.world.site.settings import SiteSettings
 from uav_robust_bf.world.site.tracker import SiteTracker, Takeoff
 from uav_robust_bf.world.site.view import SiteView
+
+# A home that moves further than this was set by hand. A judgement: well above a fix's wander.
+_HOME_MOVED_M = 15.0
 
 
 class SiteEstimator:
@@ -24,6 +28,7 @@ class SiteEstimator:
     def __init__(self, settings: SiteSettings, executor: Executor, range_m: float = 0.0) -> None:
         self._tracker = SiteTracker(settings, executor, range_m) if settings.has_keep_outs else None
         self._origin: Projection | None = None
+        self._first_home_deg: tuple[float, float] | None = None
         self._first, self._stood, self._zero = _Spot(), _Spot(), _Spot((0.0, 0.0))
 
     @property
@@ -50,11 +55,21 @@ class SiteEstimator:
         if vehicle_m and ground.is_stood_on:
             self._stood = _Spot(vehicle_m)
         first, stood, zero = (spot.fixed(origin) for spot in (self._first, self._stood, self._zero))
-        home = ground.home_deg
+        home = self._first_home_deg = self._first_home_deg or ground.home_deg
         places = {Source.SET: stood or home or zero, Source.STOOD: stood or home}
         places[Source.RESTED] = first
         is_known = ground.is_certain or ground.source is Source.RESTED
-        takeoff = Takeoff(places.get(ground.source, home), ground.span_m, is_known)
+        if ground.source is Source.HOME and origin and home and ground.home_deg:
+            # A home that is set by hand may have any altitude, so it says nothing of the ground.
+            moved_m = math.dist(origin.to_map(*home), origin.to_map(*ground.home_deg))
+            is_known = moved_m < _HOME_MOVED_M
+        takeoff = Takeoff(
+            places.get(ground.source, home),
+            ground.span_m,
+            is_known,
+            ground.home_deg,
+            zero if ground.source is Source.RESTED else None,
+        )
         return self._tracker.update(origin, vehicle_m, takeoff, fence)
 
 

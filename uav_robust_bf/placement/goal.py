@@ -99,13 +99,12 @@ class GoalTracker:
 
     def reproject(self, old: Projection, new: Projection) -> None:
         """The map's origin moved. The goal stays where it is on the globe."""
-
-        def moved(pose: Pose) -> Pose:
-            east_m, north_m = new.to_map(*old.to_globe(pose.east_m, pose.north_m))
-            return replace(pose, east_m=east_m, north_m=north_m)
-
-        self._goal, self.pin = self._goal and moved(self._goal), self.pin and moved(self.pin)
+        self._goal = self._goal and _reprojected(self._goal, old, new)
+        self.reproject_pin(old, new)
         self.search_again()
+
+    def reproject_pin(self, old: Projection, new: Projection) -> None:
+        self.pin = self.pin and _reprojected(self.pin, old, new)
 
     def is_inside(self, fence: Fence) -> bool:
         """Whether the fence holds the goal, and the candidate that may follow it."""
@@ -177,6 +176,11 @@ class GoalTracker:
             return False
         # A step round a corner is enough to lose sight of a user.
         return changed or has_moved or _blocked(request) != _blocked(self._searched)
+
+
+def _reprojected(pose: Pose, old: Projection, new: Projection) -> Pose:
+    east_m, north_m = new.to_map(*old.to_globe(pose.east_m, pose.north_m))
+    return replace(pose, east_m=east_m, north_m=north_m)
 
 
 def _blocked(request: ReviewRequest) -> frozenset[str]:

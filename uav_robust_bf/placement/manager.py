@@ -31,6 +31,7 @@ _PROOF_SAMPLES = 3  # a hold point that is younger than this may rest on one wil
 # A vehicle that is further than this from its hold point has been flown away, and does not just
 # wander. A judgement, which matches the most that offboard_node lets its setpoint lead.
 _FLOWN_AWAY_M = 5.0
+_HOLD_MARGIN_M = ROUTE_MARGIN_M / 2  # what the straight line to a waypoint keeps, too
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class PlacementManager:
         self._way_home = WayHomeMonitor(executor)
         self._angles_rad: deque[tuple[float, float]] = deque(maxlen=_CALM_REVIEWS)
         self._origin: Projection | None = None
+        self._georeference: Projection | None = None  # the newest, whether stated or measured
+        self._is_unplaced = False  # The map has jumped unannounced, and no fix has placed it since.
         self._site: SiteView | None = None
         self._checked_fence = self.fence_in_metres  # the one that the goal is known to be inside
         self._setpoint: Pose | None = None
@@ -111,6 +114,7 @@ class PlacementManager:
         self._accept_review()
         for change in snapshot.changes:
             self._on_change(change)
+        self._follow_georeference(snapshot.origin)
         if snapshot.bounds:
             self._navigator.on_bounds(snapshot.bounds)
         vehicle = snapshot.vehicle
@@ -143,6 +147,7 @@ class PlacementManager:
                 self._goal.shift(jump.shift)
             elif change.sample_number - self._setpoint_sample < _PROOF_SAMPLES:
                 self._goal.release_hold()  # it may be the sample before that was wild
+            self._is_unplaced |= jump.moves_the_map and not jump.is_flagged
             self._fences.on_shift(jump.shift.place_m)
         elif change is Event.STOOD_ON_GROUND:
             self._fences.on_parked()
@@ -158,6 +163,13 @@ class PlacementManager:
                 self._goal.reproject(self._origin, change)
             self._origin = change
             self._fences.on_origin(change)
+
+    def _follow_georeference(self, origin: Projection | None) -> None:
+        """After an unannounced jump, keep the pin where it was on the ground."""
+        if origin and self._is_unplaced and self._georeference:
+            self._goal.reproject_pin(self._georeference, origin)
+        self._georeference = origin or self._georeference
+        self._is_unplaced &= origin is None and self._georeference is not None
 
     def _choose_setpoint(self, snapshot: Snapshot) -> Pose | None:
         vehicle, was_airborne = snapshot.vehicle, self._was_airborne
@@ -180,6 +192,8 @@ class PlacementManager:
             if not (self._site or self._goal.is_inside(self._checked_fence)):
                 self._drop_goal()
         may_move = vehicle.is_airborne and not (self._hold or snapshot.rising_ground)
+        # Until the map is placed again, the pin and the keep-outs may be anywhere on it.
+        may_move &= not (self._is_unplaced and (self._site or self._goal.pin))
         target = self._goal.target if may_move else None
         if target is None:
             self._navigator.forget()
@@ -195,6 +209,7 @@ class PlacementManager:
             return
         if site.site:
             self._outbox.add("site", "; ".join(site.site.notes), Level.NOTE)
+            self._outbox.add("roof", site.roof_warning, Level.CAUTION)
         self._hold = site.problem
         if vehicle:
             pose = vehicle.pose
@@ -232,7 +247,8 @@ class PlacementManager:
         ends_m = (vehicle.east_m, vehicle.north_m), (hold.east_m, hold.north_m)
         if site and math.dist(*ends_m) > _FLOWN_AWAY_M:
             start_m, end_m = site.frame.to_site(ends_m)
-            if site.problem or not site.airspace(vehicle.altitude_m).allows(start_m, end_m, 0.0):
+            airspace = None if site.problem else site.airspace(vehicle.altitude_m)
+            if not (airspace and airspace.allows(start_m, end_m, _HOLD_MARGIN_M)):
                 self._goal.release_hold()
         return self._goal.hold_point(vehicle)
 

@@ -45,7 +45,10 @@ class ReviewRequest:
 
     @cached_property
     def sight(self) -> SightLines | None:
-        return hover_sight(self.snapshot, self.problem.array) if self.snapshot else None
+        """The sight lines from the goal's level, which allow for the vehicle being below it."""
+        sight = hover_sight(self.snapshot, self.problem.array) if self.snapshot else None
+        sag_m = max(self.present.altitude_m - self.vehicle.altitude_m, 0.0)
+        return sight and replace(sight, height_error_m=sight.height_error_m + sag_m)
 
     @property
     def rate(self) -> RateGoal | None:

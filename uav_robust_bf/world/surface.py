@@ -1,6 +1,8 @@
 """The solid world of a site: its terrain and its buildings, and how to load them from files."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -73,7 +75,22 @@ def load_surface(
         from uav_robust_bf.world.readers.footprints import read_buildings
 
         site = replace(site, radius_m=radius_m)
-        with naming("buildings_file"):
+        with naming("buildings_file"), _without_collections():
             buildings, found = read_buildings(Path(buildings_file), site, terrain, crs)
         notes += [f"buildings_file {note}" for note in found]
     return Surface(terrain, buildings, tuple(notes))
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Pause the garbage collector, which would stop every thread while it walks a parsed file.
+
+    For 35 MB of GeoJSON one such stop took 0.4 s, and offboard_node gives up control after 0.9 s.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -50,6 +50,8 @@ def test_both_accounts_of_the_ground_are_kept_clear_of(loaded):
 
 
 def test_a_take_off_point_with_no_terrain_data_is_a_problem(loaded):
-    tracker, _ = loaded
-    view = tracker.update(GLOBE, (0, 0), Takeoff(GLOBE.to_globe(900, 0), (0.0, 0.0), True), FENCE)
+    (tracker, worker), takeoff = loaded, Takeoff(GLOBE.to_globe(900, 0), (0.0, 0.0), True)
+    assert tracker.update(GLOBE, (0, 0), takeoff, FENCE).is_pending  # It is beyond what was read.
+    worker.catch_up()
+    view = tracker.update(GLOBE, (0, 0), takeoff, FENCE)
     assert "no data at the take-off point" in view.why_hold((0, 0), 100)

@@ -53,6 +53,7 @@ def read_buildings(
         features, own_system = read_features(path)
         entries, shapeless = [], 0
         for number, feature in enumerate(features, 1):
+            features[number - 1] = None  # Freeing them all at once would stall other threads.
             try:
                 entry = _entry(number, feature, own_system, system)
             except InputError as error:

@@ -14,7 +14,7 @@ from uav_robust_bf.world.globe import Projection
 from uav_robust_bf.world.site.frame import REFIT_DISTANCE_M, SiteFrame
 from uav_robust_bf.world.site.loading import Place, Site, fence_on_site, load_site
 from uav_robust_bf.world.site.settings import SiteSettings
-from uav_robust_bf.world.site.view import SiteView
+from uav_robust_bf.world.site.view import FAR_OUTSIDE, SiteView
 
 # A fence in metres is fixed on the map, so it moves over the site when the georeference does. After
 # the first distance it is drawn again. The terrain is sampled 35 m beyond the fence, so after the
@@ -22,17 +22,26 @@ from uav_robust_bf.world.site.view import SiteView
 _REDRAW_M, _RELOAD_M = 0.25, 15.0
 _NO_HEIGHT = (
     "the height above the ground is unknown, as this node has neither seen the take-off nor heard "
-    "the autopilot's home; start it before take-off, or give bf_node ground_z_m"
+    "an unmoved home position; start it before take-off, or give bf_node ground_z_m"
 )
+# A rest is taken for a hover if the terrain lies further below it than this. It is a judgement,
+# which allows for the errors of a good raster at two places.
+_HOVER_M = 10.0
 
 
 @dataclass(frozen=True)
 class Takeoff:
-    """The take-off point: its latitude and longitude, and the span of its height in the map."""
+    """The take-off point: its latitude and longitude, and the span of its height in the map.
+
+    `home_deg` is where Return flies, if the autopilot has said so. `zero_deg` is the map's origin,
+    and is given only if the vehicle may have been hovering at `degrees`, and not standing.
+    """
 
     degrees: tuple[float, float] | None
     up_span_m: tuple[float, float]
     is_known: bool  # Otherwise the height is a guess.
+    home_deg: tuple[float, float] | None = None
+    zero_deg: tuple[float, float] | None = None
 
 
 class SiteTracker:
@@ -72,15 +81,28 @@ class SiteTracker:
             return self.view
         inputs = origin, takeoff, fence
         is_near = math.dist(vehicle_m, self._fitted_m) < REFIT_DISTANCE_M
-        if inputs != self._inputs or not is_near or self._loading or self._is_settling:
+        is_due = self._loading or self._is_settling
+        is_due = is_due or self._is_blind(vehicle_m) != (self.view.problem == FAR_OUTSIDE)
+        if inputs != self._inputs or not is_near or is_due:
             # The caller's fence may follow a new origin one step late, so it is ignored for one.
             is_new_origin = self._inputs is not None and origin != self._inputs[0]
             self._is_settling = is_new_origin and not self._is_settling
             self._inputs, self._fitted_m = inputs, vehicle_m
             if not (self._is_settling and self._site):
-                self._load(origin, vehicle_m, fence)
+                self._load(origin, vehicle_m, takeoff, fence)
             self.view = self._place(origin, vehicle_m, takeoff, fence)
+            if self._is_blind(vehicle_m):
+                self.view = replace(self.view, problem=FAR_OUTSIDE)
         return self.view
+
+    def _is_blind(self, vehicle_m: Place) -> bool:
+        """Whether the vehicle is among buildings that have not been read.
+
+        Unread terrain counts as missing, and so blocks, but unread buildings would count as absent.
+        """
+        if (site := self.view.site) is None or not self._settings.buildings_file:
+            return False
+        return not site.was_read_at(self.view.frame.to_site(vehicle_m))
 
     def _waiting(self) -> SiteView:
         if self._check.done() and (error := self._check.exception()):
@@ -90,12 +112,16 @@ class SiteTracker:
             problem = f"{self._files[0]}: the map has no place on the globe yet"
         return SiteView(problem=problem, is_pending=True)
 
-    def _load(self, origin: Projection | None, vehicle_m: Place, fence: Fence) -> None:
+    def _load(
+        self, origin: Projection | None, vehicle_m: Place, takeoff: Takeoff, fence: Fence
+    ) -> None:
         """Start loading if that is due, and take the result if it is there."""
         is_fixed = self._site is not None and self._site.area is not None
-        if self._loading is None and not is_fixed and self._moved_m(origin, fence) > _RELOAD_M:
+        is_due = not is_fixed and self._moved_m(origin, fence) > _RELOAD_M
+        is_due |= self._site is not None and self._site.lacks_takeoff(takeoff.degrees)
+        if self._loading is None and is_due:
             self._site, self._error, self._loaded_at = None, "", (origin, fence)
-            arguments = self._settings, origin, fence, vehicle_m, self._range_m
+            arguments = self._settings, origin, fence, vehicle_m, self._range_m, "", takeoff.degrees
             self._loading = self._executor.submit(partial(load_site, *arguments))
         if self._loading and self._loading.done():
             loaded, self._loading = self._loading, None
@@ -103,7 +129,7 @@ class SiteTracker:
                 self._error = _in_words(error)
             else:
                 self._site = loaded.result()
-            self._load(origin, vehicle_m, fence)  # The map may have moved meanwhile.
+            self._load(origin, vehicle_m, takeoff, fence)  # The map may have moved meanwhile.
 
     def _moved_m(self, origin: Projection | None, fence: Fence) -> float:
         """How far the fence in metres has moved over the ground since loading began."""
@@ -120,13 +146,14 @@ class SiteTracker:
         if (site := self._site) is None:
             problem = self._error or "the site's files are still being read"
             return SiteView(problem=problem, is_pending=not self._error)
-        frame, home_m = SiteFrame(), None
+        frame, home_m, return_m, zero_m = SiteFrame(), None, None, None
         if site.plane and origin:
             try:
                 frame = SiteFrame.fit(origin, site.plane, vehicle_m)
             except InputError as error:
                 return SiteView(problem=f"{self._files[0]}: {error}")
-            home_m = takeoff.degrees and site.plane.to_map(*takeoff.degrees)
+            places = takeoff.degrees, takeoff.home_deg, takeoff.zero_deg
+            home_m, return_m, zero_m = (each and site.plane.to_map(*each) for each in places)
         centre_m = frame.to_site(fence.centre_m)
         has_moved = math.dist(centre_m, site.centre_m) > _REDRAW_M
         if has_moved and not (site.area or self._is_settling):
@@ -134,7 +161,9 @@ class SiteTracker:
             site = self._site = replace(site, keep_outs=keep_outs, centre_m=centre_m)
         surface, (low_m, high_m), problem = site.keep_outs.surface, takeoff.up_span_m, ""
         ground_m = float(surface.ground_m(home_m or (math.nan, math.nan)))
-        if self._settings.has_surface and not takeoff.is_known:
+        # If z = 0 is the ground at the map's origin, as is usual, this is the height of the rest.
+        hover_m = low_m - ground_m + float(surface.ground_m(zero_m)) if zero_m else 0.0
+        if self._settings.has_surface and (not takeoff.is_known or hover_m > _HOVER_M):
             ground_m, problem = math.nan, _NO_HEIGHT
         elif math.isnan(ground_m):
             problem = _NO_HEIGHT if home_m is None else (
@@ -142,7 +171,7 @@ class SiteTracker:
                 "is unknown"
             )  # fmt: skip
         frame = replace(frame, height_offset_m=ground_m - (low_m + high_m) / 2)
-        return SiteView(site, frame, home_m, (high_m - low_m) / 2, problem)
+        return SiteView(site, frame, home_m, (high_m - low_m) / 2, problem, return_m=return_m)
 
 
 def _check_fence_file(name: str) -> None:

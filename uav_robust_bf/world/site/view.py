@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from uav_robust_bf.core.numeric import Floats
 from uav_robust_bf.world.airspace.free_space import Airspace
+from uav_robust_bf.world.airspace.keep_outs import Kind
 from uav_robust_bf.world.airspace.routes import Reachable
 from uav_robust_bf.world.airspace.way_home import way_home, worst
 from uav_robust_bf.world.fence import Fence
@@ -26,6 +27,7 @@ _NEAR_FENCE_M = 2.0
 # A chosen goal stays good while it is this near the reachable region, whose edge moves with the
 # position's error.
 _GOAL_TOLERANCE_M = 2.0
+FAR_OUTSIDE = "the vehicle is too far outside the fence for the obstacles around it to be known"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class SiteView:
 
     `home_m` is the take-off point in the site frame, if it is known. The vehicle's height above it
     may be `height_doubt_m` more or less than `frame` says, which happens after an estimator reset.
+    `return_m` is the autopilot's home in the site frame, if it has been heard.
     """
 
     site: Site | None = None
@@ -42,6 +45,7 @@ class SiteView:
     height_doubt_m: float = 0.0
     problem: str = ""
     is_pending: bool = False  # The problem is only that the origin or the files are awaited.
+    return_m: tuple[float, float] | None = None
 
     @classmethod
     def of_scenario(cls, site: Site, projection: Projection | None) -> "SiteView":
@@ -66,6 +70,23 @@ class SiteView:
         radius_m = float(np.hypot(*(np.vstack(rings) - centre_m).T).max())
         return Fence(radius_m, (), centre_m, tuple(rings))
 
+    @cached_property
+    def roof_warning(self) -> str:
+        """A warning if the take-off point lies inside a building's footprint, or else ""."""
+        if self.problem or self.home_m is None or (buildings := self.surface.buildings) is None:
+            return ""
+        roofs_m = buildings.roofs_m[buildings.touching(self.home_m, 0.0)]
+        if (
+            not (height_m := roofs_m.max(initial=-math.inf) - self.surface.ground_m(self.home_m))
+            > 0
+        ):
+            return ""
+        return (
+            f"The take-off point is inside a building's footprint. If it is on the roof, every "
+            f"height is counted {height_m:.0f} m too low, so beams may miss and max_height_m may "
+            "be broken. Take off from the ground."
+        )
+
     def airspace(self, *ups_m: float) -> Airspace:
         """The free space, in the site frame, at all heights between these heights of the map."""
         low_m, high_m = (self.frame.site_height_m(end(ups_m)) for end in (min, max))
@@ -78,7 +99,8 @@ class SiteView:
             return self.problem
         airspace, area = self.airspace(up_m), self._site.area
         at_m = self.frame.to_site(vehicle_m)
-        if area and airspace.keep_outs.fence.depth_m(at_m) < -_NEAR_FENCE_M:
+        is_outside = airspace.keep_outs.fence.depth_m(at_m) < -_NEAR_FENCE_M
+        if area and is_outside:
             is_assumed = area.layout.assumed
             return (
                 f"fence_file: {area.unconfirmed}"
@@ -86,6 +108,8 @@ class SiteView:
                 else "the vehicle is outside the fence"
             )
         keep_out = airspace.keep_out_at(at_m)
+        if is_outside and keep_out and keep_out.kind is Kind.NO_DATA:
+            return FAR_OUTSIDE  # The file may have data here, but it is sampled only for the fence.
         return f"the vehicle is {keep_out.where}" if keep_out else ""
 
     def way_home(self, places_m: ArrayLike, up_m: float) -> list[str]:
@@ -93,11 +117,11 @@ class SiteView:
 
         There are none while home is unknown.
         """
-        if self.problem or self.home_m is None:
+        if self.problem or (home_m := self.return_m or self.home_m) is None:
             return []
         keep_outs, level_m = self._site.keep_outs, self.airspace(up_m).low_m
         starts_m = self.frame.to_site(places_m).reshape(-1, 2)
-        return worst([way_home(keep_outs, at, level_m, self.home_m) for at in starts_m]).warnings
+        return worst([way_home(keep_outs, at, level_m, home_m) for at in starts_m]).warnings
 
     def reachable(
         self, start_m: ArrayLike, up_m: float, error_m: float = 0.0, slack_m: float = 0.0
