@@ -1,12 +1,13 @@
 """Measures the data link's modes: the frames that each loses, and the throughput that it reaches.
 
-`python benchmarks/link/throughput.py [FRAMES]` prints the table of docs/data-link.md. The measurement runs in
-a second process, on GNU Radio's own Python.
+`python benchmarks/link/throughput.py [FRAMES]` prints the table of docs/data-link.md. The
+measurement runs in a second process, on GNU Radio's own Python.
 """
 
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 RATE_HZ, SLOT_S, DATAGRAM_BYTES = 1e6, 0.1, 1500
@@ -29,9 +30,9 @@ def measure(mode, sinr_db, slots, rng):
     from uav_robust_bf.radio.link.source import FrameSource
     from uav_robust_bf.tools.sim.radio.impairments import Impairments
 
-    modulator, demodulator = Modulator("user"), Demodulator("user")
+    modulator, demodulator = Modulator(["user"]), Demodulator("user")
     queue, reassembler = DatagramQueue("user", 64, DATAGRAM_BYTES), Reassembler("user")
-    source = FrameSource(queue, modulator.modulate)
+    source = FrameSource(queue, partial(modulator.modulate, "user"))
     transmitter = Transmitter(["user"], 1, RATE_HZ, 50, sources=[source])
     samples, slot_ns = np.empty(round(RATE_HZ * SLOT_S), np.complex64), round(SLOT_S * 1e9)
     delivered, cpu_s = 0, np.zeros(2)

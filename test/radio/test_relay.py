@@ -23,6 +23,7 @@ MADE = Calibration(
 )
 NOW = MADE.made_ns + 60 * 10**9
 FRAME = Frame(NOW + 10**8, NOW + 2 * 10**8, ("a",), np.ones((2, 1), complex), sent_ns=NOW)
+BLOCKED = replace(FRAME, status="UNCERTIFIED", reason="best effort; blocked by terrain")
 
 
 def made(**changes):
@@ -33,6 +34,11 @@ def test_weights_are_divided_by_the_chains_gains():
     sent = relay(FRAME, SETUP, MADE, max_age_s=61)
     assert (sent.status, sent.start_ns, sent.calibrated_ns) == ("OK", FRAME.start_ns, MADE.made_ns)
     assert sent.weights[:, 0] == pytest.approx([1, -0.1j])
+
+
+def test_a_best_effort_slot_keeps_its_time_and_is_never_ok():
+    sent = relay(BLOCKED, SETUP, MADE)
+    assert (sent.status, sent.start_ns) == ("BEST_EFFORT", FRAME.start_ns)
 
 
 def test_a_radio_that_corrects_itself_needs_no_file():
@@ -49,6 +55,8 @@ def test_a_radio_that_corrects_itself_needs_no_file():
         ({"setup": setup_of(replace(ARRAY, axis=(0, 1, 0)), 0.1)}, "another antenna"),
         ({"calibration": made(response_error=0.06)}, "response_error of 0.06"),
         ({"calibration": made(response_error=None, noise_error=0.07)}, "response_error of 0.07"),
+        ({"setup": setup_of(replace(ARRAY, squint=0.02), 0.1)}, "0.03 beyond any squint"),
+        ({"frame": BLOCKED, "calibration": None}, "there is no calibration"),
         ({"setup": None}, "no beam_setup"),
         ({"max_age_s": 59}, "older than"),
         ({"frame": replace(FRAME, sent_ns=NOW - 10**8)}, "clock is 0.100 s ahead"),

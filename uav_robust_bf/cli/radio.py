@@ -142,7 +142,7 @@ def transmit(roster: str, udp: str | None, python: str | None, **options: Any) -
         if user.id not in ports | addresses:
             click.echo(printable(f"Warning: the roster gives no route to {user.id}."), err=True)
     job = TransmitJob(
-        user_ids=[user.id for user in users],
+        user_ids=list(ports | addresses),
         udp_ports=ports,
         ip_addresses=addresses,
         **_given(options | {"udp_host": udp}),

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from uav_robust_bf.core.errors import InputError
-from uav_robust_bf.radio.block.wire import OK, Frame
+from uav_robust_bf.radio.block.wire import BEST_EFFORT, SENT, Frame
 from uav_robust_bf.radio.calibration.stored import Calibration, read_calibration
 from uav_robust_bf.radio.setup import Setup, is_same_antenna
 
@@ -14,6 +14,7 @@ from uav_robust_bf.radio.setup import Setup, is_same_antenna
 # a tenth of the default slot.
 _MAX_CLOCK_SKEW_NS = 10_000_000
 _SAME_CARRIER = 1e-4  # relative; a judgement that allows for a rounded frequency
+_BEST_EFFORT_REASON = "best effort;"  # how bf_node marks a slot of `serve_blocked`
 
 
 class CalibrationFile:
@@ -60,20 +61,22 @@ def relay(
 
     `frame.sent_ns` is radio_node's present time. OK becomes BAD_CLOCK or UNCALIBRATED where it
     would be untrue on the air. A `max_age_s` of 0 accepts a calibration of any age. A frame that is
-    not OK starts at once, so that it also cancels weights that are yet to start.
+    not to be sent starts at once, so that it also cancels weights that are yet to start.
     """
     status, reason = frame.status, frame.reason
-    if status == OK:
-        if reason := _clock_fault(frame, setup):
-            status = "BAD_CLOCK"
-        elif reason := _calibration_fault(frame, setup, calibration, assume_calibrated, max_age_s):
-            status = "UNCALIBRATED"
+    if status == "UNCERTIFIED" and reason.startswith(_BEST_EFFORT_REASON):
+        status = BEST_EFFORT
+    if status in SENT:
+        if fault := _clock_fault(frame, setup):
+            status, reason = "BAD_CLOCK", fault
+        elif fault := _calibration_fault(frame, setup, calibration, assume_calibrated, max_age_s):
+            status, reason = "UNCALIBRATED", fault
     carrier_hz = setup.carrier_hz if setup else None
     frame = replace(frame, status=status, reason=reason, carrier_hz=carrier_hz)
     if calibration and len(calibration.gain_db) == len(frame.weights):
         weights = frame.weights / calibration.gains[:, None]
         frame = replace(frame, weights=weights, calibrated_ns=calibration.made_ns)
-    return frame if status == OK else replace(frame, start_ns=min(frame.start_ns, frame.sent_ns))
+    return frame if status in SENT else replace(frame, start_ns=min(frame.start_ns, frame.sent_ns))
 
 
 def _clock_fault(frame: Frame, setup: Setup | None) -> str:
@@ -115,7 +118,7 @@ def _calibration_fault(
     if not calibration.least_error <= setup.response_error:
         return (
             f"the calibration leaves a response_error of {calibration.least_error:g}, "
-            f"and bf_node assumes {setup.response_error:g}: raise it there"
+            f"and bf_node assumes {setup.response_error:g} beyond any squint: raise it there"
         )
     if max_age_s and frame.sent_ns - calibration.made_ns > max_age_s * 1e9:
         return f"the calibration is older than max_calibration_age_s, {max_age_s:g} s"

@@ -18,13 +18,14 @@ class Setup:
     elements: int
     carrier_hz: float
     fingerprint: tuple[float, ...]  # see `fingerprint`
-    response_error: float
+    response_error: float  # the most that calibration may leave, after the squint
     lead_s: float  # how far ahead of their publication the weights start
 
 
 def setup_of(array: Array, lead_s: float) -> Setup:
     """The setup of a bf_node that plans for `array`."""
-    return Setup(array.elements, array.carrier_hz, fingerprint(array), array.response_error, lead_s)
+    left = max(array.response_error - array.squint, 0.0)
+    return Setup(array.elements, array.carrier_hz, fingerprint(array), left, lead_s)
 
 
 def fingerprint(array: Array) -> tuple[float, ...]:

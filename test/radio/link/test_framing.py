@@ -92,11 +92,11 @@ class Rig:
         self.made.append((payload, mode, slot))
         return np.full(FRAME_SAMPLES, len(self.made) / 64, np.complex64)
 
-    def slot(self, number, start, until, targets):
+    def slot(self, number, start, until, targets, status="OK"):
         """Times are in frames. The columns are in the opposite order to the inputs."""
         times = (round(each * FRAME_SAMPLES) for each in (start, until))
         weights = np.eye(2)[::-1] + 0j
-        frame = Frame(*times, ("bob", "ann"), weights, slot=number, target_sinr_db=targets)
+        frame = Frame(*times, ("bob", "ann"), weights, status, slot=number, target_sinr_db=targets)
         self.block.receive(encode(frame))
 
     def send(self, frames):
@@ -112,9 +112,10 @@ def test_each_frame_has_its_slots_mode_and_an_idle_user_gets_one_frame_a_slot():
     rig = Rig([bytes(1500)] * 9)
     rig.slot(7, 0, 3, (22, 10))
     rig.slot(8, 2.5, 5.6, (5, 15))
+    rig.slot(9, 5.6, 6.7, (22, 22), "BEST_EFFORT")
     ann, bob = ([(mode.sinr_db, slot) for _, mode, slot in own] for own in rig.send(7))
-    assert ann == [(8, 7)] * 2 + [(14.5, 8)] * 3
-    assert bob == [(22, 7), (5, 8)]
+    assert ann == [(8, 7)] * 2 + [(14.5, 8)] * 3 + [(2, 9)]
+    assert bob == [(22, 7), (5, 8), (2, 9)]
 
 
 def test_a_frame_that_new_weights_cut_short_goes_again_in_the_new_mode():

@@ -40,9 +40,17 @@ def udp_socket():
 class Program:
     def __init__(self, command, **options):
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
+        self._lines = queue.Queue()
+        self.reader = threading.Thread(target=self._read)  # or a full pipe would stop the program
+        self.reader.start()
+
+    def _read(self):
+        for line in self.process.stdout:
+            self._lines.put(line)
+        self._lines.put(None)
 
     def events(self, kind):
-        lines = (json.loads(line) for line in self.process.stdout if line.startswith("{"))
+        lines = (json.loads(line) for line in iter(self._lines.get, None) if line.startswith("{"))
         return (event for event in lines if event["event"] == kind)
 
     def counts(self, stop=True):
@@ -89,6 +97,7 @@ class Site:
         watchdog = threading.Timer(PATIENCE_S, program.process.kill)
         watchdog.start()
         self.stack.enter_context(program.process)
+        self.stack.callback(program.reader.join)
         self.stack.callback(program.process.kill)
         self.stack.callback(watchdog.cancel)
         return program
@@ -216,7 +225,7 @@ def test_ping_goes_out_through_tun_devices_and_its_replies_come_back_another_way
     stray = "from socket import *; socket(type=SOCK_DGRAM).sendto(b'', ('10.77.0.9', 9))"
     subprocess.run([*vehicle, sys.executable, "-c", stray], check=True)
     for size in (56, 1472):  # the second fills the MTU, and may not be fragmented
-        words = f"ping -c 3 -i 0.2 -w {PATIENCE_S} -M do -s {size} 10.77.0.2".split()
+        words = f"ping -c 3 -i 0.3 -w {PATIENCE_S} -M do -s {size} 10.77.0.2".split()
         printed = subprocess.check_output([*vehicle, *words], text=True)
         assert all(f"{size + 8} bytes from 10.77.0.2: icmp_seq={n} " in printed for n in (1, 2, 3))
     counts = sender.counts()

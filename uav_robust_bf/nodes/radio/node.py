@@ -18,7 +18,7 @@ from uav_robust_bf.nodes.parameters.declare import Parameters
 from uav_robust_bf.nodes.radio.settings import RadioNodeSettings
 from uav_robust_bf.nodes.radio.setup import follow_setup
 from uav_robust_bf.nodes.runtime import run
-from uav_robust_bf.radio.block.wire import OK, Frame, encode
+from uav_robust_bf.radio.block.wire import OK, SENT, Frame, encode
 from uav_robust_bf.radio.relay import CalibrationFile, relay
 from uav_robust_bf.radio.setup import Setup
 from uav_robust_bf.scheduling.decision import Status
@@ -70,7 +70,7 @@ class RadioNode(Node):
         faults = {self._file.fault: self._file.fault} if self._file.fault else {}
         if latest is None or now.nanoseconds > max(latest.until_ns, latest.sent_ns) + 10**9:
             faults["silence"] = "no beam_weights are arriving; is bf_node running?"
-        elif latest.status != OK:
+        elif latest.status not in SENT:
             faults[latest.status] = f"{latest.status}: {latest.reason}"
         for kind, text in faults.items():
             if time.monotonic() - self._logged_s.get(kind, -math.inf) > _REPEAT_S:

@@ -8,7 +8,7 @@ import sys
 from collections import deque
 from fractions import Fraction
 
-from .wire import OK, Frame
+from .wire import SENT, Frame
 
 
 class Timeline:
@@ -46,7 +46,7 @@ class Timeline:
         self._span = None, 0
 
     def span(self, sample: int) -> tuple[Frame | None, int]:
-        """The OK frame that applies to `sample`, or None, and the sample at which that changes.
+        """The frame that is sent at `sample`, or None, and the sample at which that changes.
 
         `sample` must never decrease between calls, as earlier frames are dropped.
         """
@@ -64,6 +64,6 @@ class Timeline:
         if sample < start:
             return None, start
         following = self.sample_at(frames[1].start_ns) if len(frames) > 1 else sys.maxsize
-        if frames[0].status == OK and sample < until:
+        if frames[0].status in SENT and sample < until:
             return frames[0], min(until, following)
         return None, following

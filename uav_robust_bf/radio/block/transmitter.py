@@ -13,7 +13,7 @@ import numpy as np
 from .mixer import Mixer
 from .packets import PacketQueue, PacketSource, Samples
 from .timeline import Timeline
-from .wire import OK, Frame, decode
+from .wire import SENT, Frame, decode
 
 # How far radio_node's clock may be ahead of this one. A judgement: it is a twentieth of the default
 # slot, and NTP on a local network does better.
@@ -72,7 +72,7 @@ class Transmitter:
         self._last_message_sample = self.sample
         try:
             frame = decode(message)
-            if frame.status == OK:
+            if frame.status in SENT:
                 self._check(frame, now_ns)
         except ValueError as error:
             self.timeline.clear()
@@ -80,7 +80,7 @@ class Transmitter:
             return
         self.timeline.add(frame)
         late_ns = self.timeline.time_ns(self.sample) - frame.start_ns
-        if frame.status != OK:
+        if frame.status not in SENT:
             self.warn("not OK", f"sending zeros: {frame.status}: {frame.reason}")
         elif self.timeline.sample_at(frame.start_ns) < self.sample:
             advice = "raise bf_node's lead_s, or set the clocks"

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 FORMAT, VERSION = "uav-bf-weights", 1
 OK = "OK"
+BEST_EFFORT = "BEST_EFFORT"  # a beam to a blocked user, which is sent but promises nothing
+SENT = OK, BEST_EFFORT
 
 
 @dataclass(frozen=True, eq=False)

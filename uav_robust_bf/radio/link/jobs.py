@@ -99,8 +99,13 @@ def run_program(kind: type[AnyJob], run: Callable[[AnyJob, Console], None]) -> N
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     job = kind(**json.loads(sys.argv[-1]))
     console = Console(job)
+
+    def on_signal(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one ends even a wait for a pipe's reader
+        console.stop.set()
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: console.stop.set())
+        signal.signal(number, on_signal)
     try:
         run(job, console)
     except (InputError, OSError, RuntimeError) as error:

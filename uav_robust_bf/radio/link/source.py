@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from uav_robust_bf.radio.block.packets import Samples, Warn
-from uav_robust_bf.radio.block.wire import Frame
+from uav_robust_bf.radio.block.wire import BEST_EFFORT, Frame
 from uav_robust_bf.radio.link.framing import DatagramQueue
 from uav_robust_bf.radio.link.modes import FRAME_SAMPLES, MODES, Mode, mode_for
 
@@ -32,7 +32,9 @@ class FrameSource:
         """See `PacketSource`."""
         target_db = frame.target_sinr_db[column] if frame.target_sinr_db else -np.inf
         self._mode, self._slot = mode_for(target_db), frame.slot
-        if not frame.target_sinr_db:
+        if frame.status == BEST_EFFORT:
+            self._mode = MODES[0]  # nothing is certified
+        elif not frame.target_sinr_db:
             warn("no target", "the weights have no target_sinr_db, so the slowest mode is used")
         elif not self._mode.works_at(target_db):
             warn(

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -36,10 +37,8 @@ def transmit(job: TransmitJob, console: Console, sink: Sink | None = None) -> No
     queues = {user: DatagramQueue(user, job.queue, job.mtu) for user in job.user_ids}
     with ExitStack() as stack:
         ingress = stack.enter_context(Ingress(job, queues, console.stop))
-        sources = [
-            FrameSource(queue, stack.enter_context(closing(Modulator(user))).modulate)
-            for user, queue in queues.items()
-        ]
+        modulate = stack.enter_context(closing(Modulator(job.user_ids))).modulate
+        sources = [FrameSource(queue, partial(modulate, user)) for user, queue in queues.items()]
         stack.enter_context(_naming_the_address(job))
         if job.usrp is not None:
             steps = _send_by_usrp(job, sources, console)

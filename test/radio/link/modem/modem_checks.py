@@ -1,5 +1,7 @@
 """Checks of the modem, which test_modem.py runs on GNU Radio's own Python."""
 
+from itertools import repeat
+
 import numpy as np
 
 from uav_robust_bf.radio.link.modem.demodulator import Demodulator
@@ -7,12 +9,12 @@ from uav_robust_bf.radio.link.modem.modulator import Modulator
 from uav_robust_bf.radio.link.modes import FRAME_SAMPLES, MODES
 
 RNG = np.random.default_rng(0)
-ANN, BOB, RECEIVER = Modulator("ann"), Modulator("bob"), Demodulator("ann")
+SENDER, RECEIVER = Modulator(["ann", "bob"]), Demodulator("ann")
 
 
-def frames(modes, modulator=ANN):
+def frames(modes, user="ann"):
     payloads = [RNG.bytes(mode.payload_bytes) for mode in modes]
-    made = map(modulator.modulate, payloads, modes, range(65535, 1 << 20))
+    made = map(SENDER.modulate, repeat(user), payloads, modes, range(65535, 1 << 20))
     return payloads, np.concatenate(list(made))
 
 
@@ -55,9 +57,16 @@ def it_copes_with_a_real_receivers_offsets():
         assert [frame.payload for frame in found] == payloads, ppm
 
 
+def a_leaking_oscillator_hides_no_frame():
+    """Its steady tone looks like a preamble to the detector, in every gap between frames."""
+    payloads, samples = frames([MODES[2]] * 6)
+    samples = np.pad(samples.reshape(6, -1), [(0, 0), (1234, 0)]).ravel()
+    assert [frame.payload for frame in receive(samples + 0.1, 30)] == payloads
+
+
 def the_sinr_is_the_formulas_even_when_no_payload_arrives():
     for interference, snr_db in ((0.0, 25), (0.1, 13), (0.5, 20), (0.0, 0)):
-        samples, other = frames([MODES[-1]] * 12)[1], frames([MODES[2]] * 12, BOB)[1]
+        samples, other = frames([MODES[-1]] * 12)[1], frames([MODES[2]] * 12, "bob")[1]
         found = receive(samples + np.sqrt(interference) * other, snr_db)
         expected_db = -10 * np.log10(interference + 10 ** (-snr_db / 10))
         assert len(found) >= 8 and abs(mean_sinr_db(found) - expected_db) < 0.4, expected_db
@@ -65,7 +74,7 @@ def the_sinr_is_the_formulas_even_when_no_payload_arrives():
 
 def nothing_else_is_taken_for_a_frame_or_hides_one():
     tone = np.exp(0.3j * np.arange(9000))
-    rubbish = [frames(MODES[:3], BOB)[1], np.zeros(999), tone, [np.nan, np.inf, 1e30] * 9]
+    rubbish = [frames(MODES[:3], "bob")[1], np.zeros(999), tone, [np.nan, np.inf, 1e30] * 9]
     payloads, samples = frames(MODES[:3])
     with np.errstate(invalid="ignore"):
         found = receive(np.concatenate([*rubbish, samples[:2000], samples]), 200, pieces=300)
@@ -76,8 +85,9 @@ if __name__ == "__main__":
     try:
         every_mode_works_at_its_sinr_and_fails_far_below()
         it_copes_with_a_real_receivers_offsets()
+        a_leaking_oscillator_hides_no_frame()
         the_sinr_is_the_formulas_even_when_no_payload_arrives()
         nothing_else_is_taken_for_a_frame_or_hides_one()
     finally:
-        for part in (ANN, BOB, RECEIVER):
+        for part in (SENDER, RECEIVER):
             part.close()
