@@ -1,6 +1,8 @@
-"""How the planner's slot and search grow with users and elements."""
+"""How the time of the planner's slots and searches, and its memory, grow with the problem."""
 
 import gc
+import multiprocessing
+import resource
 import time
 
 import numpy as np
@@ -12,9 +14,9 @@ SLOT_MS = 100
 
 def timed(call, times_ms):
     def wrapper(*arguments):
-        started = time.perf_counter()
+        started = time.thread_time()
         result = call(*arguments)
-        times_ms.append(1e3 * (time.perf_counter() - started))
+        times_ms.append(1e3 * (time.thread_time() - started))
         return result
 
     return wrapper
@@ -32,13 +34,18 @@ def measure(users, elements):
     for _ in range(100):
         cycle = bench.slot().cycle_slots
         timed(worker.catch_up, searches_ms)()
-    return cycle, *np.percentile(slots_ms, [50, 99]), sum(searches_ms) / 1e3, max(searches_ms)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    searching = sum(searches_ms) / 1e3, max(searches_ms)
+    return cycle, *np.percentile(slots_ms, [50, 99]), *searching, peak_mb
 
 
 def report():
     print("\n| Users | Elements | Cycle (slots) | Slot: median (ms) | 99% (ms) ", end="")
-    print("| All searching (s) | Longest search (ms) |\n|---|---|---|---|---|---|---|")
-    rows = {size: measure(*size) for size in SIZES}
+    print("| All searching (s) | Longest search (ms) | Peak memory (MB) |")
+    print("|---|---|---|---|---|---|---|---|")
+    # Each size gets a process of its own, forked from a small one, so that its peak is its own.
+    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
+        rows = dict(zip(SIZES, pool.starmap(measure, SIZES, chunksize=1), strict=True))
     for (users, elements), (cycle, *figures) in rows.items():
         print(
             f"| {users} | {elements} | {cycle} | " + " | ".join(f"{x:.1f}" for x in figures) + " |"

@@ -3,7 +3,9 @@
 import contextlib
 import io
 import itertools
+import multiprocessing
 import os
+import sys
 import tempfile
 import threading
 import time
@@ -14,11 +16,12 @@ import numpy as np
 import psutil
 import yaml
 from antenna_truth import antennas
-from closed_loop import GLOBE, THREE
+from closed_loop import GLOBE, THREE, Bench, SlowWorker
 from geometry_msgs.msg import PoseStamped
 from harness import BEST_EFFORT, Graph
 from sensor_msgs.msg import Imu, NavSatFix
 
+from uav_robust_bf import load_scenario, solve
 from uav_robust_bf.core.toolchain.loopback import loopback_variables, private_domain
 from uav_robust_bf.msg import BeamWeights, UserReport
 
@@ -27,8 +30,12 @@ APART = {"a": (-50.0, -229.0), "b": (-111.0, 9.0), "c": (127.0, 110.0)}
 # Two of these are barely separable from the origin, which takes the solver more rounds.
 CROWDED = THREE
 TWELVE = {f"u{n}": at for n, at in enumerate(np.random.default_rng(0).uniform(-150, 150, (12, 2)))}
+SIXTY_FOUR = {
+    f"u{n}": at for n, at in enumerate(np.random.default_rng(0).uniform(-200, 200, (64, 2)))
+}
+LARGEST_ARRAY = {"grid": {"rows": 4, "columns": 8}, "element": "patch", "response_error": 0.06}
 RATES_HZ = (400, 300, 200, 150, 100, 50)
-Heard = namedtuple("Heard", "slot ok latency_ms at_s")
+Heard = namedtuple("Heard", "slot ok latency_ms at_s message")
 
 
 def fix_at(east_m, north_m):
@@ -46,21 +53,20 @@ def feed(node, users, stop):
     streams += [
         ("user_reports", UserReport(user_id=k, fix=fix_at(*at)), 100) for k, at in users.items()
     ]
-    publishers = [
-        node.create_publisher(type(each), topic, BEST_EFFORT) for topic, each, _ in streams
-    ]
+    kinds = {topic: type(message) for topic, message, _ in streams}
+    publishers = {topic: node.create_publisher(kinds[topic], topic, BEST_EFFORT) for topic in kinds}
     started_s = time.monotonic()
     for tick in itertools.count():
         if stop.wait(started_s + tick / 200 - time.monotonic()):
             return
-        for publisher, (_, message, every) in zip(publishers, streams, strict=True):
-            if tick % every == 0:
+        for number, (topic, message, every) in enumerate(streams):
+            if tick % every == number % every:
                 getattr(message, "fix", message).header.stamp = node.get_clock().now().to_msg()
-                publisher.publish(message)
+                publishers[topic].publish(message)
 
 
 @contextlib.contextmanager
-def running_node(slot_s, users=APART, antenna=None):
+def running_node(slot_s, users=APART, antenna=None, settle_s=5):
     """Yields the graph, bf_node's process and the slots heard from it. Takes Jazzy or newer."""
     os.environ.update(loopback_variables())
     with (
@@ -75,12 +81,14 @@ def running_node(slot_s, users=APART, antenna=None):
             # When DDS received it, rather than when this process got round to it.
             at_s, stamp = info["received_timestamp"] / 1e9, message.header.stamp
             latency_ms = 1e3 * (at_s - stamp.sec - stamp.nanosec / 1e9)
-            heard.append(Heard(message.slot, message.status == BeamWeights.OK, latency_ms, at_s))
+            is_ok = message.status == BeamWeights.OK
+            heard.append(Heard(message.slot, is_ok, latency_ms, at_s, message))
 
         graph.node.create_subscription(BeamWeights, "beam_weights", hear, BEST_EFFORT)
         parameters = {}
         if antenna:
-            (keys,) = (each.keys for each in antennas(Path(folder)) if each.name == antenna)
+            named = {each.name: each.keys for each in antennas(Path(folder))}
+            keys = named[antenna] if isinstance(antenna, str) else antenna
             parameters["array_file"] = f"{folder}/antenna.yaml"
             Path(parameters["array_file"]).write_text(yaml.safe_dump(keys))
         process = graph.start("bf_node", slot_s=slot_s, **parameters)
@@ -88,7 +96,7 @@ def running_node(slot_s, users=APART, antenna=None):
         feeder.start()
         try:
             first = graph.next(heard, lambda slot: slot.ok, "service")
-            graph.next(heard, lambda slot: slot.at_s > first.at_s + 5, "the first goal")
+            graph.next(heard, lambda slot: slot.at_s > first.at_s + settle_s, "the first goal")
             heard.clear()
             yield graph, psutil.Process(process.pid), heard
         finally:
@@ -113,6 +121,77 @@ def latency(name, users, antenna=None, most_mb=150):
 
 def rate_hz(slots):
     return sum(slot.ok for slot in slots[1:]) / (slots[-1].at_s - slots[0].at_s)
+
+
+def largest_cell():
+    """64 users on 32 elements, from 10 s after the first OK slot, for 20 s."""
+    with running_node(0.1, SIXTY_FOUR, LARGEST_ARRAY, settle_s=10) as (graph, process, heard):
+        graph.wait_for(lambda: heard and heard[-1].at_s > heard[0].at_s + 20, timeout_s=60)
+        slots, size_mb = list(heard), process.memory_info().rss / 1e6
+    valid_s = 0.0
+    for slot, following in itertools.pairwise(slots):
+        until = slot.message.valid_until
+        valid_s += slot.ok * max(
+            min(until.sec + until.nanosec / 1e9, following.at_s) - slot.at_s, 0
+        )
+    share, first = (
+        valid_s / (slots[-1].at_s - slots[0].at_s),
+        next(s for s in slots if s.ok).message,
+    )
+    users = [
+        {"east_m": e, "north_m": n, "radius_m": first.radius_m[0]} for e, n in SIXTY_FOUR.values()
+    ]
+    same = {"array": LARGEST_ARRAY, "uav": {"jitter_rad": first.jitter_rad}, "users": users}
+    best = len(solve(load_scenario(same), hold=True).slots)
+    median_ms = np.median([slot.latency_ms for slot in slots])
+    return (
+        "64 users on 32 elements: valid 99% of the time, and within a slot of `solve` in 10 s",
+        f"{share:.1%}, {first.cycle_slots} slots against {best}, median {median_ms:.0f} ms, "
+        f"{size_mb:.0f} MB",
+        share >= 0.99 and first.cycle_slots <= best + 1,
+    )
+
+
+def search_until(stop):
+    """Search for a pose and a grouping again and again, as a worker that is never idle would."""
+    users = [{"east_m": east, "north_m": north, "radius_m": 5} for east, north in TWELVE.values()]
+    scenario = load_scenario({"users": users, "uav": {"jitter_rad": 0.02}})
+    while not stop.is_set():
+        solve(scenario)
+
+
+def slot_ms_beside(worker):
+    """The median and the 99th percentile of the planner's slot, beside a kind of busy worker."""
+    searches, stop, times_ms = SlowWorker(), multiprocessing.Event(), []
+    bench = Bench({name: tuple(at) for name, at in TWELVE.items()}, searches)
+    for _ in range(30):
+        bench.slot()
+        searches.catch_up()
+    if worker:
+        (running := worker(target=search_until, args=(stop,))).start()
+    for _ in range(300):
+        due_s = time.perf_counter() + 0.02
+        time.sleep(0.02)  # The wait for the GIL on waking counts too.
+        bench.slot()
+        times_ms.append(1e3 * (time.perf_counter() - due_s))
+    stop.set()
+    if worker:
+        running.join()
+    return np.percentile(times_ms, [50, 99])
+
+
+def worker_cost():
+    """Whether a thread is enough for the searches, or the GIL calls for a process."""
+    sys.setswitchinterval(0.0002)  # as the node does
+    workers = {"idle": None, "thread": threading.Thread, "process": multiprocessing.Process}
+    times = {name: slot_ms_beside(worker) for name, worker in workers.items()}
+    return (
+        "A busy worker thread adds under 5 ms to a slot's 99th percentile, against a process",
+        "; ".join(
+            f"{name} {median:.1f} and {slow:.1f} ms" for name, (median, slow) in times.items()
+        ),
+        times["thread"][1] - times["process"][1] < 5,
+    )
 
 
 def holds(wanted_hz):
@@ -143,6 +222,8 @@ def report():
     flat = max(sizes) < 150 and sizes[-1] - sizes[0] < 2
     return [
         *latencies,
+        largest_cell(),
+        worker_cost(),
         ("Highest slot rate held: at least 200 Hz", f"{highest} Hz", highest >= 200),
         ("Under 150 MB, flat over 10,000 slots", f"{sizes[0]:.1f} to {sizes[-1]:.1f} MB", flat),
     ]

@@ -14,12 +14,16 @@ import growth
 import node
 import psutil
 import radio
+import rate
 import solvers
+import world
+from web import live_map
 
 
 def main():
     before = psutil.cpu_times()
     checks = [*solvers.report(), *growth.report(), *node.report(), *radio.report()]
+    checks += [*rate.report(), *world.report(), *live_map.report()]
     print("\n| Target | Measured | Met |\n|---|---|---|")
     for target, measured, met in checks:
         print(f"| {target} | {measured} | {'yes' if met else 'NO'} |")

@@ -1,23 +1,25 @@
-"""One slot and one placement, against the same problems as a user would write them in CVXPY.
+"""One slot and one placement, against CVXPY and against the fastest solvers of the cone program.
 
-Each time is the least of several, from a scenario in memory to a certified result, with no start
-from an earlier solution.
+Each time is the least CPU time of several runs. A cold slot starts from nothing. A warm one starts
+from the last slot's weights, after the vehicle has moved 0.1 m and pitched by 0.004 rad. A reused
+one follows a slot at the same pose.
 """
 
 import tempfile
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
-import clarabel
 import numpy as np
+import peers
 from antenna_truth import antennas
-from scipy import sparse
-from truth import as_mapping, random_cell, sampled_sight
+from truth import as_mapping, random_cell
 
 from uav_robust_bf import load_scenario, solve
 from uav_robust_bf.beamforming.convex import convex_form
 from uav_robust_bf.beamforming.cvxpy_backend import run
+from uav_robust_bf.beamforming.exact import exact_slot
 from uav_robust_bf.beamforming.geometry import pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.reference.kernel import ReferenceKernel
 from uav_robust_bf.beamforming.kernel.reference.samples import Samples
@@ -27,8 +29,14 @@ from uav_robust_bf.beamforming.paper.scheme import paper_model
 
 CELLS = 20
 BASELINE = "Baseline: the paper's SDP, built and solved in CVXPY with Clarabel"
-BARE = "One bare Clarabel call, on a ready-made SOCP"
-EXACT = "`exact` slot"
+# The `exact` scheme's tolerances on the power, for a linear array and for any other.
+LINEAR_ACCURACY, ACCURACY = 5e-4, 7e-3
+BARE = "Clarabel alone, on the ready-made cone program"
+GENERATED = "QOCOGEN's generated solver, on the same"
+EXACT = "`exact` slot, cold"
+WARM = "`exact` slot, warm"
+REUSED = "`exact` slot, reused"
+SCENARIO = "`solve`, from a scenario to its result"
 PAPER = "`paper` slot"
 PLACEMENT = "Placement, with its slot"
 CONVEX = "Baseline: the convex form on 13 rays a user, built and solved once in CVXPY"
@@ -38,9 +46,9 @@ REFERENCE = "`exact` slot on the NumPy reference"
 def least_ms(call, repeats):
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = time.thread_time()
         call()
-        times.append(time.perf_counter() - started)
+        times.append(time.thread_time() - started)
     return 1e3 * min(times)
 
 
@@ -55,41 +63,30 @@ def servable(draw, schemes):
     return found
 
 
-def bare_socp(cell, pose):
-    """The linear array's problem in real unknowns, at seven points a user, with no certificate."""
-    users, count, rows = len(cell.users), cell.array.elements, []
-    for k, user in enumerate(cell.users):
-        u, range_m = sampled_sight(cell, pose, user)
-        phases = np.outer(np.linspace(u.min(), u.max(), 7), np.arange(count) - (count - 1) / 2)
-        phases *= cell.array.phase_per_u
-        gains = np.roll(np.eye(users), -k, axis=0)
-        gains[0] /= -(10 ** (user.sinr_db / 20))
-        for h in (np.cos(phases) + np.sin(phases)) * 400 / range_m.max():
-            rows += [np.kron(gains, h), np.zeros((1, users * count))]
-    matrix, settings = sparse.csc_matrix(np.vstack(rows)), clarabel.DefaultSettings()
-    settings.verbose = False
-    problem = (
-        sparse.identity(users * count, format="csc"),
-        np.zeros(users * count),
-        matrix,
-        np.tile(np.eye(users + 1)[-1], 7 * users),
-        [clarabel.SecondOrderConeT(users + 1)] * (7 * users),
-    )
-    assert str(clarabel.DefaultSolver(*problem, settings).solve().status).endswith("Solved")
-    return lambda: clarabel.DefaultSolver(*problem, settings).solve()
+def slot_times(scenario):
+    cell, pose = scenario.cell(), scenario.pose()
+    last = exact_slot(cell, pose)
+    moved = replace(pose, east_m=pose.east_m + 0.1, pitch_rad=pose.pitch_rad + 0.004)
+    return {
+        EXACT: least_ms(lambda: exact_slot(cell, pose), 10),
+        WARM: least_ms(lambda: exact_slot(cell, moved, last=last), 10),
+        REUSED: least_ms(lambda: exact_slot(cell, pose, last=last), 10),
+        SCENARIO: least_ms(lambda: solve(scenario, hold=True), 10),
+    }
 
 
 def on_reference(cell, pose):
     return lambda: ReferenceKernel().solve(cell.array, user_table(cell), pose_vector(pose), None)
 
 
-def time_linear(scenario):
+def time_linear(scenario, with_clarabel, with_qocogen):
     cell, pose = scenario.cell(), scenario.pose()
     model = paper_model(cell, pose).raised(0.3)
     return {
         BASELINE: least_ms(lambda: paper_relaxation(model, False, "clarabel"), 2),
-        BARE: least_ms(bare_socp(cell, pose), 10),
-        EXACT: least_ms(lambda: solve(scenario, hold=True), 10),
+        BARE: least_ms(with_clarabel, 10),
+        GENERATED: least_ms(with_qocogen, 10),
+        **slot_times(scenario),
         REFERENCE: least_ms(on_reference(cell, pose), 2),
         PAPER: least_ms(lambda: solve(scenario, "paper", hold=True), 3),
         PLACEMENT: least_ms(lambda: solve(scenario), 3),
@@ -101,18 +98,20 @@ def time_coupled(scenario):
     samples = Samples(cell.array, user_table(cell), pose_vector(pose))
     given = samples, samples.first_beams(), cell.array.element_limit_w
     return {
-        CONVEX: least_ms(lambda: run(convex_form(*given)[0], "clarabel"), 2),
-        EXACT: least_ms(lambda: solve(scenario, hold=True), 10),
+        CONVEX: least_ms(lambda: run(convex_form(*given)[0], "clarabel"), 1),
+        # The response error needs a semidefinite cone, which QOCOGEN lacks.
+        BARE: least_ms(peers.as_cvxpy_compiles(convex_form(*given)[0], ACCURACY), 2),
+        **slot_times(scenario),
         REFERENCE: least_ms(on_reference(cell, pose), 1),
         PLACEMENT: least_ms(lambda: solve(scenario), 1),
     }
 
 
-def compare(title, scenarios, timer):
+def compare(title, timer, *arguments):
     """Prints a table, and returns how many times faster than the first row each is."""
     times = defaultdict(list)
-    for scenario in scenarios:
-        for name, value in timer(scenario).items():
+    for each in zip(*arguments, strict=True):
+        for name, value in timer(*each).items():
             times[name].append(value)
     baseline = next(iter(times.values()))
     faster = {name: np.divide(baseline, values) for name, values in times.items()}
@@ -126,19 +125,25 @@ def compare(title, scenarios, timer):
 def report():
     print(f"Kernel: {core.name}")
     rows = servable(lambda rng: as_mapping(*random_cell(rng)), ("exact", "paper"))
-    row = compare("Ideal ULA, 3 users", rows, time_linear)
     with tempfile.TemporaryDirectory() as folder:
+        programs = [peers.ConeProgram(each.cell(), each.pose()) for each in rows]
+        solvers = peers.with_clarabel, peers.generated(programs[0], folder)
+        calls = [peers.at_accuracy(peer, programs, LINEAR_ACCURACY) for peer in solvers]
+        row = compare("Ideal ULA, 3 users", time_linear, rows, *calls)
         (keys,) = (each.keys for each in antennas(Path(folder)) if each.name == "12 coupled")
         cells = servable(
             lambda rng: as_mapping(*random_cell(rng, 4, 12, 8.0, half_side_m=150.0), array=keys),
             ("exact",),
         )
-        coupled = compare("12 coupled elements, 4 users", cells, time_coupled)
+        coupled = compare("12 coupled elements, 4 users", time_coupled, cells)
     return [
         at_least("Ideal ULA's slot", row[EXACT], 1000),
-        at_least("The same against the bare Clarabel call", row[EXACT] / row[BARE], 1),
+        at_least(
+            "The same against the fastest peer", row[EXACT] / max(row[BARE], row[GENERATED]), 2
+        ),
         at_least("Placement", row[PLACEMENT], 10),
         at_least("Coupled slot", coupled[EXACT], 100),
+        at_least("The same against Clarabel alone", coupled[EXACT] / coupled[BARE], 2),
         at_least("`paper` slot", row[PAPER], 5),
     ]
 

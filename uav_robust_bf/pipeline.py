@@ -27,12 +27,14 @@ from uav_robust_bf.placement.manager import PlacementManager
 from uav_robust_bf.placement.settings import PlacementSettings
 from uav_robust_bf.scheduling.decision import Decision, Status
 from uav_robust_bf.scheduling.margins import margin_advice
+from uav_robust_bf.scheduling.overlap import Overlap
 from uav_robust_bf.scheduling.rate.plan import RateGoal, plan_rate
 from uav_robust_bf.scheduling.scheduler import Scheduler
 from uav_robust_bf.scheduling.separation import phase_intervals
 from uav_robust_bf.world.fence import Fence
 
 # Weights are valid for this many slots, so that the next ones have a tenth of a slot to arrive.
+# `Overlap` adds to that for a large problem, if whoever runs the planner records the delays.
 LIFETIME_SLOTS = 1.1
 
 
@@ -59,6 +61,7 @@ class Planner:
         self._horizon_s = settings.lead_s + LIFETIME_SLOTS * settings.slot_s
         sites = SiteEstimator(settings, executor, settings.max_range_m)
         self.estimator = Estimator(settings, self.array.blind_axis, self._horizon_s, sites)
+        self.overlap = Overlap((LIFETIME_SLOTS - 1) * settings.slot_s, settings.slot_s)
         self.scheduler = Scheduler(settings, self.array, executor)
         self.placement = PlacementManager(settings, self.array, executor, fence)
         self.messages = 0  # how many have been ingested, good or bad
@@ -102,7 +105,7 @@ class Planner:
         try:
             centre_m = self.placement.fence.centre_m.tolist()
             fence = self.placement.fence_in_metres
-            snapshot = self.estimator.snapshot(now_s, centre_m, fence)
+            snapshot = self.estimator.snapshot(now_s, centre_m, fence, self.overlap.extra_s)
             decision = self.scheduler.decide(snapshot, self._slot)
             placed = self.placement.update(snapshot)
             notices = *snapshot.notices, *decision.notices, *placed.notices

@@ -20,6 +20,7 @@ from uav_robust_bf.beamforming.model import (
     User,
 )
 from uav_robust_bf.beamforming.paper.scheme import DEFAULT_MARGIN_DB, Margin
+from uav_robust_bf.beamforming.refinement import tight_sinr_db
 from uav_robust_bf.beamforming.schemes import SCHEMES, fixed_angle_solution
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.frames import Pose
@@ -256,7 +257,7 @@ def certify(scenario: Scenario, weights: ArrayLike) -> tuple[float, ...]:
         raise InputError(f"weights: must be elements x users, {shape}, got {columns.shape}")
     pose, sight = scenario.pose(), sight_of(scenario)
     blocked = sight.blocked(cell.users, pose) if sight else ()
-    bounds_db = certificate.certify(cell, pose, columns).worst_sinr_db
+    bounds_db = tight_sinr_db(cell, pose, columns)
     pairs = zip(cell.users, bounds_db, strict=True)
     return tuple(FLOOR_DB if user.id in blocked else bound_db for user, bound_db in pairs)
 
@@ -281,7 +282,8 @@ def _exact_cycle(
         return (slot,), {}
 
     def attempt(group: list[int]) -> Slot | Solution:
-        return exact_slot(problem.among(group), pose, solver)
+        known = cycle.solved.get(tuple(group)) if solver == "direct" else None
+        return known or exact_slot(problem.among(group), pose, solver)
 
     cycle, index = (
         shortest_cycle(problem, pose),

@@ -16,6 +16,7 @@ from uav_robust_bf.beamforming.schemes import fixed_angle_solution
 from uav_robust_bf.beamforming.squint import squint, with_squint
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import dbm
+from uav_robust_bf.radio.setup import setup_of
 
 _HEIGHTS = np.linspace(-1, 1, 30_000)
 _AROUND = np.pi * (3 - np.sqrt(5)) * np.arange(len(_HEIGHTS))
@@ -93,7 +94,8 @@ def test_no_scheme_and_no_certificate_passes_weights_over_the_limit():
     slot, responses = exact_slot(free, Pose()), Array().responses(SPHERE)
     limit_dbm = dbm(worst_eirp_w(responses, slot.weights, 0)) - 0.01
     limited = replace(free, array=Array(max_eirp_dbm=limit_dbm))
-    assert exact_slot(limited, Pose()) is OVER_EIRP
+    assert "max_eirp_dbm" in exact_slot(limited, Pose()).detail
+    assert exact_slot(replace(free, array=Array(max_eirp_dbm=limit_dbm - 30)), Pose()) is OVER_EIRP
     assert certify(free, Pose(), slot.weights * 1.01).certified
     assert not certify(limited, Pose(), slot.weights * 1.01).certified
     assert exact_slot(replace(free, array=Array(max_eirp_dbm=limit_dbm + 0.1)), Pose()).certified
@@ -118,3 +120,8 @@ def test_the_response_error_is_never_under_the_squint():
     assert with_squint(Array(response_error=0.06), 20e6).response_error == 0.06
     with pytest.raises(ValueError, match="use a narrower one"):
         with_squint(Array(32), 400e6)
+
+
+def test_the_radio_is_told_only_what_the_squint_leaves_for_its_calibration():
+    setup = setup_of(with_squint(Array(response_error=0.06), 20e6), lead_s=0.0)
+    assert setup.response_error == pytest.approx(0.06 - 0.0224, abs=1e-4)

@@ -146,7 +146,9 @@ def test_the_papers_result_is_certified_on_the_true_geometry():
     result = plan(cell, Pose(pitch_rad=0.1), scheme="paper")
     assert result.status == "uncertified" and result.pose.pitch_rad == 0.1
     there = load_scenario(as_mapping(cell, result.pose))
-    assert certify(there, result.slots[0].weights) == result.slots[0].worst_sinr_db
+    # `certify` refines the quick bound that the slot carries.
+    gains_db = np.subtract(certify(there, result.slots[0].weights), result.slots[0].worst_sinr_db)
+    assert np.all((gains_db >= 0) & (gains_db < 1))
 
 
 def test_bad_arguments_are_named():

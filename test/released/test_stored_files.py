@@ -146,8 +146,8 @@ def test_stored_weights_are_still_certified(stored, record):
         values["users"] = [users[name] for name in slot["users"]]
         weights = np.array(slot["weights_re"]) + 1j * np.array(slot["weights_im"])
         gains_db = np.subtract(certify(load_scenario(values), weights), slot["worst_sinr_db"])
-        # A bound over a mesh of directions may tighten. That of an ideal linear array is exact.
-        most_db = 0.02 if scenario.cell().array.is_ideal_row else 1.0
+        # `certify` refines away the slack of the releases, which is least for an ideal ULA.
+        most_db = 0.3 if scenario.cell().array.is_ideal_row else 1.0
         assert gains_db.min() > -0.02 and gains_db.max() < most_db
 
 

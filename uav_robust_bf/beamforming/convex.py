@@ -16,7 +16,7 @@ import numpy as np
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.cvxpy_backend import run
-from uav_robust_bf.beamforming.kernel.problem import SolverResult, Status
+from uav_robust_bf.beamforming.kernel.problem import SolverResult, Start, Status
 from uav_robust_bf.beamforming.kernel.reference.samples import Samples
 from uav_robust_bf.beamforming.model import Outcome, Solver
 from uav_robust_bf.core.numeric import Complexes, Floats
@@ -27,19 +27,28 @@ _MAX_ROUNDS = 12
 
 
 def least_power(
-    solver: Solver, array: Array, users: Floats, pose: Floats, start: Complexes | None
+    solver: Solver,
+    array: Array,
+    users: Floats,
+    pose: Floats,
+    start: Complexes | None,
+    use: Start = Start.WARM,
+    solved_w: float = 0.0,
 ) -> SolverResult:
-    """Do what `Kernel.solve` does, with the conic solver that `solver` names."""
+    """Do what `Kernel.solve` does, with the conic solver that `solver` names.
+
+    It takes only the phases of any start, and never reuses weights.
+    """
     samples = Samples(array, users, pose)
     if not samples.covered or samples.floor_w > array.elements * array.element_limit_w:
-        return samples.answer(Status.INFEASIBLE if samples.covered else Status.UNCOVERED, 0)
+        return samples.answer(Status.NOT_FOUND if samples.covered else Status.UNCOVERED, 0)
     weights = samples.first_beams() if start is None else start
     for done in range(1, _MAX_ROUNDS + 1):
         tolerance = 0.003 * 1.5 ** max(done - 4, 0)
         problem, beams = convex_form(samples, weights, array.element_limit_w / (1 + tolerance))
         outcome, _ = run(problem, solver)
         if outcome is not Outcome.SOLVED:
-            failure = Status.INFEASIBLE if outcome is Outcome.INFEASIBLE else Status.UNSETTLED
+            failure = Status.NOT_FOUND if outcome is Outcome.INFEASIBLE else Status.UNSETTLED
             return samples.answer(failure, done)
         weights = np.asarray(beams.value) * np.sqrt(samples.floor_w)
         need = samples.need(weights, float(np.sum(np.abs(weights) ** 2)), tolerance)

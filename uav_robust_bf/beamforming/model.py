@@ -66,7 +66,7 @@ class Outcome(Enum):
     """How a scheme ended."""
 
     SOLVED = "solved"
-    INFEASIBLE = "infeasible"  # no weights meet the targets
+    INFEASIBLE = "infeasible"  # it is proved that no weights meet the targets
     FAILED = "failed"  # the solver gave up, which says nothing about the problem
 
 
@@ -81,6 +81,7 @@ class Solution:
 
 
 NO_WEIGHTS = Solution(Outcome.INFEASIBLE, detail="no weights meet the targets within the limits")
+NOT_FOUND = Solution(Outcome.FAILED, detail="no solution was found, although one may exist")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,7 @@ class Slot:
     weights: Complexes
     worst_sinr_db: tuple[float, ...]
     certified: bool  # every target is met and no element exceeds its limit
+    solved_w: float = 0.0  # for reused weights, their power when they were solved
 
     @property
     def power_w(self) -> float:

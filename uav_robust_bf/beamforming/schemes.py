@@ -29,7 +29,10 @@ def fixed_angle_solution(
     has no fence, so if that moves the chosen position, the weights are solved again there.
     """
     if len(cell.users) > cell.array.elements:
-        return Solution(Outcome.INFEASIBLE, detail="the users outnumber the elements")
+        # Any weights have Σ SINR/(1 + SINR) < N, so low targets might be met all the same.
+        load = sum(1 / (1 + 10 ** (-user.sinr_db / 10)) for user in cell.users)
+        outcome = Outcome.INFEASIBLE if load >= cell.array.elements else Outcome.FAILED
+        return Solution(outcome, detail="the users outnumber the elements")
     model = paper_model(cell, pose)
     if scheme == "paper":
         solution = solve_paper(model, margin_db, hold, solver)

@@ -125,15 +125,20 @@ class Estimator:
         self._changes.append(Event.CLOCK_JUMPED)
 
     def snapshot(
-        self, now_s: float, centre_m: Sequence[float] = (0.0, 0.0), fence: Fence | None = None
+        self,
+        now_s: float,
+        centre_m: Sequence[float] = (0.0, 0.0),
+        fence: Fence | None = None,
+        extra_s: float = 0.0,
     ) -> Snapshot:
         """The state for a slot that starts now.
 
-        `max_range_m` counts from `centre_m`. `fence` is the one in metres, which a site needs.
+        `max_range_m` counts from `centre_m`. `fence` is the one in metres, which a site needs. The
+        bounds hold for `extra_s` beyond the usual horizon.
         """
         self._advance(now_s)
         self.must_withdraw = False
-        snapshot = self._estimate(now_s, centre_m, fence)
+        snapshot = self._estimate(now_s, now_s + self._horizon_s + extra_s, centre_m, fence)
         if self.rising_ground.alarm:
             self._outbox.add("rising ground", self.rising_ground.alarm)
         changes, self._changes = tuple(self._changes), []
@@ -159,8 +164,10 @@ class Estimator:
         if self.vehicle.state.ground.is_stood_on and self._changes[-1:] != [Event.STOOD_ON_GROUND]:
             self._changes.append(Event.STOOD_ON_GROUND)
 
-    def _estimate(self, now_s: float, centre_m: Sequence[float], fence: Fence | None) -> Snapshot:
-        vehicle, until_s = self.vehicle, now_s + self._horizon_s
+    def _estimate(
+        self, now_s: float, until_s: float, centre_m: Sequence[float], fence: Fence | None
+    ) -> Snapshot:
+        vehicle = self.vehicle
         attitude, position = vehicle.attitude.fresh(now_s), vehicle.position.fresh(now_s)
         origin, tracks = vehicle.origin.fresh(now_s), self._tracker.present(now_s)
         contradiction = vehicle.contradiction(now_s)

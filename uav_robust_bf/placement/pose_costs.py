@@ -25,6 +25,9 @@ Cost = Callable[[Floats, Floats | None], Floats]
 HOPELESS_DB = 1000.0
 
 _MOST_SOLVED = 200  # poses of one batch; a judgement, as the rest are ranked by a guess only
+# Above this `PhaseIntervals.effort`, the thousands of estimates of a search would take over a
+# second, so every pose is ranked by the guess.
+_MOST_EFFORT = 1200
 _GUARD_BEAMWIDTHS = 0.15  # about the least gap at which neighbours can share a slot
 _WORK_PER_PART = 60_000  # pairs of users at a time, which bounds the memory and the GIL's hold
 
@@ -87,9 +90,13 @@ def power_cost(
         [problem.users[a].sinr_db + problem.users[b].sinr_db < 0 for a, b in pairs], bool
     )
 
+    is_slow: bool | None = None  # decided on the first batch, so that all costs are comparable
+
     def guess(seen: PhaseIntervals) -> Floats:
         """A guess at the power, and a cost that grows with the overlaps, (B, 2)."""
         gaps, need_w = seen.gaps(first, second), seen.need_w
+        if is_slow:  # A beam that is spread over a wide region loses gain.
+            need_w = need_w * seen.spans() / array.elements
         gaps = np.where(may_overlap, np.maximum(gaps, _GUARD_BEAMWIDTHS), gaps)
         crowded_w = (need_w[:, first] + need_w[:, second]) * (0.3 / np.maximum(gaps, 1e-9)) ** 2
         guess_w = np.where(
@@ -99,6 +106,13 @@ def power_cost(
         return np.column_stack([guess_w, HOPELESS_DB + 10 + overlap])
 
     def cost(poses: Floats, to_beat: Floats | None) -> Floats:
+        nonlocal is_slow
+        if is_slow is None:
+            seen = _intervals(problem, altitude_m, poses[:20])
+            is_slow = max(seen.effort(group, array.elements) for group in groups) > _MOST_EFFORT
+        if is_slow:
+            guess_w, costs = _in_parts(guess, problem, altitude_m, poses).T
+            return np.asarray(np.minimum(10 * np.log10(guess_w), costs))
         solved = np.arange(len(poses))
         if to_beat is not None and to_beat.max() < HOPELESS_DB:
             costs = np.full(len(poses), np.inf)

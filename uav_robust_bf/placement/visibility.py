@@ -95,9 +95,9 @@ def cycle_in_sight(problem: BeamformingProblem, pose: Pose, sight: SightLines | 
     """The shortest cycle at a pose, in which blocked users count as unreachable."""
     blocked = sight.blocked(problem.users, pose) if sight else frozenset()
     if not blocked:
-        return shortest_cycle(problem, pose)
+        return shortest_cycle(problem, pose, rough=True)
     seen = [number for number, user in enumerate(problem.users) if user.id not in blocked]
-    cycle = shortest_cycle(problem.among(seen), pose) if seen else Cycle((), (), 0.0)
+    cycle = shortest_cycle(problem.among(seen), pose, rough=True) if seen else Cycle((), (), 0.0)
     groups = tuple(tuple(seen[member] for member in group) for group in cycle.groups)
     unreachable = set(range(len(problem.users))).difference(*groups)
     return replace(cycle, groups=groups, unreachable=tuple(sorted(unreachable)))

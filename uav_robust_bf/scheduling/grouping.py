@@ -1,17 +1,18 @@
-"""Who shares a slot: the shortest cycle that a quick search finds.
+"""Divides the users into as few time slots as a quick search can find.
 
 For a trial number of slots, users are dealt out in order of phase, then moved and swapped to keep
-close pairs apart. Each group is tried; the pairs of those that fail are penalised and the search
-goes on, and then tries one more slot.
+close pairs apart. Each group is then solved. The pairs in a group that fails are penalised for the
+next try, and after a few tries the search goes on with one more slot.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uav_robust_bf.beamforming.exact import exact_slot
-from uav_robust_bf.beamforming.geometry import pose_vector
+from uav_robust_bf.beamforming.geometry import pose_vector, user_table
+from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem, Slot
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.core.numeric import Floats
@@ -19,16 +20,26 @@ from uav_robust_bf.scheduling.separation import PhaseIntervals, phase_intervals
 
 Group = tuple[int, ...]
 
+# These are judgements that trade the time of a search against the chance of saving a slot.
 _TRIES_PER_LENGTH = 8
+# From this many weights, a group that fails takes 50 ms or more. Such groups get fewer tries.
+_MANY_WEIGHTS, _TRIES_WITH_MANY_WEIGHTS = 384, 3
+# Above this `PhaseIntervals.effort`, a rough search only estimates a group's power.
+_ROUGH_EFFORT = 400
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """Groups of users' indices, a slot each. `power_w` is the sum over slots."""
+    """A repeating cycle of slots, each for one group of users' indices.
+
+    `unreachable` holds the users for whom no weights were found even alone. `power_w` is the sum
+    over the slots. `solved` holds the certified slots that the search came across.
+    """
 
     groups: tuple[Group, ...]
     unreachable: tuple[int, ...]
     power_w: float
+    solved: dict[Group, Slot] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def rank(self) -> tuple[int, int]:
@@ -36,12 +47,15 @@ class Cycle:
         return len(self.unreachable), len(self.groups)
 
 
-def shortest_cycle(cell: BeamformingProblem, pose: Pose) -> Cycle:
-    """Give a turn to every user who can be reached alone."""
+def shortest_cycle(cell: BeamformingProblem, pose: Pose, rough: bool = False) -> Cycle:
+    """Find a short cycle with a slot for every user who can be served alone.
+
+    A `rough` search is for comparing poses. It estimates the groups that would be slow to solve.
+    """
     seen, elements = phase_intervals(cell, pose_vector(pose)), cell.array.elements
-    trial, everyone = _Trial(cell, pose, seen), tuple(range(len(cell.users)))
+    trial, everyone = _GroupPowers(cell, pose, seen, rough), tuple(range(len(cell.users)))
     if 0 < len(everyone) <= elements and (power_w := (trial.powers([everyone]))[0]) < np.inf:
-        return Cycle((everyone,), (), float(power_w))
+        return Cycle((everyone,), (), float(power_w), trial.solved)
     # Only the users that one average element cannot easily reach need a closer look.
     easy_w = cell.array.element_limit_w / 4 if cell.array.max_eirp_dbm == np.inf else 0.0
     doubtful = np.flatnonzero(seen.need_w > easy_w)
@@ -57,14 +71,19 @@ def shortest_cycle(cell: BeamformingProblem, pose: Pose) -> Cycle:
         max(reachable.most_at_one_phase(), -(-len(users) // elements)), len(users) + 1
     ):
         penalty, slot_of = crowding.copy(), _dealt(reachable, length)
-        for _ in range(_TRIES_PER_LENGTH if 1 < length < len(users) else 1):
+        is_slow = len(users) * elements >= _MANY_WEIGHTS * length
+        tries = _TRIES_WITH_MANY_WEIGHTS if is_slow else _TRIES_PER_LENGTH
+        for _ in range(tries if 1 < length < len(users) else 1):
             _separate(slot_of, penalty, length, elements)
             members = [np.flatnonzero(slot_of == slot) for slot in np.unique(slot_of)]
             groups = [tuple(users[group].tolist()) for group in members]
+            easiest = np.argmin([crowding[np.ix_(group, group)].sum() for group in members])
+            if is_slow and np.isinf(trial.powers([groups[easiest]])[0]):
+                break
             powers = trial.powers(groups)
             failed = np.flatnonzero(np.isinf(powers))
             if len(failed) == 0:
-                return Cycle(tuple(sorted(groups)), unreachable, float(powers.sum()))
+                return Cycle(tuple(sorted(groups)), unreachable, float(powers.sum()), trial.solved)
             if len(failed) > max(length / 2, 3):
                 break
             for group in failed:
@@ -102,20 +121,33 @@ def _separate(slot_of: NDArray[np.intp], penalty: Floats, length: int, most: int
             slot_of[pair] = slot_of[pair[::-1]]
 
 
-class _Trial:
-    """The power that groups need, infinite if they cannot share a slot. It remembers."""
+class _GroupPowers:
+    """Finds and remembers the power that groups need, which is infinite if no weights are found."""
 
-    def __init__(self, cell: BeamformingProblem, pose: Pose, seen: PhaseIntervals) -> None:
-        self._cell, self._pose, self._clash = cell, pose, seen.conflicts()
+    def __init__(
+        self, cell: BeamformingProblem, pose: Pose, seen: PhaseIntervals, rough: bool
+    ) -> None:
+        self._cell, self._pose, self._seen, self._clash = cell, pose, seen, seen.conflicts()
+        # An estimate has no weights whose EIRP could be checked.
+        self._rough = rough and cell.array.max_eirp_dbm == np.inf
         self._known: dict[Group, float] = {}
+        self.solved: dict[Group, Slot] = {}
 
     def powers(self, groups: list[Group]) -> Floats:
         for group in groups:
-            if group in self._known:
-                continue
-            self._known[group] = np.inf
-            if self._clash[np.ix_(group, group)].any():
-                continue
-            if isinstance(slot := exact_slot(self._cell.among(group), self._pose), Slot):
-                self._known[group] = slot.power_w
+            if group not in self._known:
+                clashes = self._clash[np.ix_(group, group)].any()
+                self._known[group] = np.inf if clashes else self._power_w(group)
         return np.array([self._known[group] for group in groups])
+
+    def _power_w(self, group: Group) -> float:
+        part, array = self._cell.among(group), self._cell.array
+        if self._rough and self._seen.effort(group, array.elements) > _ROUGH_EFFORT:
+            poses = pose_vector(self._pose)[None]
+            (power_w,) = core.estimate(array, user_table(part), poses, np.full(1, np.inf))
+            if power_w < np.inf or len(group) > 1:  # Nobody is dropped on an estimate.
+                return float(power_w)
+        if not isinstance(slot := exact_slot(part, self._pose), Slot):
+            return np.inf
+        self.solved[group] = slot
+        return slot.power_w

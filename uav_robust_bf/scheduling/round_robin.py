@@ -1,4 +1,4 @@
-"""Whose turn it is.
+"""The round-robin queue that decides which group of users gets the next slot.
 
 The user who has waited longest is always next, together with its group. So nobody starves, however
 often the groups change: a slot is never given to a group whose members have all waited less.
@@ -7,10 +7,14 @@ often the groups change: a slot is never given to a group whose members have all
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 
+# Shares are counted over this many slots. It is a judgement: 12 s at the default rate, and a whole
+# number of cycles for most short cycles.
 _SHARE_SLOTS = 120
 
 
 class RoundRobin:
+    """The users' groups and waits, by id. Its length is the number of slots in the cycle."""
+
     def __init__(self) -> None:
         self.unserved: dict[str, str] = {}  # id: why it could not be served even alone
         self.changed = False  # the groups were patched, so a shorter cycle is likely
@@ -48,17 +52,19 @@ class RoundRobin:
         return sorted(group, key=lambda each: (each != name, self._last_turn[each]))
 
     def served(self, names: Sequence[str], power_w: float) -> None:
-        """These shared the slot, and are a group from now on."""
+        """Record that these users shared the slot. They are a group from now on."""
         self._set_apart(names)
         for name in names:
             self._last_turn[name], self._power_w[name] = self._slot, power_w / len(names)
             self.unserved.pop(name, None)
 
     def failed(self, name: str, why: str) -> None:
+        """Record why a user could not be served even alone."""
         self._set_apart([name])
         self._last_turn[name], self.unserved[name] = self._slot, why
 
     def end_slot(self, names: Sequence[str]) -> None:
+        """Count a slot in which these users were served."""
         self._recent.append(names)
         self._turns.update(names)
         if len(self._recent) > _SHARE_SLOTS:

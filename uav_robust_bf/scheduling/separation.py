@@ -1,8 +1,10 @@
-"""Each user as intervals of phase across the antenna's baselines: who crowds whom, roughly.
+"""Estimates how well the antenna can separate users, from their phases across its baselines.
 
-The searches steer by this. Only the solver and the certificate say what can be served.
+The searches for a grouping and for a pose steer by these estimates. Only the solver and the
+certificate say what can be served.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +17,13 @@ from uav_robust_bf.beamforming.kernel.selection import core
 from uav_robust_bf.beamforming.model import BeamformingProblem
 from uav_robust_bf.core.numeric import Flags, Floats
 
+# The crowding of a pair that conflicts. It outweighs any sum of the others, which are below 2,500.
 _NEVER = 1e6
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseIntervals:
-    """K users and A baselines, for one pose or for a batch of them."""
+    """The interval of phases of each of K users across each of A baselines, at one pose or many."""
 
     middle_rad: Floats  # (..., K, A), between 0 and 2π
     half_rad: Floats  # (..., K, A)
@@ -29,6 +32,7 @@ class PhaseIntervals:
     beamwidths_per_rad: Floats  # (A,)
 
     def of(self, users: ArrayLike) -> "PhaseIntervals":
+        """Return the intervals of only the users with these indices."""
         index = np.asarray(users, dtype=np.intp)
         phases = self.middle_rad[..., index, :], self.half_rad[..., index, :]
         return PhaseIntervals(
@@ -57,6 +61,17 @@ class PhaseIntervals:
         gaps = np.maximum(self.gaps(users[:, None], users[None]), 0)
         return np.where(self.conflicts(), _NEVER, (users[:, None] != users) / (gaps + 0.02) ** 2)
 
+    def spans(self) -> Floats:
+        """(..., K): the beamwidths that each user's beam must cover, along its widest baseline."""
+        return np.asarray(1 + np.max(2 * self.half_rad * self.beamwidths_per_rad, axis=-1))
+
+    def effort(self, group: Sequence[int], elements: int) -> float:
+        """The size of a group's problem: its weights times the beamwidths that they must cover.
+
+        A solve takes about 0.1 ms at 100, 1 ms at 300 and 30 ms at 5,000. A batch gives its median.
+        """
+        return elements * len(group) * float(np.median(self.spans()[..., list(group)].sum(axis=-1)))
+
     def past_rad(self) -> Floats:
         """(..., K, K, A): how far beyond each other user's interval each user's begins."""
         low = self.middle_rad - self.half_rad
@@ -64,12 +79,12 @@ class PhaseIntervals:
         return np.asarray(begins - 2 * self.half_rad[..., None, :, :])
 
     def most_at_one_phase(self) -> int:
-        """So many users all conflict, and no cycle is shorter."""
+        """The most users who all conflict with each other. No cycle can have fewer slots."""
         return int(np.max(np.all(self.past_rad() <= 0, axis=-1) @ (1 * (self.target >= 1))))
 
 
 def phase_intervals(cell: BeamformingProblem, poses: Floats) -> PhaseIntervals:
-    """`poses` is one row of `pose_vector`, or a table of them."""
+    """Estimate the users' intervals. `poses` is one row of `pose_vector`, or a table of them."""
     users, (axes, lengths_rad, beamwidths) = user_table(cell), baselines(cell.array)
     found = core.survey(cell.array, users, poses.reshape(-1, 6), np.concatenate([axes, -axes]))
     found = found.reshape(*poses.shape[:-1], *found.shape[1:])

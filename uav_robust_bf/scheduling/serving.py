@@ -1,4 +1,4 @@
-"""From a group of users to a certified slot, leaving out as few of them as it can."""
+"""Serves as much of a group as fits in one slot, and words the reason for a user who is dropped."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,10 +19,11 @@ def serve_most(
     group: Sequence[int],
     solve: Callable[[list[int]], Slot | Solution],
 ) -> tuple[Slot | Solution, list[int]]:
-    """Serve the first of `group`, and as many of the rest as fit. Returns them too.
+    """Serve the first user of `group`, and as many of the rest as fit in the same slot.
 
-    Those out of the antenna's reach are left out first, then the most crowded, and more at each
-    failure, so a slot takes few solves.
+    `solve` takes users' indices. Returns its last result, and the users that it was for. Users who
+    are out of the antenna's reach are left out first, and then the most crowded. Twice as many go
+    at each failure, so that a slot takes few solves.
     """
     kept, leave_out = list(group), 1
     while True:
@@ -43,7 +44,7 @@ def serve_most(
 
 
 def why_unserved(solution: Solution) -> str:
-    """The reason for a user who could not be served alone."""
+    """The reason for a user who could not be served alone. It says "unreachable" only if proved."""
     if solution is UNCOVERED:
         return f"not covered: {solution.detail}"
     if solution is OVER_EIRP:

@@ -14,7 +14,7 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.exact import exact_slot
 from uav_robust_bf.beamforming.geometry import channels, pose_vector, user_table
 from uav_robust_bf.beamforming.kernel.compiled import CompiledKernel
-from uav_robust_bf.beamforming.kernel.problem import Status
+from uav_robust_bf.beamforming.kernel.problem import Start, Status
 from uav_robust_bf.beamforming.kernel.reference.kernel import ReferenceKernel
 from uav_robust_bf.beamforming.model import BeamformingProblem, User
 from uav_robust_bf.core.frames import Pose
@@ -100,3 +100,33 @@ def test_the_environment_selects_the_reference_by_either_name(name):
     script = "from uav_robust_bf.beamforming.kernel.selection import core; print(core.name)"
     env = os.environ | {"UAV_BF_KERNEL": name}
     assert subprocess.check_output([sys.executable, "-c", script], env=env) == b"NumPy reference\n"
+
+
+@pytest.mark.parametrize("kind", ["ULA", "coupled"])
+def test_every_kind_of_start_agrees_with_the_reference(builds, kind):
+    users = User("a", -90, 20, 5), User("b", 60, -70, 5)
+    problem = antenna(kind), user_table(BeamformingProblem(antenna(kind), users, 0.02))
+    pose, reference = pose_vector(Pose()), ReferenceKernel()
+    weights = builds[0].solve(*problem, pose, None).weights
+    power_w = np.sum(np.abs(weights) ** 2)
+    for *start, is_reused in (
+        (weights, Start.WARM, power_w, True),
+        (weights, Start.WARM, 0.98 * power_w, False),
+        (np.eye(len(weights), 2, dtype=complex), Start.PHASES, 0.0, False),
+    ):
+        wanted = reference.solve(*problem, pose, *start)
+        for found in (build.solve(*problem, pose, *start) for build in builds):
+            assert (found.rounds == 0) == (wanted.rounds == 0) == is_reused
+            assert power_dbm(found) == pytest.approx(power_dbm(wanted), abs=0.031)
+            assert is_reused or found.width_rad == pytest.approx(wanted.width_rad, rel=0.05)
+
+
+def test_a_proof_that_outgrows_the_mesh_is_still_tight(builds):
+    """Two elements 3 wavelengths apart, one of them weak, give a ripple over the whole region."""
+    array = Array(3, positions_m=((0, 0, 0), (0.4, 0, 0), (0, 0.4, 0)))
+    users = user_table(BeamformingProblem(array, (User("a", 0, 0, 40, up_m=100),)))
+    weights = 1e-3 * np.array([[1], [0.2], [1e-9]], complex)
+    # The vehicle is inside the region, so the trough of the ripple counts at the longest range.
+    truth = (0.8e-3) ** 2 / (users[0, -1] * 40**2)
+    for kernel in (*builds, ReferenceKernel()):
+        assert 0.97 * truth < kernel.certify(array, users, pose_vector(Pose()), weights)[0] <= truth

@@ -24,8 +24,8 @@ ODD = [0, -0.0, 5e-324, 1e-300, 1e-30, -1, 1, np.pi, 1e9, -1e9, 1e30, 1e99, np.i
 def arguments(cell, pose, call):
     users, shape = user_table(cell), (cell.array.elements, len(cell.users))
     last = {
-        "solve": [np.zeros(2 * np.prod(shape)), np.zeros(len(users))],
-        "certify": [np.full(2 * np.prod(shape), 1e-3), np.zeros(len(users))],
+        "solve": [np.zeros(2 * np.prod(shape)), np.zeros(len(users)), 1, 1e-4],
+        "certify": [np.full(2 * np.prod(shape), 1e-3), np.zeros(len(users)), 20_000],
         "estimate": [np.ones(1), np.zeros(1)],
         "survey": [np.eye(3), np.zeros(4 * len(users))],
     }
@@ -55,11 +55,15 @@ def test_a_wrong_size_or_type_is_refused(call):
     )
     work = getattr(core.module, call)
     work(*given)
-    for which, good in enumerate(given):
+    for which, good in enumerate(given[:9]):
         flat = good.reshape(-1)
         for bad in (flat[:-1], flat.astype(np.float32), np.tile(flat, 2)[::2], None, "text"):
             if bad is not None and len(bad) == len(flat) == 1 and bad.dtype == float:
                 continue  # one value with a stride is still contiguous
+            with pytest.raises(ValueError, match="wrong type, size or range"):
+                work(*given[:which], bad, *given[which + 1 :])
+    for which in range(9, len(given)):
+        for bad in (None, "text", np.nan):
             with pytest.raises(ValueError, match="wrong type, size or range"):
                 work(*given[:which], bad, *given[which + 1 :])
     with pytest.raises(TypeError):

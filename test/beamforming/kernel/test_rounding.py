@@ -15,6 +15,8 @@ from uav_robust_bf.beamforming.kernel.reference.region import UserRegion
 from uav_robust_bf.core.frames import Pose
 
 NOISE = 1e-10
+# A target that is within rounding of the truth uses up every bisection that it is given.
+BUDGET = 16_000
 LONG = np.longdouble
 needs_long_double = pytest.mark.skipif(np.finfo(LONG).eps > 1e-18, reason="needs a long double")
 
@@ -26,7 +28,8 @@ def kernel(request):
 
 def certified(kernel, array, user, pose, weights, target):
     """The SINR that is proved for a lone user, given as the first seven columns of its row."""
-    return kernel.certify(array, np.array([[*user, target, NOISE]]), pose_vector(pose), weights)[0]
+    users = np.array([[*user, target, NOISE]])
+    return kernel.certify(array, users, pose_vector(pose), weights, BUDGET)[0]
 
 
 @pytest.mark.parametrize("gap", [1e-5, 1e-3, 0.1])
@@ -113,7 +116,7 @@ def test_a_target_just_above_the_exact_sinr_is_never_proved(kernel):
         exact = heard[0] / (heard[1:].sum() + NOISE * offset @ offset)
         users = np.tile([*offset[:2].astype(float), 0, 0, 0, 0, 0, 1, NOISE], (len(heard), 1))
         users[0, 7] = exact * (1 + 1e-14)
-        sinr = kernel.certify(array, users, pose_vector(Pose()), weights)[0]
+        sinr = kernel.certify(array, users, pose_vector(Pose()), weights, BUDGET)[0]
         assert sinr <= exact
         tight += sinr > 0.99 * exact
     assert tight >= 30  # The allowances cost more than 1% only for the largest arrays.

@@ -50,7 +50,7 @@ def test_no_draw_is_below_the_certificate_of_any_weights(kind, wild):
 @pytest.mark.parametrize("kind", KINDS)
 def test_solved_weights_meet_their_targets_in_every_draw(kind, wild):
     """A group that cannot share a slot is split up, so that every user's weights are checked."""
-    rng, unserved, shared, unconfirmed = np.random.default_rng(2 + wild), [], 0, 0
+    rng, unserved, shared = np.random.default_rng(2 + wild), [], 0
     for _ in range(40):
         cell, pose = scene(rng, kind, wild)
         groups = [cell]
@@ -63,17 +63,14 @@ def test_solved_weights_meet_their_targets_in_every_draw(kind, wild):
             shared += len(group.users) > 1
             assert np.all(true_sinr_db(rng, group, pose, slot.weights) >= slot.worst_sinr_db)
             assert np.all(np.array(slot.worst_sinr_db) >= [user.sinr_db for user in group.users])
-            unconfirmed += not certify(group, pose, slot.weights).certified
+            assert certify(group, pose, slot.weights).certified
     if wild:
         # Of about 80 wild users, a third may be where the patterns are not known. A lone user can
         # also lack a solution, if its region is wide and its response error is large.
         assert not unserved or antenna(kind).patterns
         assert len(unserved) <= 30 and sum(each is not UNCOVERED for each in unserved) <= 1
-        # A region many beams wide can use up the budget of triangles. `certify` then proves less
-        # than the solver did, which errs on the safe side.
-        assert unconfirmed <= (kind == "cloud")
     else:
-        assert not unserved and not unconfirmed
+        assert not unserved
         # Two thirds of the 40 scenes have several users. One element cannot separate them.
         assert shared >= 20 or kind == "one patch"
 

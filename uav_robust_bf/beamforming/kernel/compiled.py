@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.kernel.problem import SolverResult, Status, geometry
+from uav_robust_bf.beamforming.kernel.problem import (
+    CERTIFY_BUDGET,
+    SolverResult,
+    Start,
+    Status,
+    geometry,
+)
 from uav_robust_bf.core.numeric import Complexes, Floats
+
+_STATUSES = tuple(Status)  # indexing is ten times as fast as calling the enumeration
 
 
 class CompiledKernel:
@@ -27,18 +35,33 @@ class CompiledKernel:
             self.module = import_module(f"uav_robust_bf.beamforming.kernel.{build}")
 
     def solve(
-        self, array: Array, users: Floats, pose: Floats, start: Complexes | None
+        self,
+        array: Array,
+        users: Floats,
+        pose: Floats,
+        start: Complexes | None,
+        use: Start = Start.WARM,
+        solved_w: float = 0.0,
     ) -> SolverResult:
         weights, sinr = np.zeros((array.elements, len(users)), complex), np.zeros(len(users))
-        if start is not None:
+        if start is None or not start.any():
+            use = Start.COLD
+        else:
             weights[...] = start
-        status, floor_w, rounds = self.module.solve(*packed(array), users, pose, weights, sinr)
-        return SolverResult(Status(status), weights, sinr, floor_w, rounds)
+        status, *rest = self.module.solve(*packed(array), users, pose, weights, sinr, use, solved_w)
+        return SolverResult(_STATUSES[status], weights, sinr, *rest)
 
-    def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
+    def certify(
+        self,
+        array: Array,
+        users: Floats,
+        pose: Floats,
+        weights: Complexes,
+        budget: int = CERTIFY_BUDGET,
+    ) -> Floats:
         sinr = np.zeros(len(users))
         self.module.certify(
-            *packed(array), users, pose, np.array(weights, complex, order="C"), sinr
+            *packed(array), users, pose, np.array(weights, complex, order="C"), sinr, budget
         )
         return sinr
 

@@ -22,15 +22,26 @@ from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.core.numeric import Complexes, Floats
 
 TARGET = 7  # a column of the users' table
+# The bisections that one proof may take. Both are judgements that limit its time. The solver can
+# ask for less margin instead, but `certify` has to confirm whatever the solver proved.
+SOLVER_BUDGET, CERTIFY_BUDGET = 30_000, 3_000_000
 
 
 class Status(IntEnum):
     """How a solve ended. native/solver.hpp has the same values."""
 
     SOLVED = 0
-    INFEASIBLE = 1  # no weights were found within the power limits, which is not a proof
+    NOT_FOUND = 1  # the iteration diverged or ran out, which does not show that no weights exist
     UNSETTLED = 2  # weights held at the sampled directions, but none could be proved
     UNCOVERED = 3  # the patterns do not cover every direction to some user
+
+
+class Start(IntEnum):
+    """How a solve uses the weights that it is given. native/solver.hpp has the same values."""
+
+    COLD = 0  # not at all
+    WARM = 1  # as its first iterate
+    PHASES = 2  # only for the phase in which each direction is to get its signal
 
 
 class SolverResult(NamedTuple):
@@ -40,7 +51,8 @@ class SolverResult(NamedTuple):
     weights: Complexes
     worst_sinr: Floats  # (K,) proved lower bounds, as ratios
     floor_w: float  # the power that focused beams would need with no interference
-    rounds: int  # Newton iterations
+    rounds: int  # Newton iterations; 0 for reused weights
+    width_rad: float = 0.0  # the RMS phase difference across the widest user's region
 
 
 class Kernel(Protocol):
@@ -49,12 +61,32 @@ class Kernel(Protocol):
     name: str
 
     def solve(
-        self, array: Array, users: Floats, pose: Floats, start: Complexes | None
+        self,
+        array: Array,
+        users: Floats,
+        pose: Floats,
+        start: Complexes | None,
+        use: Start = Start.WARM,
+        solved_w: float = 0.0,
     ) -> SolverResult:
-        """Find certified minimum-power weights. `start` is a warm start, or None."""
+        """Find certified minimum-power weights. `start` holds weights to start from, or is None.
 
-    def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
-        """Return a proved lower bound on each user's worst-case SINR, as (K,) ratios."""
+        With `solved_w`, the start is only rescaled if that leaves it certified, and within 0.05 dB
+        of that power.
+        """
+
+    def certify(
+        self,
+        array: Array,
+        users: Floats,
+        pose: Floats,
+        weights: Complexes,
+        budget: int = CERTIFY_BUDGET,
+    ) -> Floats:
+        """Return a proved lower bound on each user's worst-case SINR, as (K,) ratios.
+
+        `weights` may have more columns than there are users. The further beams only interfere.
+        """
 
     def estimate(self, array: Array, users: Floats, poses: Floats, ceilings_w: Floats) -> Floats:
         """Estimate the power (W) that `solve` would need at each of (P, 6) poses, with no proof.

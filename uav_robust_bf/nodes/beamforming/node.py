@@ -170,6 +170,9 @@ class BfNode(Node):
         started_s = time.perf_counter()
         decision = self._planner.decide(self._now_s())
         solve_ms = 1e3 * (time.perf_counter() - started_s)
+        delay_s = self._now_s() - decision.snapshot.stamp_s if decision.beams else 0.0
+        users = len(decision.snapshot.users)
+        self._planner.overlap.record(delay_s, users, self._planner.array.elements)
         if decision.beams is not None and self._now_s() >= decision.snapshot.valid_until_s:
             why = f"the weights had expired when the solve ended, after {solve_ms:.0f} ms"
             decision = replace(decision, status=Status.FAILED, reason=why, beams=None)

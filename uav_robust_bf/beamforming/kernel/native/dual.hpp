@@ -12,11 +12,13 @@ class Dual {
   List<double> values;  // ν, for the active ones
 
   // `j` holds J's columns, each of `length` complex numbers, and `diagonal` includes the ridge.
-  void solve(const Vectors& j, Index length, const Reals& b, const Reals& diagonal) {
+  // The `likely` columns are formed in advance, several in each pass over J.
+  void solve(const Vectors& j, Index length, const Reals& b, const Reals& diagonal,
+             const List<Index>& likely) {
     blocks_ = j.blocks();
     stride_ = std::min(j.count(), 2 * length + 8);
     factor_.room(stride_ * stride_);
-    columns_.clear();
+    used_ = 0;
     column_of_.fill(j.count(), -1);
     weight_.room(j.count());
     gradient_.room(j.count());
@@ -27,19 +29,22 @@ class Dual {
     active.clear();
     values.clear();
     forward_.clear();
+    for (Index at = 0; at + kLanes <= likely.count(); at += kLanes) {
+      add_columns<kLanes>(j, length, &likely[at], diagonal);
+    }
     double first = 0;
     for (Index pivot = 0; pivot < 4 * j.count() && active.count() < stride_; ++pivot) {
       const auto [entering, push] = steepest(b);
       first = std::max(first, push);
       if (!(push > 1e-9 * first)) return;
-      if (column_of_[entering] < 0) add_column(j, length, entering, diagonal.at(entering));
+      if (column_of_[entering] < 0) add_columns<1>(j, length, &entering, diagonal);
       weight_.set(entering, 0);
       if (append(entering)) settle(b, diagonal, entering);
     }
   }
 
  private:
-  Index blocks_ = 0, stride_ = 0;
+  Index blocks_ = 0, stride_ = 0, used_ = 0;
   List<double> factor_;   // Cholesky's L, by rows
   List<double> inverse_;  // of L's diagonal
   List<double> forward_;  // L⁻¹b, as far as it is known
@@ -72,16 +77,25 @@ class Dual {
     return {static_cast<Index>(where[best]) * kLanes + best, most(top)};
   }
 
-  template <Index Blocks>
-  void add_products(const Numbers* others, Index length) {
-    std::array<Numbers, Blocks> parts{};
+  template <Index Columns, Index Blocks>
+  void add_products(const Vectors& j, Index length, Index first) {
+    const Numbers* others = j.block(first);
+    std::array<std::array<Numbers, Blocks>, Columns> parts{};
     for (Index n = 0; n < length; ++n) {
-      for (Index b = 0; b < Blocks; ++b) {
-        parts[b].re += others[b * length + n].re * own_[n].re;
-        parts[b].im += others[b * length + n].im * own_[n].im;
+      for (Index c = 0; c < Columns; ++c) {
+        const Number own = own_[n * Columns + c];
+        for (Index b = 0; b < Blocks; ++b) {
+          // One column needs two sums to keep the multipliers busy. Several lack the registers.
+          parts[c][b].re += others[b * length + n].re * own.re;
+          (Columns > 1 ? parts[c][b].re : parts[c][b].im) += others[b * length + n].im * own.im;
+        }
       }
     }
-    for (const Numbers& part : parts) columns_.push_back(part.re + part.im);
+    for (Index c = 0; c < Columns; ++c) {
+      for (Index b = 0; b < Blocks; ++b) {
+        columns_[used_ + c * blocks_ + first + b] = parts[c][b].re + parts[c][b].im;
+      }
+    }
   }
 
   static double inner(const double* a, const double* b, Index count) {
@@ -97,15 +111,21 @@ class Dual {
     return rest;
   }
 
-  void add_column(const Vectors& j, Index length, Index t, double diagonal) {
-    column_of_[t] = columns_.count();
-    own_.room(length);
-    for (Index n = 0; n < length; ++n) own_[n] = scaled(j.at(t, n), 0.5);
+  template <Index Columns>
+  void add_columns(const Vectors& j, Index length, const Index* which, const Reals& diagonal) {
+    columns_.room(used_ + Columns * blocks_);
+    own_.room(length * Columns);
+    for (Index c = 0; c < Columns; ++c) {
+      for (Index n = 0; n < length; ++n) own_[n * Columns + c] = scaled(j.at(which[c], n), 0.5);
+    }
     Index block = 0;
-    for (; block + 4 <= blocks_; block += 4) add_products<4>(j.block(block), length);
-    for (; block + 2 <= blocks_; block += 2) add_products<2>(j.block(block), length);
-    if (block < blocks_) add_products<1>(j.block(block), length);
-    columns_[column_of_[t] + block_of(t)][lane_of(t)] = diagonal;
+    for (; Columns == 1 && block + 4 <= blocks_; block += 4) add_products<1, 4>(j, length, block);
+    for (; block + 2 <= blocks_; block += 2) add_products<Columns, 2>(j, length, block);
+    if (block < blocks_) add_products<Columns, 1>(j, length, block);
+    for (Index c = 0; c < Columns; ++c, used_ += blocks_) {
+      column_of_[which[c]] = used_;
+      columns_[used_ + block_of(which[c])][lane_of(which[c])] = diagonal.at(which[c]);
+    }
   }
 
   // Adds a row to L. False if the column depends on the active ones.

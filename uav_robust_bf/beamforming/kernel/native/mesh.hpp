@@ -100,6 +100,25 @@ class DirectionMesh {
   // `compute_responses` must follow before the new ray is used.
   void split(Index triangle) { split(triangle, curvature_.bend); }
 
+  // Adds a vertex that belongs to no triangle. `compute_responses` must follow.
+  void add_ray(const Ray& ray) { outline_.rays.push_back(ray); }
+
+  // Adds a triangle with new corners, and returns its index. `compute_responses` must follow.
+  Index add_triangle(const std::array<Ray, 3>& corners) {
+    const Index first = outline_.rays.count();
+    for (const Ray& corner : corners) add_ray(corner);
+    outline_.triangles.push_back({first, first + 1, first + 2});
+    return outline_.triangles.count() - 1;
+  }
+
+  // Forgets all that was added since the mesh had these numbers of rays and triangles.
+  void truncate(Index rays, Index triangles) {
+    outline_.rays.erase(outline_.rays.begin() + rays, outline_.rays.end());
+    outline_.triangles.erase(outline_.triangles.begin() + triangles, outline_.triangles.end());
+    responses.resize(rays);
+    middles_.fill({});
+  }
+
   // Computes the responses, and the noise bounds of Lemma 9, of the rays that have none yet.
   void compute_responses() {
     const Index count = outline_.rays.count();

@@ -113,6 +113,13 @@ bf::Solver& workspace() {
   return solver;
 }
 
+double number(PyObject* object, const char* name) {
+  const double value = PyFloat_AsDouble(object);
+  if (PyErr_Occurred() == nullptr && std::isfinite(value)) return value;
+  PyErr_Clear();
+  throw std::invalid_argument(name);
+}
+
 // Weights are elements × users in Python, and stored beam by beam here.
 void load(const Items<bf::Number>& weights, bf::Beams& beams) {
   for (Index at = 0; at < weights.count(); ++at) {
@@ -120,48 +127,64 @@ void load(const Items<bf::Number>& weights, bf::Beams& beams) {
   }
 }
 
-void require_slot(const Problem& problem, const Items<bf::Number>& weights,
-                  const Items<double>& sinr) {
+// Checks the buffers of a call for one pose, and returns the number of beams.
+Index require_slot(const Problem& problem, const Items<bf::Number>& weights,
+                   const Items<double>& sinr) {
+  const Index beams = weights.count() / problem.antenna.elements;
   problem.poses.require(problem.poses.count() == 1);
-  weights.require(weights.count() == problem.users.count() * problem.antenna.elements);
+  weights.require(weights.count() == beams * problem.antenna.elements);
+  weights.require(beams >= problem.users.count() && beams <= bf::kMaxUsers);
   weights.require_within(1e60);
   sinr.require(sinr.count() == problem.users.count());
+  return beams;
 }
 
 PyObject* solve(const Problem& problem, PyObject* const* rest) {
   const Items<bf::Number> weights(rest[0], "weights", true);
   const Items<double> sinr(rest[1], "sinr", true);
-  require_slot(problem, weights, sinr);
+  const Index users = require_slot(problem, weights, sinr);
+  weights.require(users == problem.users.count());
+  const double start = number(rest[2], "start");
+  const double solved_w = number(rest[3], "solved_w");
+  if (start != 0 && start != 1 && start != 2) throw std::invalid_argument("start");
   bf::Solver& solver = workspace();
-  const Index users = problem.users.count();
   auto status = bf::Status::kUncovered;
-  solver.floor_w = 0;
+  solver.floor_w = solver.width2 = 0;
   solver.rounds = 0;
   {
     const WithoutGil released;
     if (solver.set(problem.antenna, problem.users.data(), users, *problem.poses.data(), false)) {
       load(weights, solver.beams);
-      status = solver.solve(solver.beams.total_w() > 0, bf::kInfinity);
+      status = bf::Status::kSolved;
+      if (!(solved_w > 0 && solver.reuse(solved_w))) {
+        status = solver.solve(static_cast<bf::Start>(static_cast<int>(start)), bf::kInfinity);
+      }
     }
     for (Index at = 0; at < weights.count() && status == bf::Status::kSolved; ++at) {
       weights.data()[at] = solver.beams.beam(at % users)[at / users];
       if (at < users) sinr.data()[at] = solver.proved_sinr(at);
     }
   }
-  return Py_BuildValue("idn", static_cast<int>(status), solver.floor_w, solver.rounds);
+  return Py_BuildValue("idnd", static_cast<int>(status), solver.floor_w, solver.rounds,
+                       std::sqrt(solver.width2));
 }
 
 PyObject* certify(const Problem& problem, PyObject* const* rest) {
   const Items<bf::Number> weights(rest[0], "weights");
   const Items<double> sinr(rest[1], "sinr", true);
-  require_slot(problem, weights, sinr);
+  const Index beams = require_slot(problem, weights, sinr);
+  const double budget = std::clamp(number(rest[2], "budget"), 0.0, 1e12);
   {
     const WithoutGil released;
     bf::Solver& solver = workspace();
     solver.set(problem.antenna, problem.users.data(), sinr.count(), *problem.poses.data(), false);
+    solver.beams.users = beams;
+    solver.beams.weights.room(weights.count());
     load(weights, solver.beams);
     solver.beams.factorise();
-    for (Index k = 0; k < sinr.count(); ++k) sinr.data()[k] = solver.worst_sinr(k);
+    for (Index k = 0; k < sinr.count(); ++k) {
+      sinr.data()[k] = solver.worst_sinr(k, static_cast<Index>(budget));
+    }
   }
   Py_RETURN_NONE;
 }
@@ -175,9 +198,10 @@ PyObject* estimate(const Problem& problem, PyObject* const* rest) {
     const WithoutGil released;
     bf::Solver& solver = workspace();
     for (Index at = 0; at < powers.count(); ++at) {
-      const bool solved = solver.set(problem.antenna, problem.users.data(), problem.users.count(),
-                                     problem.poses.data()[at], true) &&
-                          solver.solve(false, ceilings.data()[at]) == bf::Status::kSolved;
+      const bool solved =
+          solver.set(problem.antenna, problem.users.data(), problem.users.count(),
+                     problem.poses.data()[at], true) &&
+          solver.solve(bf::Start::kCold, ceilings.data()[at]) == bf::Status::kSolved;
       powers.data()[at] = solved ? solver.power_w : bf::kInfinity;
     }
   }
@@ -210,9 +234,12 @@ PyObject* survey(const Problem& problem, PyObject* const* rest) {
   Py_RETURN_NONE;
 }
 
-template <PyObject* (*Work)(const Problem&, PyObject* const*)>
+// `Extra` is the number of arguments that follow the problem's.
+template <PyObject* (*Work)(const Problem&, PyObject* const*), Py_ssize_t Extra>
 PyObject* guarded(PyObject* /*module*/, PyObject* const* arguments, Py_ssize_t count) {
-  if (count != Problem::kArguments + 2) return PyErr_Format(PyExc_TypeError, "takes nine arrays");
+  if (count != Problem::kArguments + Extra) {
+    return PyErr_Format(PyExc_TypeError, "takes %zd arguments", Problem::kArguments + Extra);
+  }
   const bf::DefaultArithmetic arithmetic;
   try {
     return Work(Problem(arguments), arguments + Problem::kArguments);
@@ -223,9 +250,9 @@ PyObject* guarded(PyObject* /*module*/, PyObject* const* arguments, Py_ssize_t c
   }
 }
 
-template <PyObject* (*Work)(const Problem&, PyObject* const*)>
+template <PyObject* (*Work)(const Problem&, PyObject* const*), Py_ssize_t Extra = 2>
 PyMethodDef method(const char* name) noexcept {
-  const auto untyped = reinterpret_cast<void (*)()>(&guarded<Work>);
+  const auto untyped = reinterpret_cast<void (*)()>(&guarded<Work, Extra>);
   return {name, reinterpret_cast<PyCFunction>(untyped), METH_FASTCALL, nullptr};
 }
 
@@ -244,8 +271,8 @@ PyMODINIT_FUNC PyInit_avx2() {
 #else
 PyMODINIT_FUNC PyInit_portable() {
 #endif
-  static std::array<PyMethodDef, 6> methods{method<solve>("solve"),
-                                            method<certify>("certify"),
+  static std::array<PyMethodDef, 6> methods{method<solve, 4>("solve"),
+                                            method<certify, 3>("certify"),
                                             method<estimate>("estimate"),
                                             method<survey>("survey"),
                                             PyMethodDef{"has_avx2", has_avx2, METH_NOARGS, nullptr},

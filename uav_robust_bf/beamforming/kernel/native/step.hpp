@@ -14,6 +14,7 @@ struct Cut {
   Index source;  // the user's sample, or the element
   double multiplier;
   double inverse_mu;  // 1/μ: how readily the worst response follows the weights
+  bool is_likely;     // it, or its sample, was active in the last step
 };
 
 struct Cuts {
@@ -123,7 +124,7 @@ class Step {
     move_.assign(beams.weights.begin(), beams.weights.begin() + length);
     for (Index k = 0; k < beams.users; ++k) solve_lower(hessian(k, size), size, &move_[k * size]);
     make_dual(cuts, beams);
-    dual_.solve(jacobian_, length, linear_, diagonal_);
+    dual_.solve(jacobian_, length, linear_, diagonal_, likely_);
 
     for (Cut& cut : cuts.list) cut.multiplier = 0;
     for (Number& entry : move_) entry = scaled(entry, -1.0);
@@ -146,38 +147,56 @@ class Step {
   Vectors jacobian_;
   Reals slack_, rest_, linear_, diagonal_;
   List<Number> by_owner_, hessians_, move_;
+  List<Index> likely_;  // the cuts that are expected to be active
   Dual dual_;
 
   Number* hessian(Index k, Index size) { return &hessians_[k * size * size]; }
 
-  void make_hessians(const Cuts& cuts, const Beams& beams, const double* targets) {
+  // Sums (ν/2τ) hᴴh over the elements' cuts, and over each user's.
+  void sum_by_owner(const Cuts& cuts, const Beams& beams) {
     const Index size = beams.elements;
-    const Index area = size * size;
-    by_owner_.fill((beams.users + 1) * area, {});
+    by_owner_.fill((beams.users + 1) * size * size, {});
+    hessians_.room(beams.users * size * size);
+    for (Index at = 0; at < cuts.list.count(); ++at) {
+      const Cut& cut = cuts.list[at];
+      if (!(cut.multiplier > 0)) continue;
+      add_outer(&by_owner_[(cut.user + 1) * size * size], cuts.h, at, size,
+                cut.multiplier / (2 * rest_.at(at)));
+    }
+  }
+
+  // Sets beam k's Hessian to the sum over the cuts that the beam leaks into, and returns it.
+  Number* leak_matrix(Index k, const Beams& beams) {
+    const Index area = beams.elements * beams.elements;
+    Number* __restrict matrix = hessian(k, beams.elements);
+    std::copy_n(by_owner_.data(), area, matrix);
+    for (Index owner = 0; owner < beams.users; ++owner) {
+      if (owner == k) continue;
+      const Number* part = &by_owner_[(owner + 1) * area];
+      for (Index n = 0; n < area; ++n) matrix[n] = matrix[n] + part[n];
+    }
+    return matrix;
+  }
+
+  void make_hessians(const Cuts& cuts, const Beams& beams, const double* targets) {
+    sum_by_owner(cuts, beams);
     std::array<double, kMaxUsers> floor;
     std::fill_n(floor.begin(), beams.users, 1.0);
     for (Index at = 0; at < cuts.list.count(); ++at) {
       const Cut& cut = cuts.list[at];
-      if (!(cut.multiplier > 0)) continue;
+      if (!(cut.multiplier > 0 && cut.inverse_mu > 0)) continue;
       const double rest = rest_.at(at);
-      const double weight = cut.multiplier / (2 * rest);
-      add_outer(&by_owner_[(cut.user + 1) * area], cuts.h, at, size, weight);
-      for (Index k = 0; k < beams.users && cut.inverse_mu > 0; ++k) {
-        const double own = slack_.at(at) + rest;
+      const double own = slack_.at(at) + rest;
+      for (Index k = 0; k < beams.users; ++k) {
         const double moved2 =
             k == cut.user ? own * own / targets[k] : power(pull_.at(at, k)) * rest * rest;
-        floor[k] += weight * cut.inverse_mu * moved2;
+        floor[k] += cut.multiplier / (2 * rest) * cut.inverse_mu * moved2;
       }
     }
-    hessians_.fill(beams.users * area, {});
     for (Index k = 0; k < beams.users; ++k) {
-      Number* matrix = hessian(k, size);
-      for (Index owner = 0; owner <= beams.users; ++owner) {
-        if (owner == k + 1) continue;
-        for (Index n = 0; n < area; ++n) matrix[n] = matrix[n] + by_owner_[owner * area + n];
-      }
-      add_diagonal(matrix, size, floor[k]);
-      factorise(matrix, size);
+      Number* matrix = leak_matrix(k, beams);
+      add_diagonal(matrix, beams.elements, floor[k]);
+      factorise(matrix, beams.elements);
     }
   }
 
@@ -187,7 +206,9 @@ class Step {
     const Index count = cuts.list.count();
     double total = kTiny;
     double violation = 0;
+    likely_.clear();
     for (Index at = 0; at < count; ++at) {
+      if (cuts.list[at].is_likely) likely_.push_back(at);
       total += cuts.list[at].multiplier;
       violation = std::max(violation, -slack_.at(at));
     }

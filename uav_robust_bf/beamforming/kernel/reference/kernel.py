@@ -3,12 +3,18 @@
 import numpy as np
 
 from uav_robust_bf.antenna.array import Array
-from uav_robust_bf.beamforming.kernel.problem import SolverResult, Status
+from uav_robust_bf.beamforming.kernel.problem import (
+    CERTIFY_BUDGET,
+    TARGET,
+    SolverResult,
+    Start,
+    Status,
+)
 from uav_robust_bf.beamforming.kernel.reference.mesh import ROUGH_RIM_POINTS, DirectionMesh
 from uav_robust_bf.beamforming.kernel.reference.proof import worst_sinr
 from uav_robust_bf.beamforming.kernel.reference.region import UserRegion
 from uav_robust_bf.beamforming.kernel.reference.samples import Samples
-from uav_robust_bf.beamforming.kernel.reference.solver import least_power
+from uav_robust_bf.beamforming.kernel.reference.solver import least_power, reused
 from uav_robust_bf.core.numeric import Complexes, Floats
 
 
@@ -22,17 +28,35 @@ class ReferenceKernel:
 
     @np.errstate(all="ignore")
     def solve(
-        self, array: Array, users: Floats, pose: Floats, start: Complexes | None
+        self,
+        array: Array,
+        users: Floats,
+        pose: Floats,
+        start: Complexes | None,
+        use: Start = Start.WARM,
+        solved_w: float = 0.0,
     ) -> SolverResult:
-        return least_power(Samples(array, users, pose), start)
+        samples = Samples(array, users, pose)
+        if start is None or use is Start.COLD or not samples.covered:
+            return least_power(samples, None)
+        if solved_w > 0 and (found := reused(samples, start, solved_w)):
+            return samples.answer(Status.SOLVED, 0, found)
+        return least_power(samples, samples.first_beams(start) if use is Start.PHASES else start)
 
     @np.errstate(all="ignore")
-    def certify(self, array: Array, users: Floats, pose: Floats, weights: Complexes) -> Floats:
-        regions = [UserRegion(user, pose) for user in users]
+    def certify(
+        self,
+        array: Array,
+        users: Floats,
+        pose: Floats,
+        weights: Complexes,
+        budget: int = CERTIFY_BUDGET,
+    ) -> Floats:
+        meshes = (DirectionMesh(array, UserRegion(user, pose), rough=False) for user in users)
         return np.array(
             [
-                worst_sinr(DirectionMesh(array, region, rough=False), weights, user, region.target)
-                for user, region in enumerate(regions)
+                worst_sinr(mesh, weights, user, users[user, TARGET], budget)
+                for user, mesh in enumerate(meshes)
             ]
         )
 

@@ -1,5 +1,6 @@
 """A mesh over the directions to one user, with the array response at its vertices."""
 
+import copy
 import math
 
 import numpy as np
@@ -61,6 +62,14 @@ class DirectionMesh:
         self.size = np.linalg.norm(self.responses, axis=1)
         self.noise_bound = self._noise_bound()
         self.noise = np.minimum(self.noise_bound, 1)
+
+    def part(self, corners: Floats) -> "DirectionMesh":
+        """Return a mesh of only the triangles with these corners (T, 3, 3), from this one."""
+        part = copy.copy(self)
+        part.rays, part.responses = corners.reshape(-1, 3), self.responses[:0]
+        part.triangles = np.arange(len(part.rays)).reshape(-1, 3)
+        part.compute_responses()
+        return part
 
     def phase_distance2(self, ray: int) -> Floats:
         """Return roughly the mean squared phase difference (rad²) from `ray` to each ray."""

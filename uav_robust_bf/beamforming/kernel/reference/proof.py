@@ -7,13 +7,15 @@ bisected.
 
 import numpy as np
 
+from uav_robust_bf.beamforming.kernel.problem import SOLVER_BUDGET
 from uav_robust_bf.beamforming.kernel.reference.ball import QuadraticForm
 from uav_robust_bf.beamforming.kernel.reference.mesh import DirectionMesh
 from uav_robust_bf.beamforming.kernel.reference.outline import Corners
 from uav_robust_bf.core.numeric import Complexes, Floats
 
-# A judgement that limits the time and memory of one proof. Reaching it loosens the bound.
+# These are judgements that limit the memory of one proof. They never loosen its bound.
 _MAX_TRIANGLES = 16000
+_BATCH = 1000
 
 
 class Proof:
@@ -27,22 +29,33 @@ class Proof:
         self.mesh, self.form = mesh, form
         self._scan()
 
-    def bound(self, need: float, refuted: float) -> float:
+    def bound(self, need: float, refuted: float, budget: int = SOLVER_BUDGET) -> float:
         """Return a proved lower bound on the margin, after refining until it reaches `need`.
 
-        Returns −∞ as soon as a vertex has a margin below `refuted`. When the budget of triangles
-        runs low, it spends the rest on the worst ones, and may return less than `need`.
+        Returns −∞ as soon as a vertex has a margin below `refuted`, or after `budget` bisections.
+        What does not fit in the mesh is refined a batch at a time, in meshes that are not kept.
         """
-        open_, proved = np.arange(len(self.mesh.triangles)), np.inf
-        while self.margin.min() >= refuted:
-            bounds = self._bounds(open_)
-            room = max(_MAX_TRIANGLES - len(self.mesh.triangles), 0) // 3
-            if np.sum(bounds < need) > room:
-                need = float(np.sort(bounds)[room])
+        pending: list[Floats] = []
+        proof, proved = self, np.inf
+        open_ = np.arange(len(self.mesh.triangles))
+        while proof.margin.min() >= refuted and budget >= 0:
+            bounds = proof._bounds(open_)
             proved = bounds.min(where=bounds >= need, initial=proved)
-            if not np.any(bounds < need):
+            failed, mesh = open_[bounds < need], proof.mesh
+            room = max(_MAX_TRIANGLES - len(mesh.triangles), 0)
+            corners = mesh.rays[mesh.triangles[failed[room:]]]
+            pending += [corners[at : at + _BATCH] for at in range(0, len(corners), _BATCH)]
+            if len(failed := failed[:room]):
+                open_, budget = mesh.split(failed), budget - len(failed)
+                mesh.compute_responses()
+                proof._scan()
+            elif pending:
+                proof = Proof(self.mesh.part(pending.pop()), self.form)
+                open_ = np.arange(len(proof.mesh.triangles))
+            else:
                 return float(proved)
-            open_ = self.mesh.split(open_[bounds < need])
+        if proof is not self:  # Keep the vertex that refuted it.
+            self.mesh.rays = np.vstack([self.mesh.rays, proof.mesh.rays[proof.margin.argmin()]])
             self.mesh.compute_responses()
             self._scan()
         return -np.inf
@@ -72,7 +85,9 @@ class Proof:
         )
 
 
-def worst_sinr(mesh: DirectionMesh, weights: Complexes, user: int, target: float) -> float:
+def worst_sinr(
+    mesh: DirectionMesh, weights: Complexes, user: int, target: float, budget: int = SOLVER_BUDGET
+) -> float:
     """Return a proved lower bound on the user's worst-case SINR, as a ratio, or else 0.
 
     It uses Dinkelbach's method: it tries to prove a guess, and a refutation gives a lower guess.
@@ -85,18 +100,25 @@ def worst_sinr(mesh: DirectionMesh, weights: Complexes, user: int, target: float
     def proof_of(tried: float) -> Proof:
         return Proof(mesh, QuadraticForm(weights, user, tried))
 
-    # The slack of 0.03% (0.0013 dB) is a judgement: a tighter bound needs more triangles.
+    # The slack of 0.03% (0.0013 dB) is a judgement: a tighter bound needs more triangles. It
+    # becomes 0.5% (0.02 dB) once the mesh is full.
     guess, slack = sinr(mesh.responses, mesh.noise) * mesh.covered, 3e-4
-    # The target comes first, while the mesh has triangles to spare.
-    proved = target if target < guess and proof_of(target).bound(1, 1) >= 1 else 0.0
+    # The target comes first, because the guesses stop short of the truth by their slack.
+    proved = target if target < guess and proof_of(target).bound(1, 1, budget) >= 1 else 0.0
     for _ in range(60):
+        slack = max(slack, 5e-3) if len(mesh.triangles) >= _MAX_TRIANGLES else slack
         if not max(proved, 1e-30) < (tried := guess / (1 + slack)) < 1e100:
             break
         proof = proof_of(tried)
-        if proof.bound(1, 1) >= 1:
+        if proof.bound(1, 1, budget) >= 1:
             return tried
-        slack *= 4 if proof.margin.min() >= 1 else 1
+        if proof.margin.min() >= 1:
+            slack, budget = 4 * slack, budget // 4
         worst = [proof.margin.argmin()]
         shifted, _ = proof.form.worst(mesh.responses[worst], mesh.error)
         guess = min(tried, sinr(shifted, mesh.noise[worst]))
+        # No number of triangles resolves a null of the user's own beam.
+        beam = weights[:, user]
+        if abs(shifted[0] @ beam) < 1e-3 * np.linalg.norm(beam) * mesh.size[worst[0]]:
+            budget = min(budget, 2000)
     return proved

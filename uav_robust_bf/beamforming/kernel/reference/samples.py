@@ -37,6 +37,12 @@ class Samples:
         self.first_multipliers = 4 * needs_w / np.bincount(self.user)[self.user]
         floors_w = [needs_w[self.user == user].max() for user in range(len(users))]
         self.floor_w = float(np.sum(floors_w / np.maximum(1 - self.errors, 1e-9) ** 2))
+        self.width_rad = max(
+            float(np.sqrt(mesh.phase_distance2(rays[:2][-1])[rays].max()))
+            for mesh, rays in zip(self.meshes, self._rays, strict=True)
+        )
+        self.is_over_limit = False  # the last proof held, but only with an element over its limit
+        self.is_exhausted = False  # the last proof ran out of bisections
 
     def answer(
         self, status: Status, rounds: int, found: tuple[Complexes, Floats] | None = None
@@ -44,46 +50,65 @@ class Samples:
         """Build a result. `found` holds the weights and SINRs of a solved problem."""
         nothing = np.zeros((self.array.elements, len(self.targets)), complex), 0 * self.targets
         weights, sinr = found or nothing
-        return SolverResult(status, weights, sinr, self.floor_w, rounds)
+        return SolverResult(status, weights, sinr, self.floor_w, rounds, self.width_rad)
 
-    def first_beams(self) -> Complexes:
-        """Return starting weights (N, K), by regularised zero forcing on all the samples."""
+    def first_beams(self, phases_from: Complexes | None = None) -> Complexes:
+        """Return starting weights (N, K), by regularised zero forcing on all the samples.
+
+        Each sample is to get its signal in the phase that the weights `phases_from` give it.
+        """
         own = self.user[:, None] == np.arange(len(self.targets))
         spread = self.h.conj().T * (2.5 * self.first_multipliers) @ self.h
         floor = 1 + 10 * self.errors.max() ** 2 * self.targets.mean()
-        beams = np.linalg.solve(with_diagonal(spread, np.array(floor)), self.h.conj().T @ own)
+        wanted = own if phases_from is None else own * np.exp(1j * np.angle(self.h @ phases_from))
+        beams = np.linalg.solve(with_diagonal(spread, np.array(floor)), self.h.conj().T @ wanted)
         heard = np.sum(np.abs(self.h @ beams) ** 2 * own, axis=0) / own.sum(axis=0)
         return np.asarray(1.5 * beams * np.sqrt(self.targets / heard))
 
-    def need(self, weights: Complexes, model_w: float, tolerance: float) -> float:
+    def need(
+        self, weights: Complexes, model_w: float, tolerance: float, is_limited: bool = True
+    ) -> float:
         """Return the margin that must be proved for the solver to stop.
 
-        Scaled down by that margin, the weights keep to the element limit, and their power is within
-        `tolerance` of `model_w`.
+        Scaled down by that margin, their power is within `tolerance` of `model_w`, and if
+        `is_limited`, the weights keep to the element limit.
         """
         loads_w = np.sum(np.abs(weights) ** 2, axis=1)
         near_enough = loads_w.sum() / (model_w * (1 + tolerance))
-        return float(max(near_enough, loads_w.max() / self.array.element_limit_w))
+        return float(max(near_enough, is_limited * loads_w.max() / self.array.element_limit_w))
 
-    def proved(
-        self, weights: Complexes, need: float, tolerance: float, settled: bool
-    ) -> tuple[Complexes, Floats] | None:
-        """Try to prove a margin of `need`. Return the rescaled weights and their SINRs, or None.
-
-        The margin is proportional to the power, so the weights are scaled to a margin of 1 + 1e-6.
-        """
-        refuted = need * (1 + min(tolerance / 3, 0.1))
+    def scan(self, weights: Complexes) -> Floats:
+        """Return each user's least margin (K,) over the vertices of its mesh."""
         self._proofs = [
             Proof(mesh, QuadraticForm(weights, user, self.targets[user]))
             for user, mesh in enumerate(self.meshes)
         ]
-        if not settled or min(proof.margin.min() for proof in self._proofs) < refuted:
+        return np.array([proof.margin.min() for proof in self._proofs])
+
+    def proved(
+        self, weights: Complexes, need: float, tolerance: float, settled: bool, retries: int = 4
+    ) -> tuple[Complexes, Floats] | None:
+        """Try to prove a margin of `need`. Return the rescaled weights and their SINRs, or None.
+
+        The margin is proportional to the power, so the weights are scaled to a margin of 1 + 1e-6.
+        A proof that runs out of bisections is tried again for less margin, up to `retries` times.
+        """
+        refuted, least = need * (1 + min(tolerance / 3, 0.1)), np.inf
+        self.is_exhausted = self.is_over_limit = False
+        if self.scan(weights).min() < refuted or not settled:
             return None
-        least = min(proof.bound(need, refuted) for proof in self._proofs)
-        if not least > 0:
-            return None
+        for proof in self._proofs:
+            found = proof.bound(need, refuted)
+            for retry in range(retries):
+                if found >= need or proof.margin.min() < refuted:
+                    break
+                self.is_exhausted, need = True, need / (1 + 0.01 * 4**retry)
+                found = proof.bound(need, refuted)
+            if not (least := min(least, found)) > 0:
+                return None
         weights, sinr = weights * np.sqrt((1 + 1e-6) / least), self.targets.copy()
         if np.sum(np.abs(weights) ** 2, axis=1).max() > self.array.element_limit_w * (1 - 1e-12):
+            self.is_over_limit = True
             return None
         for user, proof in enumerate(self._proofs):
             # A user with margin to spare is told the higher SINR that it really gets.
