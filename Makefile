@@ -48,6 +48,7 @@ setup: $(VENV)/installed
 	$(BIN)/uav-bf exec python -c 'import uav_robust_bf.msg'
 
 bench: setup
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check 'qocogen>=0.1.9' $(PINS)
 	$(BIN)/uav-bf exec python benchmarks/run.py $(ARGS)
 
 soak: $(VENV)/installed

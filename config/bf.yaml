@@ -17,11 +17,42 @@
     # A geofence in degrees: a QGroundControl .plan, a Mission Planner .waypoints or .fen, GeoJSON,
     # ED-269, KML or KMZ. It replaces the circle.
     fence_file: ""
+    # An elevation raster, such as a GeoTIFF or an SRTM .hgt file, or a folder, ZIP archive or
+    # wildcard pattern of tiles.
+    terrain_file: ""
+    # The unit of terrain_file's heights, if the file does not state it. (auto, m, ft)
+    terrain_unit: "auto"
+    # GeoJSON footprints with OpenStreetMap's height tags.
+    buildings_file: ""
+    # The least height over the ground and roofs of terrain_file and buildings_file. Without a
+    # terrain_file, it is also the least height over users who stand on rising ground. (0 to 1000)
+    clearance_m: 20.0
+    # The legal ceiling above the ground, if there is one. (> 0, ≤ 10000)
+    # max_height_m: null
+    # udp://host:port of a MAVLink router or autopilot, to which status texts for the pilot are
+    # sent. If it is empty, they go through MAVROS where that is used.
+    mavlink_address: ""
+    # The vehicle's MAV_SYS_ID, for texts to mavlink_address. (1 to 255)
+    mavlink_system_id: 1
     # The map's frame, for every output. A pose must be in this frame.
     frame_id: "map"
 
 bf_node:
   ros__parameters:
+    # power meets the targets with the least power. rate gives the slowest user the most data,
+    # weighted by priority, and takes each target as a floor. (power, rate; live)
+    objective: "power"
+    # The radio's band. It turns modes into rates, and its squint is the least response_error that
+    # is used. (1000 to 1e+11)
+    # bandwidth_hz: null
+    # The radio's modes, as sinr_db, bits_per_hz, sinr_db, bits_per_hz and so on. Empty means those
+    # of the package's own data link. (up to 128 values)
+    modes: []
+    # The most that all beams together may radiate in any direction. (-150 to 150)
+    # max_eirp_dbm: null
+    # The longest that a user should wait between two of its slots. A warning says if that cannot be
+    # met. (0 to 10000; live)
+    # max_wait_s: null
     # exact holds on the true geometry. paper and nonrobust are for comparison, and are mostly
     # UNCERTIFIED. (exact, paper, nonrobust; live)
     scheme: "exact"
@@ -39,6 +70,9 @@ bf_node:
     # Instead of margin_db, raise γ until the nonlinear array response meets the targets. It takes
     # several solves a slot. (live)
     auto_margin: false
+    # After each cycle, give a best-effort slot to one user who is out of sight. Such a slot is
+    # UNCERTIFIED. (live)
+    serve_blocked: false
     # The length of a scheduling slot. (0.002 to 10)
     slot_s: 0.1
     # Weights are for this far ahead, so that they can pass a radio's buffers in time. α and the
@@ -74,6 +108,8 @@ bf_node:
     jitter_gain: 1.15
     # The measured part of α when the vehicle is quite still. (0 to 1)
     jitter_floor_rad: 0.002
+    # The team's users and their devices, as `users: [{id, device}, …]`.
+    roster_file: ""
     # The axes of imu/data. ned has a forward, right, down body; nwu has its yaw from north. (enu,
     # ned, nwu)
     imu_convention: "enu"
@@ -112,15 +148,12 @@ bf_node:
     # The ground's height in the map. If unset, it is where the vehicle stood, or its home, or else
     # 0. (-10000 to 10000)
     # ground_z_m: null
-    # How far a user may be from the ground's plane. The vehicle's stated height error adds to it.
-    # (0 to 1000)
+    # How far a user may be from the ground's plane, or from the terrain. The vehicle's stated
+    # height error adds to it. (0 to 1000)
     height_error_m: 3.0
     # Which height to cover for a user whose fix has an altitude: that, the ground's, or both.
     # (both, reports, ground; live)
     user_heights: "both"
-    # The least height over users who stand on rising ground. With less, the vehicle holds its
-    # place. (0 to 1000)
-    clearance_m: 20.0
     # Under this height above the ground no weights are sent, and the goal holds. (0.1 to 10000)
     min_height_m: 10.0
     # The attitude is stale at this age. (0.01 to 10)
@@ -129,7 +162,7 @@ bf_node:
     pose_timeout_s: 0.5
     # The vehicle's own fix is stale at this age. (0.01 to 1000000)
     fix_timeout_s: 3.0
-    # A user leaves when its last good report is this old. (0.1 to 3600)
+    # A user who is not on the roster leaves when its last good report is this old. (0.1 to 3600)
     user_timeout_s: 10.0
     # A user must report for this long before the vehicle moves for it. (0 to 600)
     user_settle_s: 2.0
@@ -175,11 +208,40 @@ radio_node:
     # No weights are OK under an older calibration. 0 sets no limit. (0 to 1000000000; live)
     max_calibration_age_s: 0.0
 
+gateway_node:
+  ros__parameters:
+    # Make a user of every device that reports, whether rostered or not.
+    accept_unknown_devices: false
+    # host:port, where phones send HTTP. Any host but loopback needs phone_token. Empty turns it
+    # off.
+    http_address: "127.0.0.1:5055"
+    # The secret that phones send, as ?token= in the URL or as their password. It has 12 to 128
+    # letters, digits, or the characters . _ ~ -
+    phone_token: ""
+    # udp://host:port, where Cursor-on-Target arrives. TAK apps send to udp://239.2.3.1:6969. It has
+    # no authentication. Empty turns it off.
+    cot_address: ""
+    # The network interface for multicast, such as wlan0. Empty means all.
+    cot_interface: ""
+    # udp://host:port, to which the vehicle's own position is sent as Cursor-on-Target. Empty sends
+    # nothing.
+    cot_send_address: ""
+    # The vehicle's name in TAK apps. Each vehicle needs its own.
+    cot_callsign: "UAV"
+    # The height of sea level above the WGS84 ellipsoid at the site. If unset, PX4 or MAVROS gives
+    # it. (-110 to 110)
+    # geoid_separation_m: null
+    # Where the vehicle's own position comes from: the topic fix (ros), px4 or mavros. (ros, px4,
+    # mavros; launch sets it)
+    vehicle: "ros"
+    # The secret that opens the live map, as ?token= in its address. It must differ from
+    # phone_token. Without it, the map is served only on loopback.
+    map_token: ""
+
 mock_node:
   ros__parameters:
     # The topics that the vehicle speaks. ros follows position_setpoint by itself, px4 and mavros
-    # have a pretend autopilot, and none gives only the users. (ros, px4, mavros, none; launch sets
-    # it)
+    # have a mock autopilot, and none gives only the users. (ros, px4, mavros, none; launch sets it)
     vehicle: "ros"
     # Seed of the wind, walks and noise. (0 to 2147483647)
     seed: 0
