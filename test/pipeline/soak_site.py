@@ -28,7 +28,8 @@ SETTINGS = {
 PHONES = {"slow": 5.0, "slower": 20.0}
 # A search costs as much as hundreds of slots, so each stage's are run only in the first so many
 # slots of each period. The others, such as routes, are run a few slots late.
-SEARCH_WINDOWS = {"placement.review": (100, 2000), "scheduling": (1, 150)}
+PLACEMENT_PERIOD = 1500
+SEARCH_WINDOWS = {"placement.review": (100, PLACEMENT_PERIOD), "scheduling": (1, 150)}
 SEARCHES = {
     "placement.review": "reviews of the goal",
     "placement.navigation": "searches for a route",
@@ -36,6 +37,7 @@ SEARCHES = {
 }
 FIRST_WINDOW = 205  # by this slot every phone has reported twice, so placement counts it
 LATE_SLOTS = 4
+UNPINNED_SLOTS = 500  # of each period, in which placement may choose a goal and fly there
 REPORT_EVERY, REPORT_DELAY = 4, 3  # in slots
 # A soak in which one of these counts is zero has not tested what it should.
 EXERCISED = (
@@ -58,7 +60,7 @@ class SiteSoak(Soak):
     """
 
     START = Pose(altitude_m=LEVEL_M)
-    EVENTS = (*Soak.EVENTS, ("pin", 7), ("unpin", 9), ("climb", 3), ("objective", 2), ("link", 12))
+    EVENTS = (*Soak.EVENTS, ("pin", 16), ("unpin", 2), ("climb", 3), ("objective", 2), ("link", 12))
 
     def __init__(self, antenna, folder, seed, events=0.01, **settings):
         self.site = TrueSite(seed)
@@ -146,6 +148,8 @@ class SiteSoak(Soak):
         self._in_transit.append((self._slot + REPORT_DELAY, report))
 
     def _search(self):
+        if self.events and (self._slot - FIRST_WINDOW) % PLACEMENT_PERIOD == 0:
+            self.planner.placement.unpin()
         for job, future in list(self._worker.jobs):
             module = job.func.__module__.removeprefix("uav_robust_bf.")
             windows = (each for stage, each in SEARCH_WINDOWS.items() if module.startswith(stage))
@@ -178,7 +182,8 @@ class SiteSoak(Soak):
     def _happen(self, event):
         rng, planner = self._rng, self.planner
         if event == "pin":  # it may be in a keep-out
-            self.pin(rng.uniform(-230, 230), rng.uniform(-230, 230))
+            if (self._slot - FIRST_WINDOW) % PLACEMENT_PERIOD > UNPINNED_SLOTS:
+                self.pin(rng.uniform(-230, 230), rng.uniform(-230, 230))
         elif event == "unpin":
             planner.placement.unpin()
         elif event == "climb":
@@ -190,7 +195,7 @@ class SiteSoak(Soak):
             self._change_link(rng.choice([*self._walkers, "camp"]))
         elif event == "users":  # those on the roster stay
             visitors = [name for name in self._walkers if name not in PHONES]
-            if len(visitors) > rng.choice([0, 1, 2]):
+            if len(visitors) > rng.choice([1, 2, 3, 4]):
                 del self._walkers[visitors[0]], self._links[visitors[0]]
             else:
                 self._hire()
