@@ -10,7 +10,8 @@ from world.site_files import mesa_m, rectangle, write_shapes, write_terrain
 
 from uav_robust_bf.core.frames import Pose
 from uav_robust_bf.estimation.samples import Position
-from uav_robust_bf.placement.review import ReviewRequest
+from uav_robust_bf.placement.goal import GoalTracker
+from uav_robust_bf.placement.review import Review, ReviewRequest
 from uav_robust_bf.scheduling.decision import Status
 
 QUICK = {"user_settle_s": 0, "fixed_jitter_rad": 0.05, "placement": False}
@@ -131,3 +132,27 @@ def test_placement_sees_a_user_blocked_when_the_vehicle_sags_below_its_level(tmp
         None, problem, None, bench.pose, level, True, None, snapshot=decision.snapshot
     )
     assert request.sight.blocked(problem.users, level) == {"a"}
+
+
+def test_the_goal_waits_for_a_user_who_has_walked_out_of_sight(tmp_path):
+    wall = rectangle(80, 20, 85, 60), {"height": 200}
+    buildings_file = write_shapes(tmp_path / "a.geojson", GLOBE, [wall])
+    decisions = []
+    for north_m in (-40.0, 40.0):
+        bench = Bench({"a": (100.0, north_m)}, buildings_file=buildings_file, ground_z_m=0, **QUICK)
+        decisions.append(bench.run(1)[-1])
+    (seen, hidden), tracker = decisions, GoalTracker(bench.planner.settings)
+    assert hidden.blocked and not seen.blocked
+    tracker.follow_height(bench.pose)
+
+    def offer(decision, east_m, gain, reviews):
+        for _ in range(reviews):
+            if asked := tracker.request(decision.problem, None, bench.pose, decision.snapshot):
+                tracker.accept(Review(asked, Pose(east_m), gain))
+            if tracker._candidate is None:
+                tracker.search_again()  # as it would if the user kept moving
+        return tracker.target.east_m
+
+    assert offer(seen, 5.0, "gain a user", 8) == 5
+    assert offer(hidden, -50.0, "save 3.0 dB", 100) == 5
+    assert offer(hidden, -50.0, "save 3.0 dB", 40) == -50

@@ -24,6 +24,10 @@ _ALTITUDE_BAND_M = 2.0  # twice a hover's wander, so that the setpoint's height 
 # The same users are searched again after this many reviews, and only if something has changed by
 # about a user's least radius or the least jitter. That bounds the CPU time of a steady hover.
 _REST_REVIEWS, _MOVED_M, _JITTER_RAD = 5, 5.0, 0.01
+# A user who walks in and out of sight would draw the vehicle to and fro, between a goal that sees
+# it and one that saves power. So the goal waits this many reviews for such a user. It is a
+# judgement, which outlasts a stroll round a building at the price of a few dB.
+_PATIENT_REVIEWS = 120
 
 
 class GoalTracker:
@@ -40,6 +44,7 @@ class GoalTracker:
         self._wins = self._unsettled = self._since_search = 0
         self._names: set[str] = set()
         self._searched: ReviewRequest | None = None
+        self._unseen: dict[str, int] = {}  # by id, the reviews since the goal last saw each user
 
     @property
     def _chooses_yaw(self) -> bool:
@@ -132,6 +137,11 @@ class GoalTracker:
             self._candidate,
             snapshot=snapshot,
         )
+        blocked = _blocked(request)
+        self._unseen = {
+            name: self._unseen.get(name, _PATIENT_REVIEWS) + 1 if name in blocked else 0
+            for name in names
+        }
         return request if self._candidate or self._is_worth_searching(request) else None
 
     def accept(self, review: Review) -> None:
@@ -140,6 +150,9 @@ class GoalTracker:
         if review.candidate is None:
             self._wins, self.reason = 0, f"staying: {review.gain}"
             return
+        is_waiting = any(0 < reviews < _PATIENT_REVIEWS for reviews in self._unseen.values())
+        if is_waiting and self._goal is not None and review.gain.startswith("save"):
+            review = replace(review, gain="")
         is_exact = request.settings.scheme == "exact"
         if is_exact and request.candidate is None:
             self._searched, self._candidate = request, review.candidate

@@ -22,7 +22,8 @@ from uav_robust_bf.world.site.view import FAR_OUTSIDE, SiteView
 _REDRAW_M, _RELOAD_M = 0.25, 15.0
 _NO_HEIGHT = (
     "the height above the ground is unknown, as this node has neither seen the take-off nor heard "
-    "an unmoved home position; start it before take-off, or give bf_node ground_z_m"
+    "an unmoved home position; start it before take-off (bf_node alone can take ground_z_m "
+    "instead)"
 )
 # A rest is taken for a hover if the terrain lies further below it than this. It is a judgement,
 # which allows for the errors of a good raster at two places.
