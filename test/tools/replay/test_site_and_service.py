@@ -78,6 +78,21 @@ def test_the_fence_is_listed_with_the_slots_that_broke_it():
     assert sum("School" in line for line in summary["site"]) == 2
 
 
+def test_the_parameters_site_is_placed_by_the_logs_own_origin():
+    corners = [made.degrees_at(*at_m)[::-1] for at_m in ((-9, -9), (9, -9), (0, 9), (-9, -9))]
+    geometry = {"type": "Polygon", "coordinates": [corners]}
+    tower = {"type": "Feature", "properties": {"height": 90, "name": "Mast"}, "geometry": geometry}
+    Path("b.geojson").write_text(json.dumps(tower))
+    site = {"buildings_file": "b.geojson", "ground_z_m": 0.0}
+    Path("p.yaml").write_text(json.dumps({"bf_node": {"ros__parameters": site}}))
+    summary, _ = replay("f.ulg", "--params-file=p.yaml")
+    assert "vehicle was too close to the building 'Mast'" in summary["site"][-1]
+
+    Path("p.yaml").write_text("bf_node: {ros__parameters: {fence_file: gone.plan}}")
+    summary, _ = replay("f.ulg", "--params-file=p.yaml", "--report=r.html")
+    assert "gone.plan" in summary["site"][0]
+
+
 def test_users_who_take_turns_wait_and_share_the_rate():
     twins = [EAST | {"id": name} for name in "abc"]
     modes = [{"sinr_db": 10, "bits_per_hz": 3}]
