@@ -24,6 +24,8 @@ Group = tuple[int, ...]
 _TRIES_PER_LENGTH = 8
 # From this many weights, a group that fails takes 50 ms or more. Such groups get fewer tries.
 _MANY_WEIGHTS, _TRIES_WITH_MANY_WEIGHTS = 384, 3
+# From this many users times elements, a full search takes seconds, so a rough one cuts corners.
+_HURRIED_WEIGHTS = 1024
 # Above this `PhaseIntervals.effort`, a rough search only estimates a group's power.
 _ROUGH_EFFORT = 400
 
@@ -50,7 +52,8 @@ class Cycle:
 def shortest_cycle(cell: BeamformingProblem, pose: Pose, rough: bool = False) -> Cycle:
     """Find a short cycle with a slot for every user who can be served alone.
 
-    A `rough` search is for comparing poses. It estimates the groups that would be slow to solve.
+    A `rough` search is for comparing poses, and for the node. It only estimates the groups that
+    would be slow to solve, and in a large problem it may skip a length that would have worked.
     """
     seen, elements = phase_intervals(cell, pose_vector(pose)), cell.array.elements
     trial, everyone = _GroupPowers(cell, pose, seen, rough), tuple(range(len(cell.users)))
@@ -67,11 +70,13 @@ def shortest_cycle(cell: BeamformingProblem, pose: Pose, rough: bool = False) ->
 
     reachable = seen.of(users)
     crowding = reachable.crowding()
-    for length in range(
-        max(reachable.most_at_one_phase(), -(-len(users) // elements)), len(users) + 1
-    ):
-        penalty, slot_of = crowding.copy(), _dealt(reachable, length)
-        is_slow = len(users) * elements >= _MANY_WEIGHTS * length
+    length = max(reachable.most_at_one_phase(), -(-len(users) // elements))
+    is_hurried = rough and len(users) * elements >= _HURRIED_WEIGHTS
+    if is_hurried:  # Groups that nearly fill a large array almost never work, and fail slowly.
+        length = max(length, -(-4 * len(users) // (3 * elements)))
+    while length <= len(users):
+        penalty, slot_of, step = crowding.copy(), _dealt(reachable, length), 1
+        is_slow = is_hurried or len(users) * elements >= _MANY_WEIGHTS * length
         tries = _TRIES_WITH_MANY_WEIGHTS if is_slow else _TRIES_PER_LENGTH
         for _ in range(tries if 1 < length < len(users) else 1):
             _separate(slot_of, penalty, length, elements)
@@ -79,6 +84,7 @@ def shortest_cycle(cell: BeamformingProblem, pose: Pose, rough: bool = False) ->
             groups = [tuple(users[group].tolist()) for group in members]
             easiest = np.argmin([crowding[np.ix_(group, group)].sum() for group in members])
             if is_slow and np.isinf(trial.powers([groups[easiest]])[0]):
+                step += is_hurried * (length // 6)
                 break
             powers = trial.powers(groups)
             failed = np.flatnonzero(np.isinf(powers))
@@ -88,6 +94,7 @@ def shortest_cycle(cell: BeamformingProblem, pose: Pose, rough: bool = False) ->
                 break
             for group in failed:
                 penalty[np.ix_(members[group], members[group])] *= 3
+        length = min(length + step, max(len(users), length + 1))
     return Cycle(tuple((int(user),) for user in users), unreachable, np.inf)
 
 

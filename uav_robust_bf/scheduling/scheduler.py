@@ -217,5 +217,5 @@ class Scheduler:
 
 def _regroup(problem: BeamformingProblem, pose: Pose) -> _Grouping:
     """Look for a shorter cycle, with room for the vehicle to drift before the next look."""
-    cycle = shortest_cycle(with_drift(problem), pose)
+    cycle = shortest_cycle(with_drift(problem), pose, rough=True)
     return [[problem.users[user].id for user in group] for group in cycle.groups], cycle.power_w
