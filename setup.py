@@ -1,4 +1,4 @@
-"""Metadata is in pyproject.toml. This adds the C++ modules, and the files outside the Python package."""
+"""Adds the C++ modules and the files outside the Python package. Metadata is in pyproject.toml."""
 
 import sysconfig
 from pathlib import Path

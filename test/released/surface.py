@@ -132,7 +132,12 @@ def arguments(owner, function):
     for place, each in enumerate(parameters):
         if each in optional:
             where = "keyword" if each.kind is each.KEYWORD_ONLY else place
-            yield f"{owner}() argument {where} {each.name}", each.default
+            yield f"{owner}() argument {where} {each.name}", _plain(each.default)
+
+
+def _plain(default):
+    """A dataclass shows a default that comes from a factory as a marker, which is not JSON."""
+    return "<factory>" if repr(default) == "<factory>" else default
 
 
 def fields(owner, schema):

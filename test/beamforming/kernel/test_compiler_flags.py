@@ -75,14 +75,16 @@ def build_with_setup(repo_dir, folder, env):
 
 
 def build_with_cmake(repo_dir, folder, env):
-    """Uses the project's own `add_kernel`, without the rest of its file, which needs ROS."""
+    """Uses the project's own CMake function, without the rest of its file, which needs ROS."""
     rule = re.search(
-        r"function\(add_kernel.*?endfunction\(\)", (repo_dir / "CMakeLists.txt").read_text(), re.S
+        r"function\(add_native_module.*?endfunction\(\)",
+        (repo_dir / "CMakeLists.txt").read_text(),
+        re.S,
     )
     (folder / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.21)\nproject(kernel CXX)\n"
         "find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)\n"
-        f"{rule[0]}\nadd_kernel(portable)\n"
+        f"{rule[0]}\nadd_native_module(beamforming/kernel portable)\n"
     )
     shutil.copytree(repo_dir / NATIVE, folder / NATIVE)
     for arguments in (["-B", "out", f"-DPython3_EXECUTABLE={sys.executable}"], ["--build", "out"]):

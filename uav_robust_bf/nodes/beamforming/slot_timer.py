@@ -5,6 +5,8 @@ from collections import deque
 
 
 class SlotTimer:
+    """Keeps slots on a grid of `slot_s` seconds, and measures the rate that they achieve."""
+
     def __init__(self, slot_s: float) -> None:
         self.slot_s = slot_s
         self.missed = 0

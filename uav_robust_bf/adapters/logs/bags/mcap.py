@@ -25,6 +25,7 @@ from uav_robust_bf.core.errors import InputError
 MAX_CHUNK_BYTES = 1 << 28  # a judgement: a chunk is unpacked in memory
 
 _OTHER = "other"  # stands for a type that is not wanted, whose name and definition are not kept
+# The length of the magic and the records' opcodes, by the MCAP specification.
 _MAGIC_BYTES = 8
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 2, 3, 4, 5, 6, 15
 _RECORD = struct.Struct("<BQ")  # opcode, length

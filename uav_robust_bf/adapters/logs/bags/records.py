@@ -9,7 +9,7 @@ from uav_robust_bf.core.errors import InputError
 
 # These limits are judgements. They bound a hostile file's work, and admit hours of real flight.
 MAX_BYTES = 1 << 33  # of a bag's files together, packed or unpacked
-MAX_RECORDS = 20_000_000
+MAX_RECORDS = 20_000_000  # a judgement: hours of every input, which bounds a damaged file's cost
 MAX_MESSAGE_BYTES = 1 << 20  # of the kinds that are read; others are passed over at any size
 _MAX_RATIO = 1000  # of unpacked to packed bytes
 _ANY_RATIO_BYTES = 1 << 26  # this much may be unpacked whatever the ratio

@@ -18,7 +18,7 @@ from uav_robust_bf.adapters.logs.bags.records import (
 from uav_robust_bf.core.errors import InputError
 
 _JOURNALS = ("-wal", "-journal")
-_LEAF_PAGE = 13
+_LEAF_PAGE = 13  # the type of a table's leaf page, by SQLite's file format
 _CUT = "cut short or damaged; the messages that are whole were read"
 
 _Row = tuple[int, int, int, bytes]  # its own id, its topic's, the arrival and the message

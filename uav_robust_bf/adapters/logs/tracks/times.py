@@ -20,7 +20,7 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _NAMED_MONTH = re.compile(rf"^(\d\d?)[- ]({_MONTHS.replace(' ', '|')})[- ](\d{{4}})", re.IGNORECASE)
 _UNIX_RANGE_S = (9e8, 5e9)  # 1998 to 2128
 _SERIAL_RANGE = (36_000, 80_000)  # the same in a spreadsheet's days
-_SERIAL_OF_1970 = 25_569
+_SERIAL_OF_1970 = 25_569  # the spreadsheet day of the Unix epoch
 _NAN = float("nan")
 
 
