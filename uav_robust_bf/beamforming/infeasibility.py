@@ -6,6 +6,7 @@ is of no use here, because it also covers directions and ranges that cannot.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uav_robust_bf.antenna.array import Array
 from uav_robust_bf.beamforming.geometry import map_from_body, user_table
@@ -88,7 +89,7 @@ def has_dual_certificate(problem: BeamformingProblem, pose: Pose) -> bool:
     return False
 
 
-def _least_power_w(h: Complexes, owner: Floats, shares: Floats, targets: Floats) -> float:
+def _least_power_w(h: Complexes, owner: NDArray[np.intp], shares: Floats, targets: Floats) -> float:
     """The lower bound of Lemma 17 on the total power, for any `shares` ≥ 0 of the channels `h`."""
     signs = np.where(owner == np.arange(len(targets))[:, None], 1 / targets[:, None], -1.0)
     values = np.linalg.eigvalsh((h.conj().T * (signs * shares)[:, None]) @ h)

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from uav_robust_bf.core.errors import InputError
 from uav_robust_bf.core.files.output import check_outputs, check_picture
@@ -71,6 +72,7 @@ _TERRAIN_DURATION_S = 180.0  # and to fly round the ridge
 @click.option(
     "--duration",
     type=float,
+    default=_DURATION_S,
     metavar="S",
     help=f"Seconds of service to show [default: {_DURATION_S:g}; {_TERRAIN_DURATION_S:g} with "
     "--terrain; until Ctrl-C with --web].",
@@ -95,7 +97,7 @@ def command(
     gnss: tuple[str, ...],
     params_file: Path | None,
     seed: int | None,
-    duration: float | None,
+    duration: float,
     plot: Path,
 ) -> None:
     """Run the real nodes against the mock, over DDS.
@@ -103,7 +105,7 @@ def command(
     It shows live status, then ends with a summary and a picture. All traffic stays on this
     machine, in a ROS domain of its own.
     """
-    if duration is None:
+    if click.get_current_context().get_parameter_source("duration") is ParameterSource.DEFAULT:
         duration = math.inf if web else _TERRAIN_DURATION_S if terrain else _DURATION_S
     elif not 1 <= duration <= 86_400:
         raise InputError(f"--duration: must be from 1 to 86400 seconds, got {duration:g}")
