@@ -21,7 +21,7 @@ _MARGIN = 1e-6
 # These are judgements that trade time against how many infeasible problems get a proof.
 _RIM = np.exp(2j * np.pi * np.arange(12) / 12)
 _SHRINK = np.array([1.0, 0.5])  # the rings of samples, as shares of the error bounds
-_MAX_STEPS = 20
+_MAX_STEPS = 20  # on an infeasible problem, each multiplies the multipliers by about ten
 
 
 def exceeds_gain_bound(problem: BeamformingProblem, pose: Pose) -> bool:

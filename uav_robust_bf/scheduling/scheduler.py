@@ -33,6 +33,9 @@ from uav_robust_bf.scheduling.settings import RadioSettings
 # These trade solver time against how soon a better grouping is found. Walking users take seconds
 # to change the best one, and a grouping that was patched up is likely to be too long.
 _REGROUP_S, _REGROUP_SOON_S = 2.0, 0.25
+# Judgements: the elements up to which any search is quick, and how many slots a larger array waits
+# for a measured jitter, which normally takes a second.
+_SMALL_ARRAY, _UNMEASURED_SLOTS = 16, 30
 _MOST_FAILURES = 8  # users who are found unreachable in one slot, before the slot is given up
 # After serving everyone at once has failed, the slots until that is tried again. An SDP is slow.
 _RETRY_SLOTS = {"exact": 3, "paper": 20, "nonrobust": 20}
@@ -84,7 +87,7 @@ class Scheduler:
         return {name: self._feedback.describe(name, each) for name, each in service.items()}
 
     def _restart(self) -> None:
-        self._queue, self._retry_in = RoundRobin(), 0
+        self._queue, self._retry_in, self._unmeasured = RoundRobin(), 0, 0
         self._rate_queue = RateQueue(self._executor, self._feedback)
         self._last: dict[str, Slot] = {}  # warm starts, by the id of the slot's first user
         self._regrouping.discard()
@@ -128,7 +131,8 @@ class Scheduler:
 
         if cycle is queue:
             result = self._next_slot(problem, pose)
-            self._regroup_if_due(problem, pose, snapshot.time_s)
+            if not self._awaits_jitter(problem, snapshot):
+                self._regroup_if_due(problem, pose, snapshot.time_s)
         else:
             result = self._next_rate_slot(problem, pose, snapshot)
         if isinstance(result, Slot):
@@ -145,6 +149,14 @@ class Scheduler:
             why = "the weights miss a target on the true geometry"
             return decided(Status.UNCERTIFIED, why, beams=result)
         return decided(Status.OK, beams=result)
+
+    def _awaits_jitter(self, problem: BeamformingProblem, snapshot: Snapshot) -> bool:
+        """Whether a large array's search should wait until the jitter has been measured.
+
+        With the wide bound of start-up it would take seconds, and be out of date when it ended.
+        """
+        self._unmeasured = self._unmeasured + 1 if snapshot.measured_jitter_rad is None else 0
+        return problem.array.elements > _SMALL_ARRAY and 0 < self._unmeasured <= _UNMEASURED_SLOTS
 
     def _regroup_if_due(self, problem: BeamformingProblem, pose: Pose, now_s: float) -> None:
         queue, alone = self._queue, self._feedback.alone
