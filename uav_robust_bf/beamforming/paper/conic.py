@@ -13,6 +13,7 @@ _OUTCOMES = {
     "Solved": Outcome.SOLVED,
     "AlmostSolved": Outcome.SOLVED,
     "PrimalInfeasible": Outcome.INFEASIBLE,
+    # This is a dual certificate too, at Clarabel's reduced tolerance.
     "AlmostPrimalInfeasible": Outcome.INFEASIBLE,
 }
 

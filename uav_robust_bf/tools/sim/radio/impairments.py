@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-ECHO_DB = -10.0
+ECHO_DB = -10.0  # against the direct path; a typical reflection from the ground
 # The echo takes 3.3 dB from the carriers on which it opposes the direct path.
 ECHO_FADE_DB = float(-20 * np.log10(1 - 10 ** (ECHO_DB / 20)))
 _ECHO_SAMPLES = 5  # at 1 MS/s, a path that is 1.5 km longer
