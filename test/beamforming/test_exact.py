@@ -149,6 +149,16 @@ def test_weights_are_reused_until_they_need_a_twentieth_of_a_decibel_more():
     assert 2 <= reused < 39
 
 
+@pytest.mark.parametrize("steps", [2, 40])
+def test_a_broad_beam_narrows_again_as_its_region_shrinks(steps):
+    slot = None
+    for radius_m in np.linspace(25, 5, steps):
+        below = replace(SPREAD[0], east_m=0, north_m=0, radius_m=radius_m)
+        slot = exact_slot(cell := replace(CELL, users=(below,)), Pose(), last=slot)
+        assert dbm(slot.power_w) - dbm(exact_slot(cell, Pose()).power_w) < 0.7
+    assert dbm(slot.power_w) == pytest.approx(dbm(exact_slot(cell, Pose()).power_w), abs=0.06)
+
+
 def test_weights_with_margin_to_spare_are_not_reused():
     easier = replace(CELL, users=(replace(SPREAD[0], sinr_db=5), *SPREAD[1:]))
     warm = exact_slot(easier, Pose(), last=exact_slot(CELL, Pose()))

@@ -54,6 +54,9 @@ _WIDE_RAD = 1.7
 # The rest are judgements. Each trades the time of further solves against the power they save.
 # A warm start that needs more than this many times the last slot's power is also solved cold.
 _WARM_START_RATIO = 2
+# The broad beam of a wide region stays a local minimum as the region shrinks, and can then waste
+# 3 dB. A region that has shrunk to this share of its widest is therefore solved cold too.
+_SHRUNK = 0.85
 # The restarts end once their rounds, times the number of weights, add up to this.
 _RESTART_WORK = 6000
 # They also end when this many agree with the best within 0.02 dB, for a group and for one user.
@@ -82,15 +85,20 @@ def exact_slot(
     if last is not None and _is_for(cell, last):
         solved_w = last.solved_w or last.power_w
         best = solve(last.weights, Start.WARM, solved_w)
-        if _power_w(best) > _WARM_START_RATIO * solved_w:
+        widest_rad = max(last.widest_rad, best.width_rad)
+        has_shrunk = widest_rad > _WIDE_RAD and best.width_rad < _SHRUNK * widest_rad
+        if has_shrunk or _power_w(best) > _WARM_START_RATIO * solved_w:
             best = min(best, _solve_cold(cell, pose, solve), key=_power_w)
+            widest_rad = best.width_rad
     else:
         best, solved_w = _solve_cold(cell, pose, solve), 0.0
+        widest_rad = best.width_rad
     if best.status is Status.SOLVED:
         if not within_eirp_limit(cell.array, best.weights):
             return OVER_EIRP if exceeds_eirp_bound(cell, pose) else _FOUND_OVER_EIRP
         sinr_db = sinr_in_db(cell, users, best.worst_sinr)
-        return Slot(cell.users, best.weights, sinr_db, True, 0.0 if best.rounds else solved_w)
+        solved_w = 0.0 if best.rounds else solved_w
+        return Slot(cell.users, best.weights, sinr_db, True, solved_w, widest_rad)
     if best.status is Status.UNCOVERED:
         return UNCOVERED
     return NO_WEIGHTS if len(users) == 1 and exceeds_gain_bound(cell, pose) else NOT_FOUND

@@ -93,6 +93,7 @@ class Slot:
     worst_sinr_db: tuple[float, ...]
     certified: bool  # every target is met and no element exceeds its limit
     solved_w: float = 0.0  # for reused weights, their power when they were solved
+    widest_rad: float = 0.0  # the widest that a region has been since the last cold solve
 
     @property
     def power_w(self) -> float:
