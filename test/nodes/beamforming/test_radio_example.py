@@ -28,13 +28,15 @@ def test_it_sends_the_stated_power_and_goes_silent_when_the_weights_expire(graph
     slot, power_dbm = graph.wait_for(sent, "a transmission")[0]
     assert power_dbm == pytest.approx(10 * math.log10(1e3 * slot.power_w), abs=0.1)
 
-    # The waves from the elements, each delayed by its own path, add up at a user ahead.
+    # The waves from the elements, each delayed by its own path, give a user ahead its 10 dB.
     wavelength_m = 299_792_458 / 2.4e9
     paths_m = np.hypot(80 - 0.0625 * np.arange(6), 100)
     waves = (np.array(slot.real) + 1j * np.array(slot.imag)) * np.exp(
         -2j * np.pi * paths_m / wavelength_m
     )
-    assert abs(waves.sum()) > 0.8 * np.abs(waves).sum()
+    received_w = abs(waves.sum() * wavelength_m / (4 * np.pi * paths_m[0])) ** 2
+    noise_dbm = -110
+    assert 10 * math.log10(1e3 * received_w) >= noise_dbm + 10
 
     beamformer.stop(signal.SIGKILL)
     graph.wait_for(lambda: radio.output.endswith("silent: no valid weights\n" * 4), "silence")
