@@ -1,5 +1,6 @@
 """Starts nodes as processes of their own, and talks to them over DDS from a probe node."""
 
+import contextlib
 import json
 import os
 import signal
@@ -12,6 +13,7 @@ import rclpy
 from ament_index_python.packages import get_package_prefix
 from rcl_interfaces.srv import SetParameters
 from rclpy.context import Context
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -95,7 +97,9 @@ class Graph:
     def _spin(self):
         try:
             while not self._closing:
-                self._executor.spin_once(timeout_sec=0.05)
+                # A test may destroy a publisher while this thread is adding it to the wait set.
+                with contextlib.suppress(InvalidHandle):
+                    self._executor.spin_once(timeout_sec=0.05)
         except Exception as fault:
             self._fault = fault
 
